@@ -1,0 +1,1 @@
+"""vfh-platform: a local flexibility market for distribution grids."""

@@ -1,0 +1,1 @@
+"""Who may do what: accounts, credentials, grid cells and their connections."""

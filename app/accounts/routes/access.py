@@ -1,0 +1,76 @@
+"""Who is calling, and whether its role may. A route gets at the database only through these types."""
+
+import base64
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
+
+from app.accounts.model import Account, Role
+from app.accounts.services import tokens
+from app.core.errors import NotAllowed, NotAuthenticated
+from app.core.http.calls import Call
+
+
+class AccountCall(Call):
+    def __init__(self, request: Request, account: Account) -> None:
+        super().__init__(request, account.id)
+        self.account = account
+
+
+def check_password(request: Request, username: str, password: str) -> Account:
+    client = request.client.host if request.client else ""
+    account: Account = request.app.state.logins.identify(username, password, client)
+    return account
+
+
+def _identify(request: Request) -> Account:
+    scheme, _, value = request.headers.get("authorization", "").strip().partition(" ")
+    if scheme.lower() == "bearer":
+        with request.app.state.database.read() as tx:
+            return tokens.identify(tx, value.strip(), request.app.state.settings)
+    if scheme.lower() != "basic":
+        raise NotAuthenticated("Send HTTP Basic credentials or a bearer token.")
+    try:
+        raw = base64.b64decode(value.strip(), validate=True)
+    except ValueError:
+        raise NotAuthenticated("The Basic credentials are not valid base64.") from None
+    try:
+        text = raw.decode()
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")  # what Python's requests and older clients send
+    username, _, password = text.partition(":")
+    return check_password(request, username, password)
+
+
+async def require_credentials(request: Request) -> Account:
+    if not hasattr(request.state, "account"):
+        request.state.account = await run_in_threadpool(_identify, request)
+    account: Account = request.state.account
+    return account
+
+
+async def _admit(request: Request, *roles: Role) -> AccountCall:
+    account = await require_credentials(request)
+    if account.role not in roles:
+        raise NotAllowed(f"This needs the role {' or '.join(roles)}; the account's is {account.role}.")
+    return AccountCall(request, account)
+
+
+def _allow(*roles: Role) -> Any:
+    async def admit(request: Request) -> AccountCall:
+        return await _admit(request, *roles)
+
+    return Depends(admit)
+
+
+async def _participant_if_any(request: Request) -> AccountCall | None:
+    return await _admit(request, Role.BIDDER, Role.VNB) if "authorization" in request.headers else None
+
+
+AsOperator = Annotated[AccountCall, _allow(Role.OPERATOR)]
+AsVnb = Annotated[AccountCall, _allow(Role.VNB)]
+AsInvited = Annotated[AccountCall, _allow(Role.VNB, Role.COMMUNITY)]
+AsParticipant = Annotated[AccountCall, _allow(Role.BIDDER, Role.VNB)]
+AsAccount = Annotated[AccountCall, _allow(Role.BIDDER, Role.VNB, Role.COMMUNITY)]
+AsParticipantOrStranger = Annotated[AccountCall | None, Depends(_participant_if_any)]

@@ -1,0 +1,165 @@
+"""Invitations, accounts and their credentials."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from app.accounts.model import Method, Role
+from app.core.wire import (
+    EXAMPLE_UUID,
+    Duration,
+    In,
+    Name,
+    Out,
+    Percent,
+    Printable,
+    Stamped,
+    Surcharge,
+    Time,
+    Uuid,
+    clock_duration,
+    example,
+)
+
+
+def _between(least: timedelta, most: timedelta) -> Callable[[timedelta], timedelta]:
+    def check(value: timedelta) -> timedelta:
+        if not least <= value <= most:
+            raise ValueError(f"must be at least {clock_duration(least)} and at most {clock_duration(most)}")
+        return value
+
+    return check
+
+
+def _no_colon(name: str) -> str:
+    if ":" in name:
+        raise ValueError("must not hold a colon, which HTTP Basic cannot carry")
+    return name
+
+
+_SECOND = timedelta(seconds=1)
+Password = Annotated[str, Field(min_length=8, max_length=256), Printable]
+LeadTime = Annotated[Duration, AfterValidator(_between(timedelta(minutes=30), timedelta(days=30)))]
+VerdictPeriod = Annotated[Duration, AfterValidator(_between(_SECOND, timedelta(days=1)))]
+CascadePeriod = Annotated[Duration, AfterValidator(_between(_SECOND, timedelta(minutes=12)))]
+
+
+class InvitationIn(In):
+    model_config = example({"rolle": "VNB"})
+    ignored = frozenset({"uuid"})
+
+    role: Literal["VNB", "GEMEINSCHAFT"] = Field("VNB", alias="rolle")
+
+
+class InvitationOut(Out):
+    id: Uuid = Field(alias="uuid", description="Single use: the `vnbUuid` of `POST /VnbDaten`")
+    role: Role = Field(alias="rolle", examples=["VNB"])
+    created_at: Time = Field(alias="creationTime")
+
+
+class Credentials(In):
+    username: Annotated[Name, AfterValidator(_no_colon)] = Field(alias="benutzername")
+    password: Password = Field(alias="passwort")
+
+
+class SettingsIn(In):
+    """What is left out keeps its value, or gets the default named here."""
+
+    model_config = example({"clearingVerfahren": "OPTIMAL", "sicherheitsaufschlagProzent": 5})
+    ignored = frozenset({"vnbUuid"})
+
+    lead_time: LeadTime | None = Field(
+        None,
+        alias="ausschreibungsendeVorlaufzeit",
+        description="How long before a congestion its tender ends; at least 30 min. A VNB must set it",
+    )
+    method: Method | None = Field(None, alias="clearingVerfahren", description="Default `MERIT_ORDER`")
+    verdict_period: VerdictPeriod | None = Field(
+        None, alias="bewertungsfrist", description="Time for a verdict on a clearing; default 5 min"
+    )
+    auto_approve: bool | None = Field(
+        None, alias="automatischeFreigabe", description="Await no verdict; default false"
+    )
+    cascade_period: CascadePeriod | None = Field(
+        None, alias="kaskadenfrist", description="Time for answers in a cascade; default 6 min"
+    )
+    margin_percent: Surcharge | None = Field(
+        None, alias="sicherheitsaufschlagProzent", description="% bought beyond each excess; default 0"
+    )
+    penalty_percent: Percent | None = Field(
+        None, alias="poenaleProzent", description="% of undelivered value to deduct; default 0"
+    )
+
+
+class VnbIn(SettingsIn):
+    model_config = example(
+        {
+            "vnbUuid": EXAMPLE_UUID,
+            "anmeldeDaten": {"benutzername": "netz-nord", "passwort": "choose-your-own"},
+            "ausschreibungsendeVorlaufzeit": "00:30:00",
+        }
+    )
+    ignored = frozenset()
+    has_password = True
+
+    invitation_id: Uuid = Field(alias="vnbUuid", description="The invitation")
+    credentials: Credentials = Field(alias="anmeldeDaten")
+
+
+class VnbOut(Out):
+    """A community manager's account has no market settings."""
+
+    id: Uuid = Field(alias="vnbUuid")
+    role: Role = Field(alias="rolle", examples=["VNB"])
+    username: str = Field(alias="benutzername", examples=["netz-nord"])
+    created_at: Time = Field(alias="creationTime")
+    lead_time: Duration | None = Field(None, alias="ausschreibungsendeVorlaufzeit")
+    method: Method | None = Field(None, alias="clearingVerfahren")
+    verdict_period: Duration | None = Field(None, alias="bewertungsfrist")
+    auto_approve: bool | None = Field(None, alias="automatischeFreigabe")
+    cascade_period: Duration | None = Field(None, alias="kaskadenfrist")
+    margin_percent: Surcharge | None = Field(None, alias="sicherheitsaufschlagProzent")
+    penalty_percent: Percent | None = Field(None, alias="poenaleProzent")
+
+
+class AccountOut(Out):
+    role: Role = Field(alias="rolle", examples=["VNB"])
+    username: str = Field(alias="benutzername", examples=["netz-nord"])
+    vnb_id: Uuid | None = Field(None, alias="vnbUuid")
+    bidder_id: Uuid | None = Field(None, alias="bieterUuid", description="A VNB has one as a neighbour")
+
+
+class PasswordIn(In):
+    model_config = example({"altesPasswort": "choose-your-own", "neuesPasswort": "a-better-one-now"})
+    has_password = True
+
+    old: Annotated[str, Field(max_length=256), Printable] = Field(alias="altesPasswort")
+    new: Password = Field(alias="neuesPasswort")
+
+
+class LoginIn(In):
+    has_password = True
+
+    username: str
+    password: str
+
+
+class LoginOut(Out):
+    access_token: str = Field(examples=["vfh_kD3…"])
+    token_type: Literal["bearer"] = "bearer"
+    expires_in: int = Field(description="Seconds", examples=[86400])
+
+
+class ApiTokenIn(In):
+    model_config = example({"name": "control room"})
+    ignored = frozenset({"tokenUuid"})
+
+    name: Name
+
+
+class ApiTokenOut(Stamped):
+    id: Uuid = Field(alias="tokenUuid")
+    name: str = Field(examples=["control room"])
+    token: str | None = Field(None, description="Shown only when it is made", examples=["vfh_kD3…"])

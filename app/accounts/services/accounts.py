@@ -1,0 +1,96 @@
+"""Invitations, and the accounts that are made from them."""
+
+from dataclasses import asdict, replace
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account, Role, VnbSettings
+from app.accounts.schemas.accounts import AccountOut, Credentials, InvitationOut, SettingsIn, VnbIn, VnbOut
+from app.accounts.tables import accounts, connections, invitations
+from app.core import passwords, stamps
+from app.core.database import Row, Tx, locked
+from app.core.errors import BadInput, Conflict, Fault, NotFound
+
+
+def invite(tx: Tx, role: Role) -> InvitationOut:
+    row = {"id": uuid4(), "role": role, "created_at": tx.now()}
+    tx.insert(invitations, row)
+    return InvitationOut.model_validate(row)
+
+
+def _unused_invitation(tx: Tx, body: VnbIn) -> Row:
+    invitation = tx.first(locked(sa.select(invitations).where(invitations.c.id == body.invitation_id)))
+    if invitation is None:
+        raise BadInput(Fault(("invitation_id",), body.invitation_id, "is no invitation of this platform"))
+    if invitation.used_at:
+        raise Conflict(Fault(("invitation_id",), body.invitation_id, "this invitation is already used"))
+    if invitation.role is Role.VNB and body.lead_time is None:
+        raise BadInput(Fault(("lead_time",), None, "is required"))
+    return invitation
+
+
+def plan_registration(tx: Tx, body: VnbIn) -> str:
+    """The password's hash. Only the holder of an invitation can cause that work."""
+    _unused_invitation(tx, body)
+    return passwords.hashed(body.credentials.password)
+
+
+def register(tx: Tx, body: VnbIn, password_hash: str) -> VnbOut:
+    invitation = _unused_invitation(tx, body)
+    tx.change(invitations.update().where(invitations.c.id == invitation.id).values(used_at=tx.now()))
+    chosen = body.model_dump(by_alias=False, exclude_none=True, include=set(SettingsIn.model_fields))
+    settings = VnbSettings(**chosen) if invitation.role is Role.VNB else None
+    create(tx, Account(invitation.id, invitation.role), body.credentials, password_hash, settings)
+    return _vnb_out(row_of(tx, invitation.id))
+
+
+def create(
+    tx: Tx,
+    account: Account,
+    credentials: Credentials,
+    password_hash: str,
+    settings: VnbSettings | None = None,
+) -> None:
+    row = asdict(account) | {"username": credentials.username, "password_hash": password_hash}
+    if not tx.insert_new(accounts, row | {"settings": settings, "created_at": tx.now()}):
+        raise Conflict(Fault(("credentials", "username"), credentials.username, "is already taken"))
+    stamps.enrol(tx, account.id)
+
+
+def row_of(tx: Tx, account_id: UUID) -> Row:
+    return tx.one(sa.select(accounts).where(accounts.c.id == account_id))
+
+
+def settings_of(tx: Tx, vnb_id: UUID) -> VnbSettings:
+    settings: VnbSettings = row_of(tx, vnb_id).settings
+    return settings
+
+
+def describe(tx: Tx, account: Account) -> AccountOut:
+    holds = tx.scalar(sa.select(sa.exists().where(connections.c.holder_id == account.id)))
+    return AccountOut(
+        role=account.role,
+        username=row_of(tx, account.id).username,
+        vnb_id=None if account.role is Role.BIDDER else account.id,
+        bidder_id=account.id if holds or account.role is Role.BIDDER else None,
+    )
+
+
+def _vnb_out(row: Row) -> VnbOut:
+    return VnbOut.model_validate(row._asdict() | (asdict(row.settings) if row.settings else {}))
+
+
+def get_vnb(tx: Tx, account: Account, vnb_id: UUID) -> VnbOut:
+    if vnb_id != account.id:
+        raise NotFound("vnbUuid", vnb_id)
+    return _vnb_out(row_of(tx, vnb_id))
+
+
+def change_settings(tx: Tx, account: Account, vnb_id: UUID, body: SettingsIn) -> VnbOut:
+    get_vnb(tx, account, vnb_id)
+    own = accounts.c.id == account.id
+    settings = tx.scalar(locked(sa.select(accounts.c.settings).where(own)))
+    changed = replace(settings, **body.model_dump(by_alias=False, exclude_none=True))
+    tx.change(accounts.update().where(own).values(settings=changed))
+    return get_vnb(tx, account, vnb_id)

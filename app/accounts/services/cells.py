@@ -1,0 +1,125 @@
+"""A VNB's grid cells and their connections."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account
+from app.accounts.schemas.cells import (
+    MAX_CONNECTIONS,
+    CellIn,
+    CellOut,
+    ConnectionChange,
+    ConnectionIn,
+    ConnectionOut,
+)
+from app.accounts.tables import accounts, cells, connections
+from app.core import stamps
+from app.core.database import Row, Tx, locked
+from app.core.errors import BadInput, Conflict, Fault, NotFound
+from app.core.wire import Page
+
+_shown = sa.select(connections, connections.c.holder_id.is_not(None).label("redeemed"))
+
+
+def own_cell(tx: Tx, vnb: Account, cell_id: UUID) -> Row:
+    cell = tx.first(sa.select(cells).where(cells.c.id == cell_id, cells.c.vnb_id == vnb.id))
+    if cell is None:
+        raise NotFound("grid cell", cell_id)
+    return cell
+
+
+def live_connections(tx: Tx, cell_id: UUID, holder_id: UUID | None = None) -> Sequence[Row]:
+    """The cell's connections that are not revoked, with their holder's role, in the order sent."""
+    query = (
+        sa.select(connections, accounts.c.role)
+        .outerjoin_from(connections, accounts)
+        .where(connections.c.cell_id == cell_id, ~connections.c.revoked)
+        .order_by(connections.c.position)
+    )
+    return tx.all(query.where(connections.c.holder_id == holder_id) if holder_id else query)
+
+
+def connection_key(cell_id: UUID, connection_id: str) -> sa.ColumnElement[bool]:
+    return (connections.c.cell_id == cell_id) & (connections.c.id == connection_id)
+
+
+def _unredeemed(cell_id: UUID, position: int, connection: ConnectionIn) -> dict[str, Any]:
+    fresh = {"permission_id": uuid4(), "holder_id": None, "coupled_cell_id": None, "revoked": False}
+    return dict(connection) | fresh | {"cell_id": cell_id, "position": position}
+
+
+def _with_connections(tx: Tx, rows: Sequence[Row]) -> list[CellOut]:
+    by_cell = defaultdict(list)
+    query = _shown.where(connections.c.cell_id.in_([row.id for row in rows]))
+    for connection in tx.all(query.order_by(connections.c.position)) if rows else ():
+        by_cell[connection.cell_id].append(connection._asdict())
+    return [CellOut.model_validate(row._asdict() | {"connections": by_cell[row.id]}) for row in rows]
+
+
+def create(tx: Tx, vnb: Account, body: CellIn) -> CellOut:
+    first: dict[str, int] = {}
+    faults = [
+        Fault(("connections", i, "id"), connection.id, f"is already used by entry {first[connection.id]}")
+        for i, connection in enumerate(body.connections)
+        if first.setdefault(connection.id, i) != i
+    ]
+    if faults:
+        raise BadInput(*faults)
+    cell_id, [stamp] = uuid4(), stamps.take(tx, [vnb.id])
+    tx.insert(cells, {"id": cell_id, "vnb_id": vnb.id, "voltage_kv": body.voltage_kv, "created_at": stamp})
+    tx.insert(connections, *(_unredeemed(cell_id, i, c) for i, c in enumerate(body.connections)))
+    return get(tx, vnb, cell_id)
+
+
+def get(tx: Tx, vnb: Account, cell_id: UUID) -> CellOut:
+    return _with_connections(tx, [own_cell(tx, vnb, cell_id)])[0]
+
+
+def list_cells(tx: Tx, vnb: Account, page: Page) -> list[CellOut]:
+    query = sa.select(cells).where(cells.c.vnb_id == vnb.id)
+    return _with_connections(tx, stamps.read_page(tx, query, cells.c.created_at, page))
+
+
+def _connection_out(tx: Tx, cell_id: UUID, connection_id: str) -> ConnectionOut:
+    row = tx.first(_shown.where(connection_key(cell_id, connection_id)))
+    if row is None:
+        raise NotFound("connection", connection_id)
+    return ConnectionOut.model_validate(row)
+
+
+def add_connection(tx: Tx, vnb: Account, cell_id: UUID, body: ConnectionIn) -> ConnectionOut:
+    """A new connection, or a revoked one again with a new permission."""
+    own_cell(tx, vnb, cell_id)
+    tx.first(locked(sa.select(cells.c.id).where(cells.c.id == cell_id)))
+    key = connection_key(cell_id, body.id)
+    if earlier := tx.first(sa.select(connections).where(key)):
+        if not earlier.revoked:
+            raise Conflict(Fault(("id",), body.id, "is already a connection of this cell"))
+        tx.change(connections.update().where(key).values(_unredeemed(cell_id, earlier.position, body)))
+    else:
+        count = tx.scalar(sa.select(sa.func.count()).where(connections.c.cell_id == cell_id))
+        if count >= MAX_CONNECTIONS:
+            raise BadInput(f"A cell can have at most {MAX_CONNECTIONS} connections.")
+        tx.insert(connections, _unredeemed(cell_id, count, body))
+    return _connection_out(tx, cell_id, body.id)
+
+
+def _update(tx: Tx, vnb: Account, cell_id: UUID, connection_id: str, values: dict[str, Any]) -> ConnectionOut:
+    own_cell(tx, vnb, cell_id)
+    if values:
+        tx.change(connections.update().where(connection_key(cell_id, connection_id)).values(values))
+    return _connection_out(tx, cell_id, connection_id)
+
+
+def change_connection(
+    tx: Tx, vnb: Account, cell_id: UUID, connection_id: str, body: ConnectionChange
+) -> ConnectionOut:
+    return _update(tx, vnb, cell_id, connection_id, body.model_dump(by_alias=False, exclude_unset=True))
+
+
+def revoke_connection(tx: Tx, vnb: Account, cell_id: UUID, connection_id: str) -> ConnectionOut:
+    return _update(tx, vnb, cell_id, connection_id, {"revoked": True})

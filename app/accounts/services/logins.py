@@ -1,0 +1,81 @@
+"""Checking and changing passwords."""
+
+import hmac
+import secrets
+import threading
+import time
+from collections import Counter
+from functools import cache
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account
+from app.accounts.schemas.accounts import AccountOut, PasswordIn
+from app.accounts.services import accounts as account_service
+from app.accounts.services import tokens
+from app.accounts.tables import accounts
+from app.core import passwords
+from app.core.database import Database, Tx
+from app.core.errors import BadInput, Fault, NotAuthenticated, TooManyAttempts
+
+MAX_FAILURES = 30  # per name and client address, in one minute and process
+
+
+@cache
+def _decoy_hash() -> str:
+    return passwords.hashed(secrets.token_hex())
+
+
+class Logins:
+    """One process's memory of passwords that it has checked, so that a poll costs no slow hash."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._key = secrets.token_bytes()
+        self._proven: dict[UUID, bytes] = {}
+        self._failures: Counter[tuple[str, str]] = Counter()
+        self._counting_since = time.monotonic()
+        self._lock = threading.Lock()
+
+    def identify(self, username: str, password: str, client: str) -> Account:
+        source = (client, username[:100])
+        with self._lock:
+            if time.monotonic() - self._counting_since > 60:
+                self._failures, self._counting_since = Counter(), time.monotonic()
+            if self._failures[source] >= MAX_FAILURES:
+                raise TooManyAttempts(f"{MAX_FAILURES} logins failed within a minute. Try again later.")
+        if account := self._check(username, password):
+            return account
+        with self._lock:
+            self._failures[source] += 1
+        raise NotAuthenticated("The name or the password is wrong.")
+
+    def _check(self, username: str, password: str) -> Account | None:
+        if "\x00" in username:
+            return None
+        with self._database.read() as tx:
+            columns = sa.select(accounts.c.id, accounts.c.role, accounts.c.password_hash)
+            row = tx.first(columns.where(accounts.c.username == username))
+        if row is None:
+            passwords.verify(password, _decoy_hash())  # an unknown name takes as long as a known one
+            return None
+        # The stored hash is part of the proof, so a password changed by another process voids it.
+        proof = hmac.digest(self._key, f"{row.password_hash} {password}".encode(), "sha256")
+        if not hmac.compare_digest(proof, self._proven.get(row.id, b"")):
+            if not passwords.verify(password, row.password_hash):
+                return None
+            self._proven[row.id] = proof
+        return Account(row.id, row.role)
+
+
+def plan_password(tx: Tx, account: Account, body: PasswordIn) -> str:
+    if not passwords.verify(body.old, account_service.row_of(tx, account.id).password_hash):
+        raise BadInput(Fault(("old",), None, "is not the account's password"))
+    return passwords.hashed(body.new)
+
+
+def set_password(tx: Tx, account: Account, password_hash: str) -> AccountOut:
+    tx.change(accounts.update().where(accounts.c.id == account.id).values(password_hash=password_hash))
+    tokens.end_logins(tx, account)
+    return account_service.describe(tx, account)

@@ -1,0 +1,87 @@
+"""Bearer tokens: a login's, the long-lived ones, and the platform operator's. Only hashes are stored."""
+
+import hashlib
+import hmac
+import secrets
+from datetime import timedelta
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.accounts.model import OPERATOR, Account
+from app.accounts.schemas.accounts import ApiTokenOut, LoginOut
+from app.accounts.tables import accounts, operator_token, tokens
+from app.core import stamps
+from app.core.database import Tx
+from app.core.errors import NotAuthenticated, NotFound
+from app.core.settings import Settings
+from app.core.wire import Page
+
+_is_api_token = tokens.c.name.is_not(None)
+
+
+def _new() -> str:
+    return "vfh_" + secrets.token_urlsafe(32)
+
+
+def _hash(token: str) -> str:
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def identify(tx: Tx, token: str, settings: Settings) -> Account:
+    token_hash = _hash(token)
+    query = sa.select(accounts.c.id, accounts.c.role, tokens.c.expires_at).join_from(tokens, accounts)
+    if row := tx.first(query.where(tokens.c.token_hash == token_hash)):
+        if row.expires_at and row.expires_at <= tx.now():
+            raise NotAuthenticated("The token has expired. Get a new one from POST /token.")
+        return Account(row.id, row.role)
+    if settings.operator_token:
+        operator_hash = _hash(settings.operator_token.get_secret_value())
+    else:
+        operator_hash = tx.scalar(sa.select(operator_token.c.token_hash)) or ""
+    if hmac.compare_digest(token_hash, operator_hash):
+        return OPERATOR
+    raise NotAuthenticated("The token is unknown, expired or revoked.")
+
+
+def make_operator_token(tx: Tx, *, replace: bool = False) -> str | None:
+    """A new token for the platform operator, unless there is one and it is to stay."""
+    if replace:
+        tx.change(operator_token.delete())
+    token = _new()
+    return token if tx.insert_new(operator_token, {"id": 1, "token_hash": _hash(token)}) else None
+
+
+def log_in(tx: Tx, account: Account, lifetime: timedelta) -> LoginOut:
+    token, now = _new(), tx.now()
+    row = {"id": uuid4(), "account_id": account.id, "token_hash": _hash(token)}
+    tx.insert(tokens, row | {"created_at": now, "expires_at": now + lifetime})
+    return LoginOut(access_token=token, expires_in=int(lifetime.total_seconds()))
+
+
+def end_logins(tx: Tx, account: Account) -> None:
+    tx.change(tokens.delete().where(tokens.c.account_id == account.id, ~_is_api_token))
+
+
+def prune(tx: Tx) -> None:
+    tx.change(tokens.delete().where(tokens.c.expires_at < tx.now()))
+
+
+def make_api_token(tx: Tx, account: Account, name: str) -> ApiTokenOut:
+    token = _new()
+    row = {"id": uuid4(), "name": name, "created_at": stamps.take(tx, [account.id])[0]}
+    tx.insert(tokens, row | {"account_id": account.id, "token_hash": _hash(token)})
+    return ApiTokenOut.model_validate(row | {"token": token})
+
+
+def list_api_tokens(tx: Tx, account: Account, page: Page) -> list[ApiTokenOut]:
+    query = sa.select(tokens).where(tokens.c.account_id == account.id, _is_api_token)
+    return [ApiTokenOut.model_validate(r) for r in stamps.read_page(tx, query, tokens.c.created_at, page)]
+
+
+def revoke_api_token(tx: Tx, account: Account, token_id: UUID) -> ApiTokenOut:
+    own = tokens.delete().where(tokens.c.id == token_id, tokens.c.account_id == account.id, _is_api_token)
+    row = tx.first(own.returning(tokens))
+    if row is None:
+        raise NotFound("API token", token_id)
+    return ApiTokenOut.model_validate(row)

@@ -1,0 +1,68 @@
+import sqlalchemy as sa
+
+from app.accounts.model import Role, VnbSettings
+from app.core.columns import Document, UtcTime, choice, column, metadata, reference
+
+operator_token = sa.Table(
+    "operator_token",
+    metadata,
+    column("id", sa.Integer, primary_key=True, autoincrement=False),  # always 1: there is one row
+    column("token_hash", sa.Text),
+)
+
+invitations = sa.Table(
+    "invitations",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),  # becomes the account's id
+    column("role", choice(Role)),
+    column("created_at", UtcTime),
+    column("used_at", UtcTime, nullable=True),
+)
+
+accounts = sa.Table(
+    "accounts",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    column("role", choice(Role)),
+    column("username", sa.Text, unique=True),
+    column("password_hash", sa.Text),
+    column("settings", Document(VnbSettings), nullable=True),
+    column("created_at", UtcTime),
+)
+
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("account_id", "accounts", index=True),
+    column("token_hash", sa.Text, unique=True),
+    column("name", sa.Text, nullable=True),  # an API token has a name, a login's token an expiry
+    column("expires_at", UtcTime, nullable=True),
+    column("created_at", UtcTime),
+)
+
+cells = sa.Table(
+    "cells",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("vnb_id", "accounts"),
+    column("voltage_kv", sa.Double),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("vnb_id", "created_at"),
+)
+
+connections = sa.Table(
+    "connections",
+    metadata,
+    reference("cell_id", "cells", primary_key=True),
+    column("id", sa.Text, primary_key=True),
+    column("position", sa.Integer),
+    column("node_id", sa.Text),
+    column("controllable", sa.Boolean),
+    column("priority", sa.Boolean),
+    column("cap_w", sa.BigInteger, nullable=True),
+    column("permission_id", sa.Uuid, unique=True),
+    reference("holder_id", "accounts", nullable=True, index=True),
+    reference("coupled_cell_id", "cells", nullable=True),
+    column("revoked", sa.Boolean),
+)

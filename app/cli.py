@@ -1,0 +1,128 @@
+"""The `vfh` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from app.core.database import Database
+    from app.core.settings import Settings
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@cli.callback()
+def _before() -> None:
+    """A local flexibility market for distribution grids. Settings come from VFH_* variables."""
+    # The processes and threads already fill the cores; BLAS threads would only spin against them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _fail(message: str) -> NoReturn:
+    typer.echo(f"vfh: {message}", err=True)
+    raise typer.Exit(1)
+
+
+@contextmanager
+def _starting() -> Iterator[tuple["Settings", "Database"]]:
+    """The settings and the database, with a plain message if either is wrong."""
+    from pydantic import ValidationError
+    from sqlalchemy.exc import DBAPIError
+
+    from app.core.database import Database
+    from app.core.errors import CannotStart
+    from app.core.settings import Settings
+
+    try:
+        settings = Settings()
+        database = Database(settings.database_url)
+        yield settings, database
+        database.close()
+    except ValidationError as error:
+        _fail("; ".join(f"VFH_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors()))
+    except DBAPIError as error:
+        _fail(f"Cannot use the database {database.url}: {error.orig}")
+    except CannotStart as error:
+        _fail(str(error))
+
+
+@cli.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    workers: Annotated[int, typer.Option(min=1, max=64, help="API processes.")] = 1,
+    worker: Annotated[bool, typer.Option(help="Also run the clearing worker.")] = True,
+) -> None:
+    """Create or migrate the database, and run the API and the clearing worker."""
+    from app import serve as processes
+    from app.accounts.services import tokens
+    from app.core import schema
+
+    with _starting() as (settings, database):
+        schema.migrate(database)
+        listener = processes.listen(host, port)
+        if not settings.operator_token:
+            with database.write() as tx:
+                token = tokens.make_operator_token(tx)
+            if token:
+                typer.echo(f"The operator's token, shown only this once: {token}")
+    address = f"[{host}]" if ":" in host else host
+    typer.echo(f"Serving on http://{address}:{listener.getsockname()[1]} (Swagger UI at /docs)")
+    processes.serve(listener, workers, worker)
+
+
+@cli.command()
+def worker() -> None:
+    """Run a clearing worker alone. Any number can share a database."""
+    from app import serve as processes
+    from app.core import schema
+
+    with _starting() as (_, database):
+        schema.migrate(database)
+    processes.run_worker()
+
+
+@cli.command()
+def migrate() -> None:
+    """Create the database, or bring it to this release's schema."""
+    from app.core import schema
+
+    with _starting() as (_, database):
+        typer.echo(f"{database.url} has schema {schema.migrate(database)}.")
+
+
+@cli.command()
+def operator_token() -> None:
+    """Replace the platform operator's stored token, and print the new one."""
+    from app.accounts.services import tokens
+    from app.core import schema
+
+    with _starting() as (settings, database):
+        if settings.operator_token:
+            _fail("VFH_OPERATOR_TOKEN is set, and no other token counts while it is.")
+        schema.require_current(database)
+        with database.write() as tx:
+            token = tokens.make_operator_token(tx, replace=True)
+    typer.echo(token)
+
+
+@cli.command()
+def openapi() -> None:
+    """Print the OpenAPI document."""
+    import json
+
+    from app.main import create_app
+
+    with _starting() as (settings, database):
+        typer.echo(json.dumps(create_app(settings, database).openapi(), indent=2))
+
+
+@cli.command()
+def demo() -> None:
+    """Play a field test's tender and a SimBench congestion on a temporary server."""
+    from app.demo import show
+
+    show.run()

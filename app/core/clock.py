@@ -1,0 +1,21 @@
+"""The one source of the time of day."""
+
+from datetime import UTC, datetime, timedelta
+
+MILLISECOND = timedelta(milliseconds=1)
+
+
+def whole_ms(time: datetime) -> datetime:
+    return time.replace(microsecond=time.microsecond // 1000 * 1000)
+
+
+def iso(time: datetime) -> str:
+    """A UTC time as the API writes it: `2030-06-01T12:00:00.000Z`."""
+    return time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Clock:
+    """UTC in whole milliseconds. Tests pass a subclass that they can move; no route can."""
+
+    def now(self) -> datetime:
+        return whole_ms(datetime.now(UTC))

@@ -1,0 +1,141 @@
+"""Connections and transactions. Everything in which SQLite and PostgreSQL differ is here.
+
+Writers lock rows in one order, which rules out deadlocks: idempotency key, congestion,
+cell, connections (by id), stamps (by account). SQLite has one writer at a time and needs none.
+"""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from datetime import datetime
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.core.clock import Clock
+from app.core.errors import CannotStart
+
+Row = sa.Row[*tuple[Any, ...]]
+Select = sa.Select[*tuple[Any, ...]]
+AnySelect = TypeVar("AnySelect", bound=Select)
+
+# The database is away or overloaded: the same request can succeed later.
+OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+_WAIT_S = 30
+_MIGRATION_LOCK = 0x766668
+
+
+class Tx:
+    """What a service gets: a connection and the clock. It never commits."""
+
+    def __init__(self, connection: sa.Connection, clock: Clock) -> None:
+        self.connection = connection
+        self.now = clock.now
+
+    def all(self, query: sa.Executable) -> Sequence[Row]:
+        return self.connection.execute(query).all()
+
+    def first(self, query: sa.Executable) -> Row | None:
+        return self.connection.execute(query).first()
+
+    def one(self, query: sa.Executable) -> Row:
+        return self.connection.execute(query).one()
+
+    def scalar(self, query: sa.Executable) -> Any:
+        return self.connection.execute(query).scalar()
+
+    def change(self, statement: sa.Executable) -> int:
+        """Run an UPDATE or DELETE, and count the rows that it met."""
+        return self.connection.execute(statement).rowcount
+
+    def insert(self, table: sa.Table, *rows: Mapping[str, Any]) -> None:
+        if rows:
+            self.connection.execute(table.insert(), rows)
+
+    def insert_new(self, table: sa.Table, row: Mapping[str, Any]) -> bool:
+        """Insert unless a unique key is taken. Waits for a racing writer of the same key."""
+        dialect = sqlite if self.connection.dialect.name == "sqlite" else postgresql
+        statement = dialect.insert(table).on_conflict_do_nothing().returning(sa.literal_column("1"))
+        return self.connection.execute(statement, row).first() is not None
+
+
+def locked(query: AnySelect, *, skip: bool = False) -> AnySelect:
+    """Hold the selected rows until commit, without blocking inserts that refer to them."""
+    return query.with_for_update(key_share=True, skip_locked=skip)
+
+
+class Database:
+    def __init__(self, url: str, clock: Clock | None = None) -> None:
+        self.clock = clock or Clock()
+        self.url = _parse(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        options: dict[str, Any] = {"pool_size": 10, "max_overflow": 5, "pool_timeout": _WAIT_S}
+        # Threads queue here in turn; SQLite's own waiting sleeps in steps of up to 100 ms.
+        self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
+        if self.is_sqlite:
+            options["connect_args"] = {"timeout": _WAIT_S, "isolation_level": None}
+        else:
+            options |= {"pool_pre_ping": True, "connect_args": {"connect_timeout": 5}}
+        self._engine = sa.create_engine(self.url, hide_parameters=True, **options)
+        if self.is_sqlite:
+            sa.event.listen(self._engine, "connect", _configure_sqlite)
+            self._reader = self._engine
+        else:
+            self._reader = self._engine.execution_options(isolation_level="AUTOCOMMIT")
+
+    def now(self) -> datetime:
+        return self.clock.now()
+
+    @contextmanager
+    def read(self) -> Iterator[Tx]:
+        """Queries outside a transaction: each sees what is committed, and blocks nobody."""
+        with self._reader.connect() as connection:
+            yield Tx(connection, self.clock)
+
+    @contextmanager
+    def write(self) -> Iterator[Tx]:
+        """One transaction, on disk when the block ends and rolled back if it raises."""
+        with self._turn, self._engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield Tx(connection, self.clock)
+
+    @contextmanager
+    def change_schema(self) -> Iterator[Tx]:
+        """Like `write`, and only one process at a time is inside."""
+        with self.write() as tx:
+            if not self.is_sqlite:
+                tx.scalar(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            yield tx
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def _parse(text: str) -> sa.URL:
+    hint = "VFH_DATABASE_URL must look like sqlite:///vfh.db or postgresql://user:password@host/name."
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise CannotStart(hint) from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise CannotStart(hint)
+    return url.set(drivername="sqlite")
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    # Two processes that switch a new file to WAL at once get "locked" without any waiting.
+    for attempts_left in reversed(range(100)):
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            break
+        except sqlite3.OperationalError as error:
+            if not attempts_left or error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            threading.Event().wait(0.05)
+    connection.execute("PRAGMA synchronous=FULL")
+    connection.execute("PRAGMA foreign_keys=ON")

@@ -1,0 +1,115 @@
+"""How a route reaches the database: one read, one write or one poll, each giving the answer."""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import TypeVar
+from uuid import UUID
+
+from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.core import stamps
+from app.core.clock import iso
+from app.core.database import Database, Tx
+from app.core.errors import BadInput, Fault, Refusal
+from app.core.http.arrivals import Arrivals
+from app.core.idempotency import Attempt
+from app.core.settings import Settings
+from app.core.wire import In, Out, Page, Stamped
+
+Answer = Out | Sequence[Out] | bytes
+Plan = TypeVar("Plan")
+
+
+def _json(answer: Answer) -> bytes:
+    if isinstance(answer, bytes):
+        return answer
+    if isinstance(answer, Out):
+        return answer.to_json()
+    return b"[" + b",".join(item.to_json() for item in answer) + b"]"
+
+
+def _response(answer: Answer) -> Response:
+    return Response(_json(answer), headers={"Cache-Control": "no-store"}, media_type="application/json")
+
+
+class Call:
+    """One request of `owner_id`, which scopes its idempotency keys and receives its polls."""
+
+    def __init__(self, request: Request, owner_id: UUID) -> None:
+        self.request = request
+        self.owner_id = owner_id
+        self.database: Database = request.app.state.database
+        self.settings: Settings = request.app.state.settings
+
+    def read(self, query: Callable[[Tx], Answer]) -> Response:
+        with self.database.read() as tx:
+            return _response(query(tx))
+
+    def write(self, action: Callable[[Tx], Answer]) -> Response:
+        """Run the action in one transaction. The answer leaves only after the commit."""
+        with self.database.write() as tx:
+            return _response(action(tx))
+
+    def create(self, body: In, action: Callable[[Tx], Answer]) -> Response:
+        """A POST: like `write`, but a retry under the same `Idempotency-Key` gets the first answer."""
+        return self.create_planned(body, lambda _: None, lambda tx, _: action(tx))
+
+    def create_planned(
+        self, body: In, plan: Callable[[Tx], Plan], action: Callable[[Tx, Plan], Answer]
+    ) -> Response:
+        """Like `create`, with the slow part, `plan`, done before any lock is taken."""
+        attempt = self._attempt(body)
+        with self.database.read() as tx:
+            if attempt and (earlier := attempt.earlier_answer(tx)):
+                return _response(earlier)
+            try:
+                planned = plan(tx)
+            except Refusal:
+                # A twin request may have committed just now, and be the very cause of the refusal.
+                if attempt and (earlier := attempt.earlier_answer(tx)):
+                    return _response(earlier)
+                raise
+        with self.database.write() as tx:
+            if attempt and (earlier := attempt.begin(tx)):
+                return _response(earlier)
+            answer = _json(action(tx, planned))
+            if attempt:
+                attempt.finish(tx, answer)
+        return _response(answer)
+
+    def _attempt(self, body: In) -> Attempt | None:
+        key = self.request.headers.get("idempotency-key")
+        if key is None:
+            return None
+        if not re.fullmatch(r"[ -~]{1,255}", key):
+            raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))
+        route = self.request.scope["route"].path
+        content = f"{self.request.path_params}{body.model_dump_json()}".encode()
+        return Attempt(self.owner_id, route, key, content, body.has_password)
+
+    async def poll(self, page: Page, query: Callable[[Tx], Sequence[Stamped]]) -> Response:
+        """Answer a list. While it is empty and `wait` lasts, hold the request, but no connection."""
+        arrivals: Arrivals = self.request.app.state.arrivals
+        until = time.monotonic() + page.wait_s
+
+        def look() -> tuple[datetime | None, int, Response]:
+            with self.database.read() as tx:
+                # The stamp is read first, so that whatever the query misses changes it.
+                seen = stamps.latest(tx, [self.owner_id]).get(self.owner_id) if page.wait_s else None
+                items = query(tx)
+            response = _response(items[: page.limit])
+            if len(items) > page.limit:
+                after = iso(items[page.limit - 1].created_at)
+                url = self.request.url.include_query_params(afterCreationTime=after)
+                response.headers["Link"] = f'<{url}>; rel="next"'
+            return seen, len(items), response
+
+        while True:
+            seen, count, response = await run_in_threadpool(look)
+            left_s = until - time.monotonic()
+            if count or left_s <= 0 or arrivals.closing:
+                return response
+            await arrivals.wait(self.owner_id, seen, left_s)

@@ -1,0 +1,38 @@
+"""Probes for a supervisor or a load balancer."""
+
+from typing import Literal
+
+from fastapi import Request
+from pydantic import Field
+
+from app.core import schema
+from app.core.errors import CannotStart, Unavailable
+from app.core.http import openapi
+from app.core.wire import Out
+
+router = openapi.router("Health")
+
+
+class Health(Out):
+    status: Literal["ok"] = Field("ok", examples=["ok"])
+
+
+@router.get("/health/live", summary="Is the process alive?", openapi_extra=openapi.PUBLIC)
+async def live() -> Health:
+    """Touches nothing but the process."""
+    return Health()
+
+
+@router.get(
+    "/health/ready",
+    summary="Can it serve?",
+    openapi_extra=openapi.PUBLIC,
+    responses=openapi.errors(e503="The schema is not this release's."),
+)
+def ready(request: Request) -> Health:
+    """Checks that the database answers and has this release's schema."""
+    try:
+        schema.require_current(request.app.state.database)
+    except CannotStart as error:
+        raise Unavailable(str(error)) from None
+    return Health()

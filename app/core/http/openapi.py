@@ -1,0 +1,86 @@
+"""What the OpenAPI document says of the rules that all routes share."""
+
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+
+from app.core.http.bodies import ApiRoute
+from app.core.http.problems import MEDIA_TYPE, Problem
+
+PUBLIC: dict[str, Any] = {"security": [{}]}
+
+_SCHEMES = {
+    "login": {
+        "type": "oauth2",
+        "description": "An account's name and password. Leave the client fields empty.",
+        "flows": {"password": {"tokenUrl": "token", "scopes": {}}},
+    },
+    "token": {"type": "http", "scheme": "bearer", "description": "The operator's token, or an API token."},
+    "basic": {"type": "http", "scheme": "basic"},
+}
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "A retry with the same key gets the first answer, for 7 days.",
+    "schema": {"type": "string", "pattern": "^[ -~]{1,255}$"},
+}
+_LINK = {"description": 'With `rel="next"`, when `limit` cut the list.', "schema": {"type": "string"}}
+
+
+def router(tag: str) -> APIRouter:
+    return APIRouter(tags=[tag], route_class=ApiRoute)
+
+
+def errors(**causes: str) -> dict[int | str, dict[str, Any]]:
+    """A route's own errors, as in `errors(e409="The tender is closed.")`."""
+    return {int(code[1:]): {"description": cause} for code, cause in causes.items()}
+
+
+def _complete(method: str, operation: dict[str, Any]) -> None:
+    responses = operation["responses"]
+    shared = {"503": "The database did not answer. Retry after `Retry-After` seconds."}
+    if responses.pop("422", None):
+        shared["400"] = "Bad input; `errors` names each field."
+    if operation.get("security") != PUBLIC["security"]:
+        shared["401"] = "Credentials are missing, wrong or expired."
+        shared["403"] = "The account's role may not do this."
+        shared["429"] = "Too many failed logins."
+    if "requestBody" in operation:
+        shared["413"] = "The body is larger than the route's limit."
+    if method == "post":
+        shared["409"] = "The `Idempotency-Key` was used with other content."
+        operation.setdefault("parameters", []).append(_IDEMPOTENCY_KEY)
+    for parameter in operation.get("parameters", []):
+        if parameter["name"] == "limit":
+            responses["200"]["headers"] = {"Link": _LINK}
+        if parameter["in"] == "query":  # Swagger UI would fill the filter in with it
+            for schema in (parameter["schema"], *parameter["schema"].get("anyOf", [])):
+                schema.pop("examples", None)
+    for code in sorted({*shared, *responses} - {"200"}):
+        causes = [responses.pop(code, {}).get("description"), shared.get(code)]
+        first = next(filter(None, causes))
+        sample = {"type": "about:blank", "title": HTTPStatus(int(code)).phrase, "status": int(code)}
+        content = {"schema": {"$ref": "#/components/schemas/Problem"}, "example": sample | {"detail": first}}
+        responses[code] = {"description": " ".join(filter(None, causes)), "content": {MEDIA_TYPE: content}}
+
+
+def install(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        if app.openapi_schema is not None:
+            return app.openapi_schema
+        document = generate()
+        schemas = document["components"]["schemas"]
+        del schemas["HTTPValidationError"], schemas["ValidationError"]
+        problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        schemas |= problem.pop("$defs") | {"Problem": problem}
+        document["components"]["securitySchemes"] = _SCHEMES
+        document["security"] = [{name: []} for name in _SCHEMES]
+        for path in document["paths"].values():
+            for method, operation in path.items():
+                _complete(method, operation)
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

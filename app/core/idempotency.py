@@ -1,0 +1,73 @@
+"""Answers kept under their `Idempotency-Key`, in the transaction that did the work."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.core import passwords
+from app.core.columns import UtcTime, column, metadata
+from app.core.database import Tx
+from app.core.errors import Conflict
+
+KEPT_FOR = timedelta(days=7)
+
+answers = sa.Table(
+    "idempotent_answers",
+    metadata,
+    column("owner_id", sa.Uuid, primary_key=True),
+    column("route", sa.Text, primary_key=True),
+    column("key", sa.Text, primary_key=True),
+    column("fingerprint", sa.Text),
+    column("answer", sa.LargeBinary),
+    column("created_at", UtcTime, index=True),
+)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    owner_id: UUID
+    route: str
+    key: str
+    content: bytes
+    has_password: bool
+
+    @cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def _row(self) -> sa.ColumnElement[bool]:
+        c = answers.c
+        return (c.owner_id == self.owner_id) & (c.route == self.route) & (c.key == self.key)
+
+    def earlier_answer(self, tx: Tx) -> bytes | None:
+        row = tx.first(sa.select(answers.c.fingerprint, answers.c.answer).where(self._row))
+        if row is None:
+            return None
+        if self.has_password:
+            same = passwords.verify(self._digest, row.fingerprint)
+        else:
+            same = self._digest == row.fingerprint
+        if not same:
+            raise Conflict(f"The Idempotency-Key {self.key} was already used with other content.")
+        return bytes(row.answer)
+
+    def begin(self, tx: Tx) -> bytes | None:
+        """Take the key, or return the answer of a twin request that took it first."""
+        # A quick hash of a body with a password in it would be a shortcut to that password.
+        fingerprint = passwords.hashed(self._digest) if self.has_password else self._digest
+        row = {"owner_id": self.owner_id, "route": self.route, "key": self.key, "fingerprint": fingerprint}
+        if tx.insert_new(answers, row | {"answer": b"", "created_at": tx.now()}):
+            return None
+        return self.earlier_answer(tx)
+
+    def finish(self, tx: Tx, answer: bytes) -> None:
+        tx.change(answers.update().where(self._row).values(answer=answer))
+
+
+def prune(tx: Tx) -> None:
+    tx.change(answers.delete().where(answers.c.created_at < tx.now() - KEPT_FOR))

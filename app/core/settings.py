@@ -1,0 +1,13 @@
+"""Settings, read from `VFH_*` environment variables."""
+
+from pydantic import Field, SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="VFH_", env_ignore_empty=True)
+
+    database_url: str = "sqlite:///vfh.db"
+    operator_token: SecretStr | None = None
+    login_hours: float = Field(24, gt=0, le=24 * 366)
+    optimal_seconds: float = Field(10, gt=0, le=60)

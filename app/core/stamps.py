@@ -1,0 +1,58 @@
+"""Creation times that let a poller see every item exactly once.
+
+A time read from the clock is not enough: a transaction can take it early and commit after a
+poller has moved past it. So each recipient has a row with its last stamp, which a writer locks
+until it commits. For one recipient, the order of stamps is then the order of commits.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.core.clock import MILLISECOND
+from app.core.columns import UtcTime, column, metadata
+from app.core.database import Row, Select, Tx, locked
+from app.core.wire import Page
+
+stamps = sa.Table(
+    "stamps",
+    metadata,
+    column("recipient_id", sa.Uuid, primary_key=True),
+    column("last", UtcTime),
+)
+
+
+def enrol(tx: Tx, recipient_id: UUID) -> None:
+    tx.insert(stamps, {"recipient_id": recipient_id, "last": tx.now()})
+
+
+def take(tx: Tx, recipient_ids: Sequence[UUID]) -> list[datetime]:
+    """One stamp per entry, later than all that its recipient has. Call it once in a transaction."""
+    if not recipient_ids:
+        return []
+    theirs = stamps.c.recipient_id.in_(set(recipient_ids))
+    rows = tx.all(locked(sa.select(stamps.c.last).where(theirs).order_by(stamps.c.recipient_id)))
+    first = max(tx.now(), max(row.last for row in rows) + MILLISECOND)
+    given: Counter[UUID] = Counter()
+    times = []
+    for recipient_id in recipient_ids:
+        times.append(first + given[recipient_id] * MILLISECOND)
+        given[recipient_id] += 1
+    tx.change(stamps.update().where(theirs).values(last=max(times)))
+    return times
+
+
+def latest(tx: Tx, recipient_ids: Collection[UUID]) -> dict[UUID, datetime]:
+    rows = tx.all(sa.select(stamps).where(stamps.c.recipient_id.in_(recipient_ids)))
+    return {row.recipient_id: row.last for row in rows}
+
+
+def read_page(tx: Tx, query: Select, stamp: sa.Column[Any], page: Page) -> Sequence[Row]:
+    """The page's rows, oldest first, and one more if there is one: it shows that the list was cut."""
+    if page.after is not None:
+        query = query.where(stamp > page.after)
+    return tx.all(query.order_by(stamp).limit(page.limit + 1))

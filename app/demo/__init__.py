@@ -1,0 +1,1 @@
+"""`vfh demo`: a temporary server, and clients that play recorded cases on it over HTTP."""

@@ -1,0 +1,58 @@
+"""The API, put together."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from app.accounts.routes import accounts, cells
+from app.accounts.routes.access import require_credentials
+from app.accounts.services.logins import Logins
+from app.core.database import Database
+from app.core.http import health, openapi, problems
+from app.core.http.arrivals import Arrivals
+from app.core.settings import Settings
+from app.market.routes import bidding, clearing, congestions
+
+_DESCRIPTION = """
+A local flexibility market: a grid operator (VNB) posts a congestion, bidders bid, and the platform clears
+by price per effect.
+
+**From an invitation to a result.** The examples fit together; only replace their UUIDs with those you got.
+To change role, open *Authorize*, log out, and log in again.
+
+1. *Authorize* with the operator's token (under **token**), and `POST /AuthentifizierungsDaten`.
+2. `POST /VnbDaten` with that `uuid` as `vnbUuid`.
+3. As `netz-nord` (under **login**): `POST /NetzzellenDaten`.
+4. Logged out: `POST /BieterDaten` with the connection's `berechtigungUuid`.
+5. As `netz-nord`: `POST /NetzengpassDaten`. Its first example is a cascade, with no deadline to wait for.
+6. As `windpark`: `GET /Ausschreibungen`, then `POST /Gebote` with the tender's UUIDs.
+7. As `netz-nord`: `GET /ClearingErgebnisse`, then `POST /ClearingBewertungen`.
+8. As either: `GET /AusschreibungsErgebnisse`.
+
+Times are ISO 8601 and UTC unless they have an offset. Money is a decimal string in EUR. Power is a change
+against the schedule with the generator sign: negative is less feed-in or more load.
+"""
+
+
+def create_app(settings: Settings, database: Database) -> FastAPI:
+    app = FastAPIOffline(
+        title="vfh-platform",
+        version=version("vfh-platform"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    app.state.settings = settings
+    app.state.database = database
+    app.state.arrivals = Arrivals(database)
+    app.state.logins = Logins(database)
+    app.state.require_credentials = require_credentials
+    for module in (accounts, cells, congestions, bidding, clearing, health):
+        app.include_router(module.router)
+    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    problems.install(app)
+    openapi.install(app)
+    return app

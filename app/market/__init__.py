@@ -1,0 +1,1 @@
+"""The flexibility market: congestion, tender, bid, clearing, result."""

@@ -1,0 +1,1 @@
+"""The market's mathematics: plain functions over arrays and frozen dataclasses."""

@@ -1,0 +1,223 @@
+"""How power at the nodes moves the limits of one interval.
+
+Power is complex, P + jQ in W and var, as a change with the generator sign. *Relief* is how far a
+limit's value moves away from its bound, in V or A. The *excess* is the relief that it lacks now.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+NEGLIGIBLE = 0.01  # of the strongest effect on a violation
+_SQRT3 = 3**0.5
+_MAX_STEPS = 100
+# The AC check aims this far inside a bound (as a share of it), for what posted data cannot show:
+# rounding, and a line's charging current.
+_VOLTAGE_GUARD, _CURRENT_GUARD = 4e-6, 4e-4
+
+
+class NoSolution(ArithmeticError):
+    """The AC equations have no solution near the operating point."""
+
+
+class LimitKind(StrEnum):
+    OVERVOLTAGE = "UEBERSPANNUNG"
+    UNDERVOLTAGE = "UNTERSPANNUNG"
+    CURRENT = "GRENZSTROM"
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    """One side of a voltage band, or one direction of a line (the reverse has a negative value)."""
+
+    kind: LimitKind
+    node_id: str
+    value: float
+    bound: float
+    fix_percent: float = 0
+    end_node_id: str | None = None
+    admittance: complex = 0
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.kind is LimitKind.UNDERVOLTAGE else 1
+
+    @property
+    def excess(self) -> float:
+        """Positive for a violation; otherwise the limit is watched, and this is minus its headroom."""
+        return self.sign * (self.value - self.bound)
+
+
+class Target(Protocol):
+    """What a clearing buys relief for. The arrays have one entry per limit."""
+
+    @property
+    def column(self) -> dict[str, int]: ...
+    @property
+    def excess(self) -> Floats: ...
+    @property
+    def fix_share(self) -> Floats: ...
+    @property
+    def guard(self) -> Floats: ...
+    @property
+    def noise(self) -> Floats: ...
+
+    def slopes(self, limits: Ints) -> Complexes:
+        """Relief per W (real part) and per var (imaginary part), as limits × nodes."""
+
+    def relief(self, power: Complexes) -> Floats:
+        """The relief of every limit, by the best model there is."""
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A forwarded need: a single limit, on which a bid's effect is its share of the amounts."""
+
+    p_w: int
+    q_var: int
+    fix_percent: float
+    column: dict[str, int]  # every node is column 0
+
+    excess = np.ones(1)
+    guard = noise = np.zeros(1)
+
+    @property
+    def fix_share(self) -> Floats:
+        return np.array([self.fix_percent / 100])
+
+    def slopes(self, limits: Ints) -> Complexes:
+        return np.full((len(limits), 1), complex(self.p_w and 1 / self.p_w, self.q_var and 1 / self.q_var))
+
+    def relief(self, power: Complexes) -> Floats:
+        return (self.slopes(np.zeros(1, np.int64)) @ power.conj()).real
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A cell as the VNB posted it. With `injection` it has an operating point, and z is square."""
+
+    node_ids: tuple[str, ...]
+    row_ids: tuple[str, ...]
+    z: Complexes  # rows × nodes, in ohm
+    voltage: Complexes
+    injection: Complexes | None
+    limits: tuple[Limit, ...]
+
+    @cached_property
+    def column(self) -> dict[str, int]:
+        return {node_id: i for i, node_id in enumerate(self.node_ids)}
+
+    @cached_property
+    def excess(self) -> Floats:
+        return np.array([limit.excess for limit in self.limits])
+
+    @cached_property
+    def fix_share(self) -> Floats:
+        return np.array([limit.fix_percent / 100 for limit in self.limits]) * (self.excess > 0)
+
+    @cached_property
+    def _bound(self) -> Floats:
+        return np.array([limit.bound for limit in self.limits], float)
+
+    @cached_property
+    def guard(self) -> Floats:
+        share = np.where(self._is_line, _CURRENT_GUARD, _VOLTAGE_GUARD)
+        return self._bound * share * (self.injection is not None)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """What floating point can get wrong in a relief."""
+        return self._bound * (1e-14 if self.injection is None else 1e-10)
+
+    @cached_property
+    def _is_line(self) -> Flags:
+        return np.array([limit.kind is LimitKind.CURRENT for limit in self.limits])
+
+    @cached_property
+    def _rows(self) -> tuple[Ints, Ints]:
+        row = {node_id: i for i, node_id in enumerate(self.row_ids)}
+        first = [row[limit.node_id] for limit in self.limits]
+        return np.array(first), np.array([row[limit.end_node_id or limit.node_id] for limit in self.limits])
+
+    @cached_property
+    def _weight(self) -> Complexes:
+        """With it, a limit's quantity is weight · U(i) for a node and weight · (U(i) − U(j)) for a line.
+
+        At an operating point the weight also turns that phasor onto the real axis.
+        """
+        weight = np.array([k.admittance / _SQRT3 if k.end_node_id else k.sign for k in self.limits], complex)
+        if self.injection is None:
+            return weight
+        phasor = weight * self._across(self.voltage)
+        idle = np.abs(phasor) < 1e-9  # a line without current gets its direction from the voltage
+        forward = np.array([limit.sign * (-1 if np.signbit(limit.value) else 1) for limit in self.limits])
+        turn = np.where(idle, self.voltage[self._rows[0]], phasor * forward)
+        return weight * np.exp(-1j * np.angle(turn))
+
+    def _across(self, by_row: Complexes, limits: Ints | slice = slice(None)) -> Complexes:
+        first, second = self._rows
+        lines = self._is_line[limits]
+        result = by_row[first[limits]]
+        result[lines] -= by_row[second[limits][lines]]
+        return result
+
+    def slopes(self, limits: Ints) -> Complexes:
+        change = self._weight[limits, None] * self._across(self.z, limits)
+        if self.injection is not None:
+            change = self._with_feedback(change, self.injection)
+        slopes = -change / self.voltage.conj()
+        strongest = np.maximum(np.abs(slopes.real), np.abs(slopes.imag)).max(axis=1, keepdims=True, initial=0)
+        least = NEGLIGIBLE * strongest * (self.excess[limits, None] > 0)
+        for part in (slopes.real, slopes.imag):
+            part[np.abs(part) < least] = 0
+        return slopes
+
+    def _with_feedback(self, direct: Complexes, injection: Complexes) -> Complexes:
+        """The true derivatives: the other nodes' currents change too, as their voltages do.
+
+        Differentiating the fixed point gives dU + z·D·conj(dU) = z·conj(dS / U0) with D = conj(S0 / U0²).
+        The adjoint of that system is h = direct − conj(h·D)·z, which converges as fast as the power flow.
+        """
+        feedback = (injection / self.voltage**2).conj()
+        size = np.abs(direct).max(axis=1, keepdims=True, initial=0)
+        total = term = direct
+        for _ in range(_MAX_STEPS):
+            term = -(term * feedback).conj() @ self.z
+            total = total + term
+            step = np.abs(term)
+            if (step <= 1e-7 * size).all():
+                return total
+            if (step > 1e3 * size).any():
+                break
+        raise NoSolution
+
+    def relief(self, power: Complexes) -> Floats:
+        if self.injection is None:
+            return -(self._weight * self._across(self.z @ (power / self.voltage).conj())).real
+        return self._signed_size(self.voltage) - self._signed_size(self._solve(self.injection, power))
+
+    def _signed_size(self, voltage: Complexes) -> Floats:
+        phasor = self._weight * self._across(voltage)
+        return np.copysign(np.abs(phasor), phasor.real)
+
+    def _solve(self, injection: Complexes, power: Complexes) -> Complexes:
+        """The fixed point of U = U0 + z · (conj((S0 + ΔS) / U) − conj(S0 / U0))."""
+        size = np.abs(self.voltage)
+        voltage, current = self.voltage, injection / self.voltage
+        for _ in range(_MAX_STEPS):
+            previous = voltage
+            voltage = self.voltage + self.z @ ((injection + power) / voltage - current).conj()
+            if (np.abs(voltage - previous) <= 1e-13 * size).all():
+                return voltage
+            if (np.abs(voltage - self.voltage) > 0.9 * size).any():
+                break
+        raise NoSolution

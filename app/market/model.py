@@ -1,0 +1,97 @@
+"""The market's states, and the documents that its tables hold."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from uuid import UUID
+
+from app.market.engine.clearing import Rules
+from app.market.engine.offers import Offer, Reason
+from app.market.engine.relief import Relief
+
+
+class Status(StrEnum):
+    OPEN = "AUSGESCHRIEBEN"
+    IN_REVIEW = "IN_BEWERTUNG"
+    DONE = "ABGESCHLOSSEN"
+    CANCELLED = "ABGEBROCHEN"
+    FAILED = "FEHLGESCHLAGEN"
+
+
+RUNNING = (Status.OPEN, Status.IN_REVIEW)
+
+
+class Judge(StrEnum):
+    """Where a verdict came from."""
+
+    VNB = "VNB"
+    AUTOMATIC = "AUTOMATISCH"
+    TIMEOUT = "FRISTABLAUF"
+
+
+@dataclass(frozen=True, slots=True)
+class NodeBid:
+    id: UUID
+    node_id: str
+    connection_id: str
+    p_w: int
+    q_var: int
+    fix: bool
+    group: str | None = None
+    price_eur: Decimal | None = None
+    eur_per_w: Decimal | None = None
+    eur_per_wh: Decimal | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a clearing round depends on, besides its congestion's data and its needs."""
+
+    rules: Rules
+    offers: list[Offer]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What awards cost and what they do to the grid. A forwarding's has no grid."""
+
+    cost_eur: Decimal
+    ac_checked: bool | None = None
+    reliefs: list[Relief] | None = None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """What a round puts before the VNB."""
+
+    awards: list[Offer]  # by need and rank
+    effect: Effect
+    proven_optimal: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Exclusion:
+    node_bid_id: UUID
+    follow_up: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ResultEntry:
+    node_bid_id: UUID
+    reason: Reason
+    p_w: int = 0
+    q_var: int = 0
+    cost_eur: Decimal | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    node_id: str | None = None
+    connection_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What the platform noticed when the congestion was posted."""
+
+    warnings: list[str] = field(default_factory=list)
+    overlaps: list[UUID] = field(default_factory=list)

@@ -1,0 +1,104 @@
+"""Bids. Prices are checked by the service, since a cascade has none."""
+
+from decimal import Decimal
+
+from pydantic import Field
+
+from app.core.wire import EXAMPLE_UUID, In, Money, Name, Out, SpanOut, Stamped, Time, Uuid, example
+from app.market.schemas.common import Var, Watt
+
+MAX_NODE_BIDS = 10_000  # in one tender
+MAX_PRICE_EUR, MAX_EUR_PER_W, MAX_EUR_PER_WH = Decimal(1_000_000), Decimal("0.1"), Decimal("0.02")
+
+
+class NodeBidIn(In):
+    ignored = frozenset({"knotengebotUuid"})
+
+    node_id: Name = Field(alias="knotenId")
+    connection_id: Name | None = Field(
+        None, alias="anschlussId", description="Needed only with several connections at the node"
+    )
+    p_w: Watt = Field(0, alias="deltaPWatt")
+    q_var: Var = Field(0, alias="deltaQVar")
+    group: Name | None = Field(
+        None, alias="exklusivGruppe", description="At most one of a group wins, over the whole congestion"
+    )
+
+
+class FixBidIn(NodeBidIn):
+    """Delivered in any case."""
+
+    price_eur: Money | None = Field(
+        None, alias="festpreisEuro", description=f"EUR, at most {MAX_PRICE_EUR}; none in a cascade"
+    )
+
+
+class FlexBidIn(NodeBidIn):
+    """Held ready, and called as needed."""
+
+    eur_per_w: Money | None = Field(
+        None, alias="leistungspreisEuroProWatt", description=f"EUR per W, at most {MAX_EUR_PER_W}"
+    )
+    eur_per_wh: Money | None = Field(
+        None,
+        alias="arbeitspreisEuroProWattstunde",
+        description=f"EUR per Wh, at most {MAX_EUR_PER_WH}: 96.12 EUR/MWh is 0.00009612",
+    )
+
+
+class BidIn(In):
+    model_config = example(
+        {
+            "bieterUuid": EXAMPLE_UUID,
+            "netzzelleUuid": EXAMPLE_UUID,
+            "flexibilitaetsbedarfUuid": EXAMPLE_UUID,
+            "fixGebote": [{"knotenId": "6", "deltaPWatt": -450500, "festpreisEuro": "12.50"}],
+            "flexGebote": [
+                {
+                    "knotenId": "6",
+                    "deltaPWatt": -79500,
+                    "leistungspreisEuroProWatt": "0",
+                    "arbeitspreisEuroProWattstunde": "0.00009612",
+                }
+            ],
+        }
+    )
+    ignored = frozenset({"gebotUuid"})
+
+    bidder_id: Uuid | None = Field(None, alias="bieterUuid", description="Your own; it may be left out")
+    cell_id: Uuid | None = Field(None, alias="netzzelleUuid", description="The tender's; it may be left out")
+    tender_need_id: Uuid = Field(alias="flexibilitaetsbedarfUuid")
+    fix: list[FixBidIn] = Field([], alias="fixGebote", max_length=MAX_NODE_BIDS)
+    flex: list[FlexBidIn] = Field([], alias="flexGebote", max_length=MAX_NODE_BIDS)
+
+
+class NodeBidOut(Out):
+    id: Uuid = Field(alias="knotengebotUuid")
+    node_id: str = Field(alias="knotenId", examples=["6"])
+    connection_id: str = Field(alias="anschlussId", examples=["A6"])
+    p_w: Watt = Field(alias="deltaPWatt")
+    q_var: Var = Field(alias="deltaQVar")
+    group: str | None = Field(None, alias="exklusivGruppe", examples=["battery"])
+
+
+class FixBidOut(NodeBidOut):
+    price_eur: Money | None = Field(None, alias="festpreisEuro", description="EUR")
+
+
+class FlexBidOut(NodeBidOut):
+    eur_per_w: Money | None = Field(None, alias="leistungspreisEuroProWatt", examples=["0"])
+    eur_per_wh: Money | None = Field(None, alias="arbeitspreisEuroProWattstunde", examples=["0.00009612"])
+
+
+class AnonymousBidOut(Stamped, SpanOut):
+    id: Uuid = Field(alias="gebotUuid")
+    withdrawn_at: Time | None = Field(None, alias="zurueckgezogen", description="When it was withdrawn")
+    fix: list[FixBidOut] = Field(alias="fixGebote")
+    flex: list[FlexBidOut] = Field(alias="flexGebote")
+
+
+class BidOut(AnonymousBidOut):
+    bidder_id: Uuid = Field(alias="bieterUuid")
+    cell_id: Uuid = Field(alias="netzzelleUuid")
+    tender_id: Uuid = Field(alias="ausschreibungUuid")
+    tender_need_id: Uuid = Field(alias="flexibilitaetsbedarfUuid")

@@ -1,0 +1,57 @@
+"""Field types that the market's messages share."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from app.accounts.schemas.cells import MAX_POWER_W
+from app.core.wire import Numeric, Out, Page, SpanOut, Uuid
+from app.market.engine.grid import LimitKind
+from app.market.model import Effect
+
+_Power = Annotated[int, Field(ge=-MAX_POWER_W, le=MAX_POWER_W), Numeric]
+Watt = Annotated[_Power, Field(description="W; negative is less feed-in or more load", examples=[-159500])]
+Var = Annotated[_Power, Field(description="var, with the generator sign", examples=[0])]
+
+
+class BidderPage(Page):
+    bidder_id: Uuid | None = Field(None, alias="bieterUuid", description="Your own; it may be left out")
+
+
+class ReliefOut(SpanOut):
+    """A violation before and after the award, or a watched limit that the award breaks."""
+
+    kind: LimitKind = Field(alias="art")
+    node_id: str = Field(alias="knotenId", description="The node, or a line's start", examples=["6"])
+    end_node_id: str | None = Field(None, alias="endKnotenId", examples=["7"])
+    bound: float = Field(alias="grenzwert", description="V or A", examples=[351.36])
+    before: float = Field(alias="wertVorher", description="V or A", examples=[355.86])
+    after: float = Field(
+        alias="wertNachher", description="V or A, with all flex bids called", examples=[351.3]
+    )
+    percent: float | None = Field(
+        None, alias="behobenProzent", description="Of the excess, at most 100", examples=[100]
+    )
+    holds: bool = Field(alias="eingehalten")
+
+
+class EffectOut(Out):
+    check: str | None = Field(
+        None,
+        alias="pruefung",
+        description="`AC`, or `LINEAR` if an interval has no operating point",
+        examples=["AC"],
+    )
+    complete: bool | None = Field(None, alias="vollstaendigBehoben", description="False for partial relief")
+    reliefs: list[ReliefOut] | None = Field(None, alias="entlastungen")
+
+
+def effect_fields(effect: Effect | None) -> dict[str, object]:
+    if effect is None or effect.reliefs is None:
+        return {"cost_eur": effect and effect.cost_eur}
+    return {
+        "cost_eur": effect.cost_eur,
+        "check": "AC" if effect.ac_checked else "LINEAR",
+        "complete": all(relief.holds for relief in effect.reliefs),
+        "reliefs": effect.reliefs,
+    }

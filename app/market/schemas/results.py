@@ -1,0 +1,45 @@
+"""Results."""
+
+from pydantic import Field, computed_field
+
+from app.core.wire import Money, Out, Stamped, Time, Uuid
+from app.market.engine.offers import Reason
+from app.market.model import Status
+from app.market.schemas.common import BidderPage, Var, Watt
+
+
+class ResultPage(BidderPage):
+    congestion_id: Uuid | None = Field(None, alias="netzengpassUuid", description="A congestion of yours")
+    forwarding_id: Uuid | None = Field(
+        None, alias="ausschreibungsWeitergabeUuid", description="A forwarding of yours"
+    )
+
+
+class ResultEntryOut(Out):
+    """The amounts are what is ordered: 0 for a bid that lost. The other details are a winner's."""
+
+    node_bid_id: Uuid = Field(alias="knotengebotUuid")
+    reason: Reason = Field(alias="grund")
+    p_w: Watt = Field(alias="deltaPWatt")
+    q_var: Var = Field(alias="deltaQVar")
+    cost_eur: Money | None = Field(None, alias="kostenEuro", description="EUR, if it is called in full")
+    start: Time | None = Field(None, alias="startzeit")
+    end: Time | None = Field(None, alias="endzeit")
+    node_id: str | None = Field(None, alias="knotenId", examples=["6"])
+    connection_id: str | None = Field(None, alias="anschlussId", examples=["A6"])
+
+    @computed_field(alias="angenommen")  # type: ignore[prop-decorator]
+    @property
+    def accepted(self) -> bool:
+        return self.reason is Reason.AWARDED
+
+
+class ResultOut(Stamped):
+    id: Uuid = Field(alias="ausschreibungsErgebnisUuid")
+    tender_id: Uuid = Field(
+        alias="ausschreibungUuid", description="Your tender; for the congestion's VNB, the congestion's id"
+    )
+    congestion_id: Uuid = Field(alias="netzengpassUuid")
+    forwarding_id: Uuid | None = Field(None, alias="ausschreibungsWeitergabeUuid")
+    status: Status = Field(examples=["ABGESCHLOSSEN"])
+    entries: list[ResultEntryOut] = Field(alias="ausschreibungsErgebnisEintraege")

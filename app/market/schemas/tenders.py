@@ -1,0 +1,110 @@
+"""Tenders, and their forwarding by a neighbour."""
+
+from pydantic import AliasChoices, Field
+
+from app.core.wire import (
+    EXAMPLE_UUID,
+    In,
+    Name,
+    Out,
+    Percent,
+    SpanOut,
+    Stamped,
+    Surcharge,
+    Time,
+    Uuid,
+    example,
+)
+from app.market.schemas.common import Var, Watt
+
+
+class NodeNeedOut(Out):
+    """Either value, delivered alone at this node, would remove the congestion. 0 is no effect."""
+
+    node_id: str = Field(alias="knotenId", examples=["6"])
+    p_w: Watt = Field(alias="deltaPMaxWatt")
+    q_var: Var = Field(alias="deltaQMaxVar")
+
+
+class NeedOut(SpanOut):
+    id: Uuid = Field(alias="flexibilitaetsbedarfUuid")
+    fix_percent: Percent = Field(alias="fixGeboteProzent", description="% wanted as fix bids")
+    nodes: list[NodeNeedOut] = Field(alias="knotenflexibilitaetsbedarfe")
+
+
+class TenderOut(Stamped):
+    id: Uuid = Field(alias="ausschreibungUuid")
+    cell_id: Uuid = Field(alias="netzzelleUuid")
+    bidder_id: Uuid = Field(alias="bieterUuid")
+    deadline: Time | None = Field(None, alias="ausschreibungsende", description="Absent in a cascade")
+    cascade: bool = Field(alias="vdeArN4140")
+    congestion_id: Uuid = Field(alias="ursprungsEngpassUuid")
+    parent_tender_id: Uuid | None = Field(
+        None, alias="ursprungsAusschreibungsUuid", description="The tender that was forwarded"
+    )
+    needs: list[NeedOut] = Field(alias="flexibilitaetsbedarfe")
+
+
+class CouplingNeedIn(In):
+    ignored = frozenset({"kupplungsFlexibilitaetsbedarfUuid"})
+
+    tender_need_id: Uuid = Field(alias="flexibilitaetsbedarfUuid")
+    node_id: Name = Field(alias="knotenId", description="The coupling's node in the tender")
+    coupling_id: Name | None = Field(
+        None, alias="anschlussId", description="Needed only with several couplings at the node"
+    )
+    p_w: Watt = Field(0, alias="deltaPMaxWatt")
+    q_var: Var = Field(0, alias="deltaQMaxVar")
+    fix_percent: Percent | None = Field(
+        None, alias="fixGeboteAnteilProzent", description="%; by default the tender's"
+    )
+
+
+class ForwardingIn(In):
+    model_config = example(
+        {
+            "ausschreibungUuid": EXAMPLE_UUID,
+            "netzzelleUuid": EXAMPLE_UUID,
+            "handelsarbitrageProzent": 10,
+            "kupplungsFlexibilitaetsbedarfe": [
+                {
+                    "flexibilitaetsbedarfUuid": EXAMPLE_UUID,
+                    "knotenId": "6",
+                    "deltaPMaxWatt": -156500,
+                    "deltaQMaxVar": 0,
+                    "fixGeboteAnteilProzent": 85,
+                }
+            ],
+        }
+    )
+    ignored = frozenset({"ausschreibungsWeitergabeUuid"})
+
+    tender_id: Uuid = Field(
+        alias="ausschreibungUuid",
+        validation_alias=AliasChoices("ausschreibungUuid", "ausschreibungsUuid"),
+        description="The tender that you got",
+    )
+    cell_id: Uuid = Field(alias="netzzelleUuid", description="Your own cell behind the coupling")
+    arbitrage_percent: Surcharge = Field(
+        0, alias="handelsarbitrageProzent", description="% that you add to your bidders' prices"
+    )
+    needs: list[CouplingNeedIn] = Field(alias="kupplungsFlexibilitaetsbedarfe", min_length=1, max_length=1000)
+
+
+class CouplingNeedOut(SpanOut):
+    id: Uuid = Field(alias="kupplungsFlexibilitaetsbedarfUuid")
+    tender_need_id: Uuid = Field(alias="flexibilitaetsbedarfUuid")
+    node_id: str = Field(alias="knotenId", examples=["6"])
+    coupling_id: str = Field(alias="anschlussId", examples=["A6"])
+    p_w: Watt = Field(alias="deltaPMaxWatt")
+    q_var: Var = Field(alias="deltaQMaxVar")
+    fix_percent: Percent = Field(alias="fixGeboteAnteilProzent")
+
+
+class ForwardingOut(Stamped):
+    id: Uuid = Field(alias="ausschreibungsWeitergabeUuid")
+    parent_tender_id: Uuid = Field(alias="ausschreibungUuid")
+    cell_id: Uuid = Field(alias="netzzelleUuid")
+    congestion_id: Uuid = Field(alias="ursprungsEngpassUuid")
+    arbitrage_percent: Surcharge = Field(alias="handelsarbitrageProzent")
+    needs: list[CouplingNeedOut] = Field(alias="kupplungsFlexibilitaetsbedarfe")

@@ -1,0 +1,34 @@
+"""When bids and verdicts are due."""
+
+from datetime import datetime, timedelta
+
+from app.accounts.model import VnbSettings
+from app.core.clock import whole_ms
+from app.core.database import Row
+
+CASCADE_STAGE = timedelta(minutes=12)
+_RESERVE = timedelta(seconds=30)  # between the last verdict and the time by which the result must be out
+
+
+def for_bids(cascade: bool, settings: VnbSettings, posted_at: datetime, start: datetime) -> datetime:
+    if cascade:
+        return whole_ms(posted_at + min(settings.cascade_period, CASCADE_STAGE - 2 * _RESERVE))
+    return whole_ms(start - settings.lead_time)
+
+
+def for_result(congestion: Row) -> datetime:
+    """After this nothing is awarded: a market's delivery has begun, or a cascade's is over."""
+    time: datetime = congestion.end if congestion.cascade else congestion.start
+    return time
+
+
+def for_verdict(congestion: Row, stage: Row, deepest: int, now: datetime) -> datetime:
+    """The VNB's own period, cut so that every level of the tree has an equal part of the time left."""
+    last = for_result(congestion)
+    if congestion.cascade:
+        last = min(last, congestion.created_at + CASCADE_STAGE)
+    last -= _RESERVE
+    level_end = last - (last - congestion.closed_at) * stage.depth / (deepest + 1)
+    if level_end <= now:  # the worker was away; the remaining levels share what is left
+        level_end = now + (last - now) / (stage.depth + 1)
+    return whole_ms(max(now, min(now + stage.settings.verdict_period, level_end)))

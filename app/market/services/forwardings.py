@@ -1,0 +1,158 @@
+"""A neighbour passes its tender on into its own cell."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account
+from app.accounts.services import accounts, cells
+from app.accounts.tables import cells as cell_table
+from app.accounts.tables import connections
+from app.core import stamps
+from app.core.database import Row, Tx
+from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
+from app.core.wire import Page
+from app.market.engine.needs import NodeNeed
+from app.market.schemas.tenders import CouplingNeedIn, ForwardingIn, ForwardingOut
+from app.market.services import schedule
+from app.market.services import tenders as tender_service
+from app.market.services.bids import connection_at
+from app.market.tables import needs, stages, tender_needs, tenders
+
+MAX_DEPTH = 10
+
+
+def _amount_faults(path: Path, entry: CouplingNeedIn, need: NodeNeed) -> Iterator[Fault]:
+    if not entry.p_w and not entry.q_var:
+        yield Fault((*path, "p_w"), 0, "nothing is forwarded: deltaPMaxWatt and deltaQMaxVar are both 0")
+    for field in ("p_w", "q_var"):
+        amount, most = getattr(entry, field), getattr(need, field)
+        if not min(0, most) <= amount <= max(0, most):
+            detail = f"must lie between 0 and the tender's {most}: it may be lowered, not raised or turned"
+            yield Fault((*path, field), amount, detail)
+
+
+def _need_rows(tx: Tx, vnb: Account, tender: Row, body: ForwardingIn) -> list[dict[str, Any]]:
+    offered = {
+        need.id: need for need in tender_service.needs_where(tx, tender_needs.c.tender_id == tender.id)
+    }
+    own = cells.live_connections(tx, tender.cell_id, vnb.id)
+    rows: dict[tuple[UUID, str], dict[str, Any]] = {}
+    faults = []
+    for i, entry in enumerate(body.needs):
+        path = ("needs", i)
+        if not (need := offered.get(entry.tender_need_id)):
+            faults.append(Fault((*path, "tender_need_id"), entry.tender_need_id, "is no need of this tender"))
+            continue
+        published = next((node for node in need.nodes if node.node_id == entry.node_id), None)
+        at_node = [c for c in own if published and c.node_id == entry.node_id]
+        if entry.coupling_id is None:
+            at_node = [c for c in at_node if c.coupled_cell_id == body.cell_id] or at_node
+        coupling = connection_at(at_node, path, "coupling_id", entry.node_id, entry.coupling_id)
+        faults += _amount_faults(path, entry, published) if published else ()
+        if isinstance(coupling, Fault):
+            faults.append(coupling)
+        elif (need.id, coupling.id) in rows:
+            faults.append(
+                Fault((*path, "node_id"), entry.node_id, "this need is listed twice for the coupling")
+            )
+        else:
+            rows[need.id, coupling.id] = vars(entry) | {
+                "coupling_id": coupling.id,
+                "start": need.start,
+                "end": need.end,
+                "fix_percent": need.fix_percent if entry.fix_percent is None else entry.fix_percent,
+                "flex_allowed": need.flex_allowed and coupling.controllable,
+            }
+    if faults:
+        raise BadInput(*faults)
+    return list(rows.values())
+
+
+def _check_tree(tx: Tx, tender: Row, cell: Row, rows: Sequence[dict[str, Any]]) -> int:
+    """The new stage's depth. A cell may return only for further intervals of the same tender."""
+    tree = tx.all(
+        sa.select(stages.c.id, stages.c.cell_id, stages.c.parent_tender_id, stages.c.depth)
+        .add_columns(needs.c.start, needs.c.tender_need_id, needs.c.coupling_id)
+        .join(needs)
+        .where(stages.c.congestion_id == tender.congestion_id)
+    )
+    forwarded = {(need.tender_need_id, need.coupling_id) for need in tree}
+    for i, row in enumerate(rows):
+        if (row["tender_need_id"], row["coupling_id"]) in forwarded:
+            detail = f"is already forwarded at the coupling {row['coupling_id']}"
+            raise Conflict(Fault(("needs", i, "tender_need_id"), row["tender_need_id"], detail))
+    starts = {row["start"] for row in rows}
+    if any(n.cell_id == cell.id and (n.parent_tender_id != tender.id or n.start in starts) for n in tree):
+        raise Conflict(Fault(("cell_id",), cell.id, "this cell is already in the congestion's tree"))
+    above_kv = tx.scalar(sa.select(cell_table.c.voltage_kv).where(cell_table.c.id == tender.cell_id))
+    if cell.voltage_kv > above_kv:
+        detail = f"has {cell.voltage_kv:g} kV: a tender goes sideways or down, not to a higher voltage level"
+        raise BadInput(Fault(("cell_id",), cell.id, detail))
+    depth: int = 1 + next(need.depth for need in tree if need.id == tender.stage_id)
+    if depth > MAX_DEPTH:
+        raise BadInput(f"A tender can be forwarded through at most {MAX_DEPTH} cells in a row.")
+    return depth
+
+
+def _bind(tx: Tx, tender: Row, cell_id: UUID, coupling_ids: set[str]) -> None:
+    bound = connections.c.coupled_cell_id
+    for coupling_id in sorted(coupling_ids):
+        free = connections.update().where(cells.connection_key(tender.cell_id, coupling_id))
+        if not tx.change(free.where(bound.is_(None) | (bound == cell_id)).values(coupled_cell_id=cell_id)):
+            detail = (
+                f"the coupling {coupling_id} is bound to another cell; the VNB that granted it can free it"
+            )
+            raise Conflict(Fault(("cell_id",), cell_id, detail))
+
+
+def forward(tx: Tx, vnb: Account, body: ForwardingIn) -> ForwardingOut:
+    tender = tender_service.own_tender(tx, vnb, tenders.c.id == body.tender_id)
+    if tender is None:
+        raise NotFound("tender", body.tender_id)
+    cell = cells.own_cell(tx, vnb, body.cell_id)
+    congestion = schedule.lock_open(tx, tender.congestion_id)
+    rows = _need_rows(tx, vnb, tender, body)
+    depth = _check_tree(tx, tender, cell, rows)
+    _bind(tx, tender, cell.id, {row["coupling_id"] for row in rows})
+    held = [connection for connection in cells.live_connections(tx, cell.id) if connection.holder_id]
+    drafts = [
+        tender_service.Draft(row, {c.node_id: NodeNeed(c.node_id, row["p_w"], row["q_var"]) for c in held})
+        for row in rows
+    ]
+    addressed = tender_service.address(held, drafts)
+    stamp, *tender_stamps = stamps.take(tx, [vnb.id, *(addressee.bidder_id for addressee in addressed)])
+    stage = {
+        "id": uuid4(),
+        "congestion_id": congestion.id,
+        "vnb_id": vnb.id,
+        "cell_id": cell.id,
+        "parent_id": tender.stage_id,
+        "parent_tender_id": tender.id,
+        "depth": depth,
+        "arbitrage_percent": body.arbitrage_percent,
+        "settings": accounts.settings_of(tx, vnb.id),
+        "created_at": stamp,
+    }
+    tender_service.issue(tx, stage, drafts, addressed, tender_stamps)
+    if congestion.cascade:
+        for row in rows:
+            schedule.set_awaited(tx, row["tender_need_id"], tender_needs.c.awaited - 1)
+        schedule.review_cascade(tx, congestion)
+    return _with_needs(tx, [stage])[0]
+
+
+def _with_needs(tx: Tx, forwardings: Sequence[dict[str, Any]]) -> list[ForwardingOut]:
+    by_stage = defaultdict(list)
+    query = sa.select(needs).where(needs.c.stage_id.in_([stage["id"] for stage in forwardings]))
+    for need in tx.all(query.order_by(needs.c.position)) if forwardings else ():
+        by_stage[need.stage_id].append(need._asdict())
+    return [ForwardingOut.model_validate(stage | {"needs": by_stage[stage["id"]]}) for stage in forwardings]
+
+
+def list_forwardings(tx: Tx, vnb: Account, page: Page) -> list[ForwardingOut]:
+    query = sa.select(stages).where(stages.c.vnb_id == vnb.id, stages.c.depth > 0)
+    return _with_needs(tx, [row._asdict() for row in stamps.read_page(tx, query, stages.c.created_at, page)])

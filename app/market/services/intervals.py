@@ -1,0 +1,285 @@
+"""Cuts congestion data into intervals, and builds each one's grid or names what it lacks."""
+
+import cmath
+import math
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from app.core.clock import iso
+from app.core.errors import BadInput, Fault, Path
+from app.market.engine.grid import Complexes, Grid, Limit, LimitKind
+from app.market.schemas.congestions import (
+    MAX_INTERVALS,
+    MAX_NODES,
+    CongestionIn,
+    CurrentViolation,
+    NodeState,
+    VoltageViolation,
+)
+from app.market.services.matrices import Lookup, block_of
+
+MAX_SPAN = timedelta(days=31)
+MAX_MATRIX_CELLS = 50_000_000  # limits × nodes and z, summed over the intervals
+
+
+@dataclass(frozen=True)
+class Interval:
+    start: datetime
+    end: datetime
+    grid: Grid
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A posted violation, or a watched limit."""
+
+    path: Path
+    posted: VoltageViolation | CurrentViolation
+
+    @property
+    def start(self) -> datetime:
+        return self.posted.start
+
+    @property
+    def end(self) -> datetime:
+        return self.posted.end
+
+    @property
+    def nodes(self) -> dict[str, str]:
+        """By field name."""
+        if isinstance(self.posted, CurrentViolation):
+            return {"node_id": self.posted.node_id, "end_node_id": self.posted.end_node_id}
+        return {"node_id": self.posted.node_id}
+
+
+class _Timed(Protocol):
+    @property
+    def start(self) -> datetime: ...
+    @property
+    def end(self) -> datetime: ...
+
+
+Timed = TypeVar("Timed", bound=_Timed)
+
+
+def _spread(items: Iterable[Timed], starts: Sequence[datetime]) -> list[list[Timed]]:
+    """For each interval the items that cover it, the shortest first: it is the most specific."""
+    covering: list[list[Timed]] = [[] for _ in starts]
+    for item in sorted(items, key=lambda item: item.end - item.start):
+        for own in covering[bisect_left(starts, item.start) : bisect_left(starts, item.end)]:
+            own.append(item)
+    return covering
+
+
+def _some(node_ids: Sequence[str]) -> str:
+    return ", ".join(node_ids[:5]) + (f" and {len(node_ids) - 5} more" if len(node_ids) > 5 else "")
+
+
+class Cutter:
+    """`needed` nodes must be in the data. `optional` ones must be complete if they are in it at all."""
+
+    def __init__(
+        self, data: CongestionIn, needed: Collection[str] = (), optional: Collection[str] = ()
+    ) -> None:
+        self._needed, self._optional = needed, optional
+        self._entries = [_Entry(("voltages", i), posted) for i, posted in enumerate(data.voltages)]
+        self._entries += [_Entry(("currents", i), posted) for i, posted in enumerate(data.currents)]
+        self._z = [Lookup(matrix, ("sensitivities", i)) for i, matrix in enumerate(data.sensitivities)]
+        self._y = [Lookup(matrix, ("admittances", i)) for i, matrix in enumerate(data.admittances)]
+        self._faults = [fault for matrix in (*self._z, *self._y) for fault in matrix.faults]
+        self._blocks: dict[object, Complexes] = {}
+        self._cells = 0
+        self.warnings: dict[str, None] = {}
+
+    def intervals(self) -> list[Interval]:
+        """Cut at every start and end. Only the pieces with a violation count."""
+        for entry in self._entries:
+            self._check_entry(entry)
+        spans = self._spans()
+        starts = [start for start, _ in spans]
+        covering = zip(*(_spread(items, starts) for items in (self._entries, self._z, self._y)), strict=True)
+        intervals = []
+        for (start, end), (entries, z, y) in zip(spans, covering, strict=True):
+            if grid := self._grid(f"from {iso(start)} to {iso(end)}", entries, z, y):
+                intervals.append(Interval(start, end, grid))
+        if self._faults:
+            raise BadInput(*self._faults)
+        return intervals
+
+    def _check_entry(self, entry: _Entry) -> None:
+        if entry.end - entry.start > MAX_SPAN:
+            self._faults.append(
+                Fault((*entry.path, "end"), iso(entry.end), "is over 31 days after startzeit")
+            )
+        seen: dict[str, NodeState] = {}
+        for i, node in enumerate(entry.posted.nodes):
+            if seen.setdefault(node.node_id, node) is not node and seen[node.node_id] != node:
+                detail = "is listed twice, with different values"
+                self._faults.append(Fault((*entry.path, "nodes", i, "node_id"), node.node_id, detail))
+
+    def _spans(self) -> list[tuple[datetime, datetime]]:
+        violated = {(entry.start, entry.end) for entry in self._entries if entry.posted.violated}
+        if not violated:
+            raise BadInput(
+                "There is no violation: no voltage is outside its band, and no current over its limit."
+            )
+        timed: list[_Timed] = [*self._entries, *self._z, *self._y]
+        cuts = sorted({time for item in timed for time in (item.start, item.end)})
+        running = np.zeros(len(cuts), int)
+        for start, end in violated:
+            running[bisect_left(cuts, start)] += 1
+            running[bisect_left(cuts, end)] -= 1
+        spans = [span for span, count in zip(pairwise(cuts), running.cumsum(), strict=False) if count]
+        if len(spans) > MAX_INTERVALS:
+            raise BadInput(f"The times cut it into {len(spans)} intervals; the limit is {MAX_INTERVALS}.")
+        return spans
+
+    def _grid(self, when: str, entries: list[_Entry], z: list[Lookup], y: list[Lookup]) -> Grid | None:
+        known_faults = len(self._faults)
+        states = self._states(when, entries)
+        ac = any(state.angle_deg is not None for state in states.values())
+        if not z:
+            self._faults.append(Fault(("sensitivities",), None, f"no matrix covers the interval {when}"))
+        if not states or not z:
+            return None
+        in_z = {n for n in (*states, *self._needed, *self._optional) if any(n in matrix for matrix in z)}
+        acting = [*self._needed, *(n for n in self._optional if n in states or n in in_z)]
+        self._require_nodes(when, entries, acting, states, z, ac)
+        limits = [limit for entry in entries for limit in self._limits(when, entry, y)]
+        if len(self._faults) > known_faults:
+            return None
+        node_ids = tuple(node_id for node_id in states if node_id in in_z)
+        row_ids = node_ids if ac else tuple(dict.fromkeys(n for e in entries for n in e.nodes.values()))
+        block = self._block(z, row_ids, node_ids, len(limits))
+        complete = ~np.isnan(block.real).any(axis=0)
+        wanted = set(node_ids if ac else acting)
+        if lacking := [i for i in np.flatnonzero(~complete) if node_ids[i] in wanted]:
+            pairs = [f"({row_ids[np.isnan(block[:, i].real).argmax()]}, {node_ids[i]})" for i in lacking]
+            hint = "; with an operating point the whole matrix is needed" if ac else ""
+            self._faults.append(
+                Fault(("sensitivities",), None, f"{when}, lacks the pair {_some(pairs)}{hint}")
+            )
+            return None
+        if not complete.all():
+            block, node_ids = block[:, complete], tuple(np.array(node_ids, object)[complete])
+        nodes = [states[node_id] for node_id in node_ids]
+        voltage = np.array([cmath.rect(n.voltage_v, math.radians(n.angle_deg or 0)) for n in nodes], complex)
+        injection = np.array([complex(n.p_w or 0, n.q_var or 0) for n in nodes]) if ac else None
+        if ac:
+            limits += self._watch_all(entries, nodes)
+            if left_out := [node_id for node_id in states if node_id not in in_z]:
+                self.warnings[f"The AC check leaves out nodes without sensitivities: {_some(left_out)}."] = (
+                    None
+                )
+        return Grid(node_ids, row_ids, block, voltage, injection, tuple(limits))
+
+    def _states(self, when: str, entries: list[_Entry]) -> dict[str, NodeState]:
+        """The interval's node voltages. An operating point counts before plain voltages."""
+        listing = [entry for entry in entries if entry.posted.nodes]
+        with_point = [e for e in listing if any(node.angle_deg is not None for node in e.posted.nodes)]
+        states: dict[str, NodeState] = {}
+        for entry in with_point or listing:
+            for i, node in enumerate(entry.posted.nodes):
+                states.setdefault(node.node_id, node)
+                if with_point and node.angle_deg is None:
+                    detail = (
+                        "has no winkelGrad, wirkleistungWatt and blindleistungVar, while other nodes have"
+                    )
+                    self._faults.append(Fault((*entry.path, "nodes", i), node.node_id, detail))
+        if not states:
+            self._faults.append(Fault((*entries[0].path, "nodes"), None, f"no entry has them {when}"))
+        elif len(states) > MAX_NODES:
+            raise BadInput(f"The knotenspannungen {when} have {len(states)} nodes; the limit is {MAX_NODES}.")
+        elif not with_point:
+            for entry in entries:
+                if isinstance(posted := entry.posted, VoltageViolation):
+                    own = NodeState.model_construct(node_id=posted.node_id, voltage_v=posted.voltage_v)
+                    states.setdefault(posted.node_id, own)
+        return states
+
+    def _require_nodes(
+        self,
+        when: str,
+        entries: list[_Entry],
+        acting: list[str],
+        states: dict[str, NodeState],
+        z: list[Lookup],
+        ac: bool,
+    ) -> None:
+        for entry in entries:
+            for name, node_id in entry.nodes.items():
+                if not any(node_id in matrix for matrix in z):
+                    detail = f"node {node_id} is not in the sensitivitaetsMatrizen {when}"
+                    self._faults.append(Fault((*entry.path, name), node_id, detail))
+                elif ac and node_id not in states:
+                    detail = f"node {node_id} is not in the knotenspannungen {when}"
+                    self._faults.append(Fault((*entry.path, name), node_id, detail))
+        if absent := [node_id for node_id in acting if node_id not in states]:
+            path = next(entry.path for entry in entries if entry.posted.nodes)
+            self._faults.append(
+                Fault((*path, "nodes"), None, f"{when}, lacks the connected node {_some(absent)}")
+            )
+        if absent := [node_id for node_id in acting if not any(node_id in matrix for matrix in z)]:
+            detail = f"{when}, lacks the connected node {_some(absent)}"
+            self._faults.append(Fault(("sensitivities",), None, detail))
+
+    def _limits(self, when: str, entry: _Entry, y: list[Lookup]) -> list[Limit]:
+        posted = entry.posted
+        if isinstance(posted, VoltageViolation):
+            return _band(posted.node_id, posted.voltage_v, posted.lower_v, posted.upper_v, posted.fix_percent)
+        start, end = posted.node_id, posted.end_node_id
+        admittance = complex(block_of(y, [start], [end])[0, 0])
+        if cmath.isnan(admittance) or not admittance:
+            detail = f"{when}, lacks an admittance other than 0 for the pair ({start}, {end})"
+            self._faults.append(
+                Fault(("admittances",), None, detail if y else f"no matrix covers the interval {when}")
+            )
+            return []
+        # The nodal matrix has the opposite sign. A branch without resistance is taken as inductive.
+        if (admittance.real, -admittance.imag) < (0, 0):
+            admittance = -admittance
+        forward = Limit(
+            LimitKind.CURRENT, start, posted.current_a, posted.limit_a, posted.fix_percent, end, admittance
+        )
+        return [forward, replace(forward, node_id=end, end_node_id=start, value=-forward.value)]
+
+    def _watch_all(self, entries: list[_Entry], nodes: list[NodeState]) -> list[Limit]:
+        """Nodes without an entry get the widest posted band. One that is outside it must not get worse."""
+        posted = [entry.posted for entry in entries if isinstance(entry.posted, VoltageViolation)]
+        if not posted:
+            return []
+        lower_v, upper_v = min(p.lower_v for p in posted), max(p.upper_v for p in posted)
+        own = {p.node_id for p in posted}
+        others = [(node.node_id, node.voltage_v) for node in nodes if node.node_id not in own]
+        if outside := [node_id for node_id, v in others if not lower_v <= v <= upper_v]:
+            text = f"No relief is bought for nodes outside the band that have no entry: {_some(outside)}."
+            self.warnings[text] = None
+        return [limit for n, v in others for limit in _band(n, v, min(lower_v, v), max(upper_v, v))]
+
+    def _block(
+        self, z: list[Lookup], row_ids: tuple[str, ...], node_ids: tuple[str, ...], limits: int
+    ) -> Complexes:
+        key = (tuple(map(id, z)), row_ids, node_ids)
+        self._cells += (limits + (0 if key in self._blocks else len(row_ids))) * len(node_ids)
+        if self._cells > MAX_MATRIX_CELLS:
+            raise BadInput(
+                f"Limits × nodes × intervals exceed {MAX_MATRIX_CELLS:,}. Post it in shorter parts."
+            )
+        if key not in self._blocks:
+            self._blocks[key] = block_of(z, row_ids, node_ids)
+        return self._blocks[key]
+
+
+def _band(
+    node_id: str, voltage_v: float, lower_v: float, upper_v: float, fix_percent: float = 0
+) -> list[Limit]:
+    return [
+        Limit(LimitKind.OVERVOLTAGE, node_id, voltage_v, upper_v, fix_percent),
+        Limit(LimitKind.UNDERVOLTAGE, node_id, voltage_v, lower_v, fix_percent),
+    ]

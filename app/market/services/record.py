@@ -1,0 +1,76 @@
+"""A stage's record for its VNB and the regulator, and the replay of a round from it."""
+
+from dataclasses import replace
+from typing import Any
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account, Method
+from app.core.database import Row, Tx
+from app.market.engine.offers import Reason
+from app.market.model import Status
+from app.market.schemas.clearings import RecordOut, ReplayOut
+from app.market.services import bids as bid_service
+from app.market.services import results, rounds
+from app.market.services import verdicts as verdict_service
+from app.market.tables import bids, clearings, congestions, stages, verdicts
+
+_with_inputs = verdict_service.rounds.add_columns(clearings.c.inputs, clearings.c.reasons)
+
+
+def _anonymous_bids(tx: Tx, stage: Row) -> list[dict[str, Any]]:
+    shown = []
+    for bid in tx.all(bid_service.with_needs.where(bids.c.stage_id == stage.id).order_by(bids.c.arrival)):
+        node_bids = [replace(node_bid, group=None) for node_bid in bid.node_bids]  # a name could give it away
+        shown.append(bid_service.by_kind(bid._asdict() | {"node_bids": node_bids}))
+    return shown
+
+
+def _round(tx: Tx, row: Row) -> dict[str, Any]:
+    rules, numbers = row.inputs.rules, dict[str, str]()
+    candidates = [
+        verdict_service.offer_fields(offer)
+        | {"reason": row.reasons.get(offer.id, Reason.AWARDED)}
+        | {"group": offer.group and numbers.setdefault(offer.group, str(len(numbers) + 1))}
+        for offer in row.inputs.offers
+    ]
+    verdict = tx.first(sa.select(verdicts).where(verdicts.c.clearing_id == row.id))
+    return {
+        **verdict_service.round_fields(row),
+        **vars(rules),
+        "method": Method.OPTIMAL if rules.optimal_seconds else Method.MERIT_ORDER,
+        "candidates": candidates,
+        "verdict": verdict and verdict._asdict(),
+    }
+
+
+def get(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> RecordOut:
+    stage = results.own_stage(tx, vnb, stage_id, forwarding=forwarding)
+    congestion = tx.one(sa.select(congestions).where(congestions.c.id == stage.congestion_id))
+    # Cancelling shows nothing early, or a VNB could look at the prices and tender again.
+    sealed = congestion.status in (Status.OPEN, Status.CANCELLED) and tx.now() < congestion.deadline
+    own_rounds = tx.all(_with_inputs.where(clearings.c.stage_id == stage.id).order_by(clearings.c.round))
+    return RecordOut.model_validate(
+        {
+            "congestion_id": congestion.id,
+            "cell_id": stage.cell_id,
+            "status": congestion.status,
+            "bids": [] if sealed else _anonymous_bids(tx, stage),
+            "rounds": [_round(tx, row) for row in own_rounds],
+        }
+    )
+
+
+def replay(tx: Tx, vnb: Account, clearing_id: UUID) -> ReplayOut:
+    verdict_service.own_round(tx, vnb, clearing_id)
+    row = tx.one(_with_inputs.where(clearings.c.id == clearing_id))
+    again = rounds.compute(tx, tx.one(sa.select(stages).where(stages.c.id == row.stage_id)), row.inputs)
+    return ReplayOut.model_validate(
+        {
+            "id": clearing_id,
+            "same": (again.proposal.awards, again.reasons) == (row.proposal.awards, row.reasons),
+            "cost_eur": again.proposal.effect.cost_eur,
+            "entries": verdict_service.ranked(again.proposal.awards),
+        }
+    )

@@ -1,0 +1,124 @@
+"""Ending a congestion: all its results in one transaction, and the list that everyone polls."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account, Role
+from app.accounts.services.bidders import require_own
+from app.core import stamps
+from app.core.database import Row, Tx
+from app.core.errors import BadInput, NotAllowed, NotFound
+from app.market.engine.offers import Offer, Reason
+from app.market.model import Effect, ResultEntry, Status
+from app.market.schemas.results import ResultOut, ResultPage
+from app.market.services import bids as bid_service
+from app.market.services import caps, schedule, tree
+from app.market.tables import bids, congestions, results, stages, tenders
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    awards: dict[UUID, list[Offer]] = field(default_factory=dict)  # the final ones, as each stage sees them
+    reasons: dict[UUID, Reason] = field(default_factory=dict)
+    effect: Effect | None = None
+    failure: str | None = None
+
+
+def _entries(outcome: Outcome, node_bid_ids: Sequence[UUID], won: dict[UUID, Offer]) -> list[ResultEntry]:
+    common = {Status.CANCELLED: Reason.CANCELLED, Status.FAILED: Reason.FAILED}.get(outcome.status)
+    return [
+        ResultEntry(
+            id_, Reason.AWARDED, a.p_w, a.q_var, a.cost_eur, a.start, a.end, a.node_id, a.connection_id
+        )
+        if (a := won.get(id_))
+        else ResultEntry(id_, common or outcome.reasons[id_])
+        for id_ in node_bid_ids
+    ]
+
+
+def _rows(tx: Tx, congestion_id: UUID, tree_stages: Sequence[Row], outcome: Outcome) -> list[dict[str, Any]]:
+    """One result per stage with all bids below it, and one per tender that was bid on.
+
+    If nothing was cleared, everyone who got a tender is told.
+    """
+    in_tree = stages.c.congestion_id == congestion_id
+    parent = {stage.id: stage.parent_id for stage in tree_stages}
+    by_tender: dict[UUID, list[UUID]] = defaultdict(list)
+    by_stage: dict[UUID, list[UUID]] = defaultdict(list)
+    for bid in tx.all(bid_service.standing.where(in_tree).order_by(bids.c.arrival)):
+        ids, stage_id = [node_bid.id for node_bid in bid.node_bids], bid.stage_id
+        by_tender[bid.tender_id] += ids
+        while stage_id:
+            by_stage[stage_id] += ids
+            stage_id = parent[stage_id]
+    won = {stage.id: {a.id: a for a in outcome.awards.get(stage.id, ())} for stage in tree_stages}
+    rows = [
+        {"recipient_id": stage.vnb_id, "tender_id": stage.parent_tender_id, "stage_id": stage.id}
+        | {"entries": _entries(outcome, by_stage[stage.id], won[stage.id])}
+        for stage in reversed(tree_stages)
+    ]
+    forwarded = {stage.parent_tender_id for stage in tree_stages}
+    for tender in tx.all(sa.select(tenders).join(stages).where(in_tree).order_by(tenders.c.created_at)):
+        if tender.id not in forwarded and (tender.id in by_tender or outcome.status is not Status.DONE):
+            entries = _entries(outcome, by_tender[tender.id], won[tender.stage_id])
+            rows.append(
+                {
+                    "recipient_id": tender.bidder_id,
+                    "tender_id": tender.id,
+                    "stage_id": None,
+                    "entries": entries,
+                }
+            )
+    return rows
+
+
+def publish(tx: Tx, congestion_id: UUID, outcome: Outcome) -> None:
+    """The caller holds the congestion's lock, and has seen that it is still running."""
+    tree_stages = tree.stages_of(tx, congestion_id)
+    rows = _rows(tx, congestion_id, tree_stages, outcome)
+    caps.release(tx, [stage.id for stage in tree_stages])
+    for stage in tree_stages:
+        caps.reserve(tx, stage, outcome.awards.get(stage.id, ()))
+    for row, stamp in zip(rows, stamps.take(tx, [row["recipient_id"] for row in rows]), strict=True):
+        row |= {"id": uuid4(), "congestion_id": congestion_id, "status": outcome.status, "created_at": stamp}
+    tx.insert(results, *rows)
+    state = {"status": outcome.status, "effect": outcome.effect, "failure": outcome.failure}
+    closed_at = sa.func.coalesce(congestions.c.closed_at, sa.literal(tx.now(), congestions.c.closed_at.type))
+    schedule.update(tx, congestion_id, **state, closed_at=closed_at, due_at=None, claim=None)
+
+
+def own_stage(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> Row:
+    stage = tx.first(sa.select(stages).where(stages.c.id == stage_id, stages.c.vnb_id == vnb.id))
+    if stage is None or bool(stage.depth) != forwarding:
+        raise NotFound("forwarding" if forwarding else "congestion", stage_id)
+    return stage
+
+
+def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
+    require_own(account, page.bidder_id)
+    if [page.bidder_id, page.congestion_id, page.forwarding_id].count(None) < 2:
+        raise BadInput("Give at most one of bieterUuid, netzengpassUuid and ausschreibungsWeitergabeUuid.")
+    query = sa.select(results).where(results.c.recipient_id == account.id)
+    if page.bidder_id:
+        query = query.where(results.c.tender_id.is_not(None))
+    if stage_id := page.congestion_id or page.forwarding_id:
+        if account.role is not Role.VNB:
+            raise NotAllowed("Only a VNB has congestions and forwardings. A bidder asks with its bieterUuid.")
+        own_stage(tx, account, stage_id, forwarding=page.forwarding_id is not None)
+        query = query.where(results.c.stage_id == stage_id)
+    return [
+        ResultOut.model_validate(
+            row._asdict()
+            | {
+                "tender_id": row.tender_id or row.congestion_id,
+                "forwarding_id": row.tender_id and row.stage_id,
+            }
+        )
+        for row in stamps.read_page(tx, query, results.c.created_at, page)
+    ]

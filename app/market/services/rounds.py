@@ -1,0 +1,165 @@
+"""One clearing round of one stage: its inputs, its computation, and its row."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from uuid import UUID, uuid4, uuid5
+
+import sqlalchemy as sa
+
+from app.accounts.model import Method
+from app.accounts.services import cells
+from app.core import stamps
+from app.core.database import Row, Tx
+from app.market.engine import costs
+from app.market.engine.clearing import Rules, clear
+from app.market.engine.grid import Coupling
+from app.market.engine.offers import Offer, Reason
+from app.market.engine.relief import reliefs
+from app.market.model import Effect, Inputs, Judge, NodeBid, Proposal
+from app.market.schemas.congestions import CongestionIn
+from app.market.services import bids as bid_service
+from app.market.services import caps, congestions, deadlines, verdicts
+from app.market.services.intervals import Cutter, Interval
+from app.market.services.tree import Tree
+from app.market.tables import bids, clearings, needs, tender_needs
+
+
+@dataclass(frozen=True)
+class Round:
+    inputs: Inputs
+    proposal: Proposal
+    reasons: dict[UUID, Reason]
+
+
+def _cost_eur(node_bid: NodeBid, bid: Row) -> Decimal:
+    if node_bid.price_eur is not None:
+        return node_bid.price_eur
+    prices = node_bid.eur_per_w or Decimal(0), node_bid.eur_per_wh or Decimal(0)
+    return costs.flex_cost_eur(node_bid.p_w, node_bid.q_var, *prices, bid.end - bid.start)
+
+
+class _Connections:
+    """A cell's connections as they are now, which may differ from when the bids came."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.priority = {row.id for row in rows if row.priority}
+        self._usable = {(row.id, row.node_id, row.holder_id): row.controllable for row in rows}
+
+    def bar(self, connection_id: str, node_id: str, holder_id: UUID, fix: bool) -> Reason | None:
+        controllable = self._usable.get((connection_id, node_id, holder_id))
+        return None if controllable or (fix and controllable is not None) else Reason.CONNECTION_REVOKED
+
+
+def _own_offers(tx: Tx, stage: Row, connections: _Connections, cascade: bool) -> Iterator[Offer]:
+    for bid in tx.all(bid_service.standing.where(bids.c.stage_id == stage.id)):
+        need, start, end, bidder_id = bid.position, bid.start, bid.end, bid.bidder_id
+        for arrival, b in enumerate(bid.node_bids, bid.arrival):
+            yield Offer(
+                *(b.id, need, start, end, b.node_id, b.connection_id, b.p_w, b.q_var, b.fix),
+                cost_eur=Decimal("0.00") if cascade else _cost_eur(b, bid),
+                priority=b.p_w < 0 and b.connection_id in connections.priority,
+                group=b.group and uuid5(bidder_id, b.group).hex,
+                arrival=arrival,
+                barred=connections.bar(b.connection_id, b.node_id, bidder_id, b.fix),
+            )
+
+
+def _forwarded_offers(tx: Tx, tree: Tree, child: Row, connections: _Connections) -> Iterator[Offer]:
+    """A forwarding's winners, as they compete at the coupling."""
+    above = needs.alias()
+    couplings = tx.all(
+        sa.select(needs.c.coupling_id, needs.c.node_id, above.c.position)
+        .join(tender_needs, tender_needs.c.id == needs.c.tender_need_id)
+        .join(above, above.c.id == tender_needs.c.need_id)
+        .where(needs.c.stage_id == child.id)
+        .order_by(needs.c.position)
+    )
+    for winner in tree.winners(child):
+        coupling_id, node_id, position = couplings[winner.need]
+        yield replace(
+            winner,
+            need=position,
+            node_id=node_id,
+            connection_id=coupling_id,
+            cost_eur=costs.with_arbitrage(winner.cost_eur, child.arbitrage_percent),
+            room_w=None,
+            barred=connections.bar(coupling_id, node_id, child.vnb_id, winner.fix),
+        )
+
+
+def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
+    congestion = tree.congestion
+    connections = _Connections(cells.live_connections(tx, stage.cell_id))
+    offers = list(_own_offers(tx, stage, connections, congestion.cascade))
+    for child in tree.children[stage.id]:
+        offers += _forwarded_offers(tx, tree, child, connections)
+    excluded = tree.excluded(stage)
+    offers = [replace(o, barred=excluded[o.id]) if o.id in excluded else o for o in offers]
+    offers.sort(key=lambda offer: offer.arrival)
+    rules = Rules(divisible=congestion.cascade)
+    if not stage.depth:
+        rules = replace(rules, margin_percent=stage.settings.margin_percent)
+        if not congestion.cascade:
+            optimal = stage.settings.method is Method.OPTIMAL
+            rules = replace(
+                rules, budget_eur=congestion.budget_eur, optimal_seconds=optimal_seconds if optimal else None
+            )
+    return Inputs(rules, caps.with_rooms(tx, stage, offers))
+
+
+def intervals_of(tx: Tx, congestion_id: UUID) -> list[Interval]:
+    return Cutter(CongestionIn.from_document(congestions.document_of(tx, congestion_id))).intervals()
+
+
+def effect_on(intervals: Sequence[Interval], awards: Sequence[Offer]) -> Effect:
+    by_need = defaultdict(list)
+    for award in awards:
+        by_need[award.need].append(award)
+    return Effect(
+        cost_eur=costs.total_eur(award.cost_eur for award in awards),
+        ac_checked=all(interval.grid.injection is not None for interval in intervals),
+        reliefs=[r for n, i in enumerate(intervals) for r in reliefs(i.grid, i.start, i.end, by_need[n])],
+    )
+
+
+def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
+    """Depends only on the inputs and on rows that never change, so a replay is the same call."""
+    if stage.depth:
+        column = dict.fromkeys((offer.node_id for offer in inputs.offers), 0)
+        rows = tx.all(sa.select(needs).where(needs.c.stage_id == stage.id).order_by(needs.c.position))
+        choice = clear(
+            [Coupling(n.p_w, n.q_var, n.fix_percent, column) for n in rows], inputs.offers, inputs.rules
+        )
+        effect = Effect(costs.total_eur(award.cost_eur for award in choice.awards))
+    else:
+        intervals = intervals_of(tx, stage.congestion_id)
+        choice = clear([interval.grid for interval in intervals], inputs.offers, inputs.rules)
+        effect = effect_on(intervals, choice.awards)
+    return Round(inputs, Proposal(choice.awards, effect, choice.proven_optimal), choice.reasons)
+
+
+def store(tx: Tx, tree: Tree, stage: Row, round_: Round) -> None:
+    """Put the round before its VNB, unless a cap has filled up meanwhile: then it is computed again."""
+    awards = round_.proposal.awards
+    if not caps.still_fit(tx, stage, awards):
+        return
+    caps.release(tx, [stage.id])
+    caps.reserve(tx, stage, awards)
+    due_at = None
+    if awards and not stage.settings.auto_approve:
+        due_at = deadlines.for_verdict(tree.congestion, stage, tree.stages[0].depth, tx.now())
+    clearing_id = uuid4()
+    row = {
+        "id": clearing_id,
+        "stage_id": stage.id,
+        "vnb_id": stage.vnb_id,
+        "round": len(tree.rounds[stage.id]) + 1,
+    }
+    tx.insert(
+        clearings,
+        row | vars(round_) | {"verdict_due_at": due_at, "created_at": stamps.take(tx, [stage.vnb_id])[0]},
+    )
+    if stage.settings.auto_approve:
+        verdicts.record(tx, clearing_id, Judge.AUTOMATIC, accepted=True)

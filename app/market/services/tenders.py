@@ -1,0 +1,120 @@
+"""A tender for each bidder that can help, and the list that bidders poll."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account, Role
+from app.accounts.services.bidders import require_own
+from app.core import stamps
+from app.core.database import Row, Tx
+from app.core.errors import BadInput
+from app.market.engine.needs import NodeNeed
+from app.market.schemas.common import BidderPage
+from app.market.schemas.tenders import TenderOut
+from app.market.tables import congestions, needs, stages, tender_needs, tenders
+
+MAX_NODE_NEEDS = 200_000  # connections × intervals of one cell
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A need of a cell: its row, and the amounts by node."""
+
+    row: dict[str, Any]
+    amounts: Mapping[str, NodeNeed]
+
+
+@dataclass(frozen=True)
+class Addressee:
+    bidder_id: UUID
+    needs: list[dict[str, Any]]  # rows of tender_needs, with a draft's position for its id
+
+
+def address(connections: Sequence[Row], drafts: Sequence[Draft]) -> list[Addressee]:
+    """Each holder sees all its own nodes and no other, in the needs where one of them has an effect."""
+    held = defaultdict(list)
+    for connection in connections:
+        if connection.holder_id:
+            held[connection.holder_id].append(connection)
+    if sum(map(len, held.values())) * len(drafts) > MAX_NODE_NEEDS:
+        raise BadInput(f"Connections × intervals exceed {MAX_NODE_NEEDS:,}. Post it in shorter parts.")
+    addressed = []
+    for bidder_id, own in held.items():
+        rows = []
+        for position, draft in enumerate(drafts):
+            amounts = [draft.amounts[connection.node_id] for connection in own]
+            if helping := sum(1 for need in amounts if need.p_w or need.q_var):
+                awaited = helping if own[0].role is Role.VNB else 1
+                rows.append({"position": position, "nodes": list(dict.fromkeys(amounts)), "awaited": awaited})
+        if rows:
+            addressed.append(Addressee(bidder_id, rows))
+    return addressed
+
+
+def issue(
+    tx: Tx,
+    stage: dict[str, Any],
+    drafts: Sequence[Draft],
+    addressed: Sequence[Addressee],
+    tender_stamps: Sequence[datetime],
+) -> None:
+    """Store a stage with its needs and tenders."""
+    need_rows = [
+        d.row | {"id": uuid4(), "stage_id": stage["id"], "position": i} for i, d in enumerate(drafts)
+    ]
+    tender_rows, own_rows = [], []
+    for addressee, stamp in zip(addressed, tender_stamps, strict=True):
+        tender = {
+            "id": uuid4(),
+            "stage_id": stage["id"],
+            "bidder_id": addressee.bidder_id,
+            "created_at": stamp,
+        }
+        tender_rows.append(tender)
+        for need in addressee.needs:
+            ids = {"id": uuid4(), "tender_id": tender["id"], "need_id": need_rows[need["position"]]["id"]}
+            own_rows.append(ids | {"nodes": need["nodes"], "awaited": need["awaited"]})
+    tx.insert(stages, stage)
+    tx.insert(needs, *need_rows)
+    tx.insert(tenders, *tender_rows)
+    tx.insert(tender_needs, *own_rows)
+
+
+_tenders = (
+    sa.select(tenders, stages.c.cell_id, stages.c.congestion_id, stages.c.parent_tender_id)
+    .add_columns(congestions.c.cascade, congestions.c.deadline)
+    .select_from(tenders.join(stages).join(congestions, congestions.c.id == stages.c.congestion_id))
+)
+_needs = (
+    sa.select(tender_needs, needs.c.start, needs.c.end, needs.c.fix_percent, needs.c.flex_allowed)
+    .join(needs)
+    .order_by(needs.c.position)
+)
+
+
+def own_tender(tx: Tx, account: Account, which: sa.ColumnElement[bool]) -> Row | None:
+    return tx.first(_tenders.where(which, tenders.c.bidder_id == account.id))
+
+
+def needs_where(tx: Tx, which: sa.ColumnElement[bool]) -> Sequence[Row]:
+    return tx.all(_needs.where(which))
+
+
+def list_tenders(tx: Tx, account: Account, page: BidderPage) -> list[TenderOut]:
+    require_own(account, page.bidder_id)
+    rows = stamps.read_page(tx, _tenders.where(tenders.c.bidder_id == account.id), tenders.c.created_at, page)
+    by_tender = defaultdict(list)
+    for need in needs_where(tx, tender_needs.c.tender_id.in_([row.id for row in rows])) if rows else ():
+        by_tender[need.tender_id].append(need._asdict())
+    return [
+        TenderOut.model_validate(
+            row._asdict() | {"needs": by_tender[row.id], "deadline": None if row.cascade else row.deadline}
+        )
+        for row in rows
+    ]

@@ -1,0 +1,81 @@
+"""A congestion's tree of stages as it stands, and what follows from the rounds and verdicts so far."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.core.database import Row, Tx
+from app.market.engine.offers import Offer, Reason
+from app.market.model import Judge
+from app.market.tables import clearings, congestions, stages, verdicts
+
+
+class Phase(Enum):
+    TO_CLEAR = auto()
+    AWAITING_VERDICT = auto()
+    SETTLED = auto()
+
+
+@dataclass(frozen=True)
+class Tree:
+    congestion: Row
+    stages: list[Row]  # the deepest first, so the root is last
+    rounds: dict[UUID, list[Row]]  # by stage, each with its verdict's columns
+
+    @cached_property
+    def children(self) -> dict[UUID, list[Row]]:
+        by_parent = defaultdict(list)
+        for stage in self.stages:
+            by_parent[stage.parent_id].append(stage)
+        return by_parent
+
+    def phase(self, stage: Row) -> Phase:
+        if not self.rounds[stage.id]:
+            return Phase.TO_CLEAR
+        last = self.rounds[stage.id][-1]
+        if last.judge is None:
+            return Phase.AWAITING_VERDICT if last.verdict_due_at else Phase.SETTLED
+        return Phase.TO_CLEAR if last.exclusions and not last.accepted else Phase.SETTLED
+
+    def excluded(self, stage: Row) -> dict[UUID, Reason]:
+        return {
+            exclusion.node_bid_id: Reason.WOULD_VIOLATE if exclusion.follow_up else Reason.EXCLUDED
+            for round_ in self.rounds[stage.id]
+            for exclusion in round_.exclusions or ()
+        }
+
+    def winners(self, stage: Row) -> list[Offer]:
+        """Of a settled stage."""
+        last, excluded = self.rounds[stage.id][-1], self.excluded(stage)
+        return [award for award in last.proposal.awards if last.accepted and award.id not in excluded]
+
+    def overruled(self, stage: Row) -> dict[UUID, Reason]:
+        """Why the last round's awards are no winners, where they are not."""
+        last = self.rounds[stage.id][-1]
+        reason = Reason.NO_VERDICT if last.judge is Judge.TIMEOUT else Reason.REJECTED
+        return {award.id: reason for award in last.proposal.awards if not last.accepted} | self.excluded(
+            stage
+        )
+
+
+def stages_of(tx: Tx, congestion_id: UUID) -> list[Row]:
+    query = sa.select(stages).where(stages.c.congestion_id == congestion_id)
+    return list(tx.all(query.order_by(stages.c.depth.desc(), stages.c.created_at, stages.c.id)))
+
+
+def load(tx: Tx, congestion_id: UUID) -> Tree:
+    c, v = clearings.c, verdicts.c
+    rounds = defaultdict(list)
+    for row in tx.all(
+        sa.select(c.id, c.stage_id, c.verdict_due_at, c.proposal, v.judge, v.accepted, v.exclusions)
+        .select_from(clearings.join(stages).outerjoin(verdicts))
+        .where(stages.c.congestion_id == congestion_id)
+        .order_by(c.round)
+    ):
+        rounds[row.stage_id].append(row)
+    congestion = tx.one(sa.select(congestions).where(congestions.c.id == congestion_id))
+    return Tree(congestion, stages_of(tx, congestion_id), rounds)

@@ -1,0 +1,185 @@
+"""The market's tables.
+
+A congestion is the root of a tree of *stages*: one for its own cell, with the congestion's id, and
+one per forwarding. The congestion's row is the lock for its whole tree.
+
+Triggers keep the record append-only: congestion_data, stages, needs, bids, withdrawals, clearings,
+verdicts and results cannot be updated or deleted.
+"""
+
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.accounts.model import VnbSettings
+from app.core.columns import Document, ExactDecimal, UtcTime, choice, column, metadata, reference
+from app.market.engine.needs import NodeNeed
+from app.market.engine.offers import Reason
+from app.market.model import Effect, Exclusion, Inputs, Judge, NodeBid, Proposal, Remarks, ResultEntry, Status
+
+congestions = sa.Table(
+    "congestions",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("vnb_id", "accounts"),
+    reference("cell_id", "cells"),
+    column("cascade", sa.Boolean),
+    column("budget_eur", ExactDecimal, nullable=True),
+    column("start", UtcTime),
+    column("end", UtcTime),
+    column("deadline", UtcTime),  # for bids; a cascade closes earlier when all have answered
+    column("remarks", Document(Remarks)),
+    column("status", choice(Status)),
+    column("closed_at", UtcTime, nullable=True),
+    column("effect", Document(Effect), nullable=True),
+    column("failure", sa.Text, nullable=True),
+    column("node_bid_count", sa.Integer),  # ever placed, so it also numbers their arrival
+    # When a worker should look next. While one works, this is the end of its lease.
+    column("due_at", UtcTime, nullable=True, index=True),
+    column("claim", sa.Uuid, nullable=True),
+    column("attempts", sa.Integer),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("vnb_id", "created_at"),
+    sa.Index(None, "cell_id", "end"),
+)
+
+congestion_data = sa.Table(
+    "congestion_data",
+    metadata,
+    reference("congestion_id", "congestions", primary_key=True),
+    column("document", sa.LargeBinary),  # the posted JSON, as validated
+)
+
+stages = sa.Table(
+    "stages",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("congestion_id", "congestions", index=True),
+    reference("vnb_id", "accounts"),
+    reference("cell_id", "cells"),
+    reference("parent_id", "stages", nullable=True),
+    column("parent_tender_id", sa.Uuid, nullable=True),  # no foreign key: tenders refer to stages
+    column("depth", sa.Integer),
+    column("arbitrage_percent", sa.Double),
+    column("settings", Document(VnbSettings)),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("vnb_id", "created_at"),
+)
+
+needs = sa.Table(
+    "needs",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("stage_id", "stages"),
+    column("position", sa.Integer),
+    column("start", UtcTime),
+    column("end", UtcTime),
+    column("fix_percent", sa.Double),
+    column("flex_allowed", sa.Boolean),  # every coupling on the way up is controllable
+    # A forwarded need: which of the neighbour's needs it serves, where, and with how much.
+    column("tender_need_id", sa.Uuid, nullable=True),
+    column("coupling_id", sa.Text, nullable=True),
+    column("node_id", sa.Text, nullable=True),
+    column("p_w", sa.BigInteger, nullable=True),
+    column("q_var", sa.BigInteger, nullable=True),
+    sa.UniqueConstraint("stage_id", "position"),
+    sa.UniqueConstraint("tender_need_id", "coupling_id"),
+)
+
+tenders = sa.Table(
+    "tenders",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("stage_id", "stages", index=True),
+    reference("bidder_id", "accounts"),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("bidder_id", "created_at"),
+)
+
+tender_needs = sa.Table(
+    "tender_needs",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("tender_id", "tenders", index=True),
+    reference("need_id", "needs", index=True),
+    column("nodes", Document(list[NodeNeed])),
+    column("awaited", sa.Integer),  # answers that a cascade waits for: one, or one per coupling
+)
+
+bids = sa.Table(
+    "bids",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("stage_id", "stages", index=True),
+    reference("tender_need_id", "tender_needs", index=True),
+    reference("bidder_id", "accounts"),
+    column("arrival", sa.Integer),  # of its first node bid, counted over the congestion
+    column("node_bids", Document(list[NodeBid])),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("bidder_id", "created_at"),
+)
+
+withdrawals = sa.Table(
+    "withdrawals",
+    metadata,
+    reference("bid_id", "bids", primary_key=True),
+    column("created_at", UtcTime),
+)
+
+clearings = sa.Table(
+    "clearings",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("stage_id", "stages"),
+    reference("vnb_id", "accounts"),
+    column("round", sa.Integer),
+    column("verdict_due_at", UtcTime, nullable=True),  # None: no verdict is awaited
+    column("created_at", UtcTime),
+    column("proposal", Document(Proposal)),
+    column("reasons", Document(dict[UUID, Reason])),
+    column("inputs", Document(Inputs)),
+    sa.UniqueConstraint("stage_id", "round"),
+    sa.UniqueConstraint("vnb_id", "created_at"),
+)
+
+verdicts = sa.Table(
+    "verdicts",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("clearing_id", "clearings", unique=True),
+    column("judge", choice(Judge)),
+    column("accepted", sa.Boolean),
+    column("exclusions", Document(list[Exclusion])),
+    column("created_at", UtcTime),
+)
+
+# Power that is proposed or awarded at a connection, counted against its cap. Once the congestion is
+# done, the rows that remain are its awards.
+reservations = sa.Table(
+    "reservations",
+    metadata,
+    reference("stage_id", "stages", primary_key=True),
+    column("node_bid_id", sa.Uuid, primary_key=True),
+    column("cell_id", sa.Uuid),
+    column("connection_id", sa.Text),
+    column("start", UtcTime),
+    column("end", UtcTime),
+    column("p_w", sa.BigInteger),
+    column("q_var", sa.BigInteger),
+    sa.ForeignKeyConstraint(["cell_id", "connection_id"], ["connections.cell_id", "connections.id"]),
+    sa.Index(None, "cell_id", "end"),
+)
+
+results = sa.Table(
+    "results",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("congestion_id", "congestions"),
+    reference("recipient_id", "accounts"),
+    reference("tender_id", "tenders", nullable=True),  # None in the result of the congestion's VNB
+    reference("stage_id", "stages", nullable=True, unique=True),  # None in a bidder's result
+    column("status", choice(Status)),
+    column("entries", Document(list[ResultEntry])),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("recipient_id", "created_at"),
+)

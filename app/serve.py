@@ -1,0 +1,130 @@
+"""The processes of `vfh serve`: the API's, and the worker's beside them."""
+
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from multiprocessing.process import BaseProcess
+from types import FrameType
+
+import uvicorn
+
+from app.core.database import Database
+from app.core.errors import CannotStart
+from app.core.settings import Settings
+from app.main import create_app
+from app.worker import Worker
+
+log = logging.getLogger("vfh")
+
+
+def _set_up_logging() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    log.setLevel(logging.INFO)
+
+
+def _stop_on_signal() -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def _end_with(parent: BaseProcess) -> None:
+    """A killed parent cannot stop its children, and they would keep the port."""
+    parent.join()
+    os._exit(1)
+
+
+def _begin_process() -> tuple[Settings, Database]:
+    _set_up_logging()
+    if parent := multiprocessing.parent_process():
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    settings = Settings()
+    return settings, Database(settings.database_url)
+
+
+def run_worker() -> None:
+    stop = _stop_on_signal()
+    settings, database = _begin_process()
+    gc.freeze()  # or each full collection walks all imported code, and stalls a clearing
+    log.info("The worker is running")
+    Worker(settings, database).run(stop)
+    database.close()
+
+
+def run_api(listener: socket.socket) -> None:
+    _stop_on_signal()  # uvicorn raises the signal again after it has stopped
+    settings, database = _begin_process()
+    app = create_app(settings, database)
+
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            app.state.arrivals.closing = True
+            super().handle_exit(sig, frame)
+
+    gc.freeze()
+    # Pollers that come once a minute keep their connection.
+    options = uvicorn.Config(app, log_config=None, timeout_keep_alive=75, timeout_graceful_shutdown=20)
+    Server(options).run([listener])
+    database.close()
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise CannotStart(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class _Children:
+    """Runs each job in a process, and starts it again if it dies."""
+
+    def __init__(self, jobs: list[tuple[Callable[..., None], tuple[object, ...]]]) -> None:
+        self._stop = threading.Event()
+        self._jobs = jobs
+        self._processes = [self._start(*job) for job in jobs]
+        self._keeper = threading.Thread(target=self._keep, daemon=True)
+        self._keeper.start()
+
+    @staticmethod
+    def _start(target: Callable[..., None], args: tuple[object, ...]) -> BaseProcess:
+        process = multiprocessing.get_context("spawn").Process(target=target, args=args, name=target.__name__)
+        process.start()
+        return process
+
+    def _keep(self) -> None:
+        while not self._stop.wait(0.5):
+            for i, process in enumerate(self._processes):
+                if not process.is_alive():
+                    log.warning("Process %s ended with %s; starting it again", process.name, process.exitcode)
+                    self._processes[i] = self._start(*self._jobs[i])
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._keeper.join()
+        for process in self._processes:
+            process.terminate()
+        for process in self._processes:
+            process.join(30)
+            process.kill()
+
+
+def serve(listener: socket.socket, api_processes: int, with_worker: bool) -> None:
+    """This process serves the API too, so the usual setup needs only two."""
+    _set_up_logging()
+    jobs: list[tuple[Callable[..., None], tuple[object, ...]]] = [(run_worker, ())] if with_worker else []
+    children = _Children(jobs + [(run_api, (listener,))] * (api_processes - 1))
+    try:
+        run_api(listener)
+    finally:
+        children.stop()

@@ -1,0 +1,96 @@
+"""The worker: claims due congestions and takes each forward in a thread of its own."""
+
+import logging
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from app.accounts.services import tokens
+from app.core import idempotency
+from app.core.database import OUTAGES, Database
+from app.core.settings import Settings
+from app.market.services import progress, schedule
+from app.market.services.schedule import Claim
+
+MAX_ATTEMPTS = 10
+_THREADS = 8  # so that a long solve holds up no other deadline
+_IDLE_S, _RENEW_S, _PRUNE_S = 0.04, 1, 3600
+log = logging.getLogger("vfh.worker")
+
+
+class Worker:
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._settings, self._database = settings, database
+
+    def claim(self) -> Claim | None:
+        with self._database.write() as tx:
+            return schedule.claim(tx)
+
+    def advance(self, claim: Claim) -> None:
+        """A congestion that cannot be cleared ends as failed. After an outage it is tried again."""
+        try:
+            if claim.attempt > MAX_ATTEMPTS:
+                self._fail(claim, f"{MAX_ATTEMPTS} workers in a row stopped while clearing it.")
+            else:
+                while self.step(claim):
+                    pass
+        except OUTAGES:
+            raise
+        except Exception as error:
+            log.exception("Clearing congestion %s failed", claim.congestion_id)
+            self._fail(
+                claim, f"The clearing failed ({type(error).__name__}); the worker's log has the details."
+            )
+
+    def step(self, claim: Claim) -> bool:
+        """True if there is more to do."""
+        with self._database.read() as tx:
+            step = progress.next_step(tx, claim.congestion_id, self._settings.optimal_seconds)
+        return self._write(claim, step) and not step.last
+
+    def _fail(self, claim: Claim, cause: str) -> None:
+        self._write(claim, progress.failure(claim.congestion_id, cause))
+
+    def _write(self, claim: Claim, step: progress.Step) -> bool:
+        with self._database.write() as tx:
+            if held := schedule.hold(tx, claim):
+                step.write(tx)
+        return held
+
+    def run(self, stop: threading.Event) -> None:
+        """Work until `stop` is set, then finish what is in hand."""
+        running: dict[Claim, Future[None]] = {}
+        renewed = pruned = float("-inf")
+        with ThreadPoolExecutor(_THREADS, "clearing") as pool:
+            while running or not stop.is_set():
+                for claim in [claim for claim, future in running.items() if future.done()]:
+                    if error := running.pop(claim).exception():
+                        log.warning("Congestion %s will be tried again: %s", claim.congestion_id, error)
+                try:
+                    if not running:
+                        renewed = time.monotonic()
+                    elif time.monotonic() - renewed > _RENEW_S:
+                        renewed = time.monotonic()
+                        with self._database.write() as tx:
+                            schedule.renew(tx, running)
+                    if time.monotonic() - pruned > _PRUNE_S:
+                        pruned = time.monotonic()
+                        self._prune()
+                    wait_s = _IDLE_S if stop.is_set() or len(running) >= _THREADS else self._until_due_s()
+                    if wait_s <= 0 and (taken := self.claim()):
+                        running[taken] = pool.submit(self.advance, taken)
+                    else:
+                        time.sleep(min(max(wait_s, 0.002), _IDLE_S))
+                except OUTAGES as error:
+                    log.warning("The database did not answer: %s", error)
+                    time.sleep(1)
+
+    def _until_due_s(self) -> float:
+        with self._database.read() as tx:
+            due_at = schedule.next_due(tx)
+            return (due_at - tx.now()).total_seconds() if due_at else _IDLE_S
+
+    def _prune(self) -> None:
+        with self._database.write() as tx:
+            idempotency.prune(tx)
+            tokens.prune(tx)

@@ -1,0 +1,175 @@
+"""The market's speed, as ratios to pandapower's AC optimal power flow in the same run.
+
+python -m benchmarks.market [DATABASE_URL]     an empty database; by default a temporary SQLite file
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `vfh` runs; pandapower's solver is sparse
+
+import gc
+import gzip
+import json
+import logging
+import re
+import sys
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from statistics import median
+
+import pandapower as pp
+
+from app.core.clock import Clock
+from app.core.database import Database
+from app.core.settings import Settings
+from app.demo.cases import DATA, LEAD_TIME, GridCase, load
+from app.demo.client import Party, connect
+from app.demo.server import Process, Server
+from app.worker import Worker
+from benchmarks.large_grid import large_case
+
+GRID = Path(__file__).parents[1] / "tests/cases/mv-rural.pandapower.json.gz"
+
+
+def optimal_power_flow_s(case: dict) -> float:
+    """The cheapest curtailment that brings every node into the band; the median of five after a warm-up."""
+    logging.getLogger("pandapower").setLevel(logging.ERROR)
+    net = pp.from_json_string(gzip.decompress(GRID.read_bytes()).decode(), convert=True)
+    net.load["controllable"] = net.storage["controllable"] = net.ext_grid["controllable"] = False
+    net.sgen["controllable"] = True
+    net.sgen["min_p_mw"], net.sgen["max_p_mw"] = 0.0, net.sgen.p_mw
+    net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = net.sgen.q_mvar
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, case["obereGrenzePu"]
+    pp.create_poly_costs(net, net.sgen.index, "sgen", cp1_eur_per_mw=-100)
+    seconds = []
+    for _ in range(6):
+        began = time.perf_counter()
+        pp.runopp(net, init="pf", numba=False)
+        seconds.append(time.perf_counter() - began)
+    assert net.res_bus.vm_pu.max() < case["obereGrenzePu"] + 1e-4
+    return median(seconds[1:])
+
+
+def post_and_read(case: GridCase, deadline: datetime, reader: Party) -> tuple[dict, float]:
+    """From sending the congestion until a bidder has read its tender."""
+    content = json.dumps(case.data(deadline + LEAD_TIME), separators=(",", ":")).encode()
+    cursor = max((tender["creationTime"] for tender in reader.get("/Ausschreibungen")), default="")
+    began = time.perf_counter()
+    answer = case.vnb.send(
+        "POST", "/NetzengpassDaten", content=content, headers={"Content-Type": "application/json"}
+    )
+    [tender] = reader.get("/Ausschreibungen", afterCreationTime=cursor)
+    seconds = time.perf_counter() - began
+    congestion = answer.json()
+    assert tender["ursprungsEngpassUuid"] == congestion["netzengpassUuid"]
+    return {name: congestion[name] for name in ("netzengpassUuid", "ausschreibungsende")}, seconds
+
+
+def lag_s(case: GridCase, congestion: dict) -> float:
+    """From the deadline until the VNB has read the clearing."""
+    deadline = datetime.fromisoformat(congestion["ausschreibungsende"])
+    time.sleep((deadline - datetime.now(UTC)).total_seconds() - 0.2)
+    [clearing] = case.vnb.get("/ClearingErgebnisse", netzengpassUuid=congestion["netzengpassUuid"], wait=60)
+    seconds = (datetime.now(UTC) - deadline).total_seconds()
+    assert clearing["vollstaendigBehoben"]
+    assert clearing["pruefung"] == "AC"
+    return seconds
+
+
+def clearing_s(case: GridCase, congestion: dict, database: Database) -> float:
+    """A worker's whole round: claim, read, merit order with the AC check, and commit."""
+
+    class AtDeadline(Clock):
+        def now(self) -> datetime:
+            return datetime.fromisoformat(congestion["ausschreibungsende"])
+
+    database.clock = AtDeadline()
+    worker = Worker(Settings(), database)
+    began = time.perf_counter()
+    worker.step(worker.claim())
+    seconds = time.perf_counter() - began
+    [clearing] = case.vnb.get("/ClearingErgebnisse", netzengpassUuid=congestion["netzengpassUuid"])
+    assert clearing["vollstaendigBehoben"]
+    case.vnb.call("DELETE", f"/NetzengpassDaten/{congestion['netzengpassUuid']}")
+    return seconds
+
+
+def peak_mb(process: Process) -> float:
+    status = Path(f"/proc/{process.popen.pid}/status")
+    return (
+        int(re.search(r"VmHWM:\s+(\d+)", status.read_text())[1]) / 1024 if status.exists() else float("nan")
+    )
+
+
+def in_seconds(seconds: float) -> datetime:
+    return datetime.now(UTC) + timedelta(seconds=seconds)
+
+
+def measure(folder: Path, url: str, small_case: dict) -> dict[str, float]:
+    figures = {}
+    with Server(folder, "--no-worker", database_url=url) as server, connect(server.url) as http:
+        operator = Party(http, server.operator_token)
+        small, database = GridCase(operator, small_case, bidders=100), Database(url)
+        posting, clearing, lags = [], [], []
+        for _ in range(16):
+            congestion, seconds = post_and_read(small, in_seconds(3600), small.bidders[1])
+            small.bid(congestion)
+            posting.append(seconds)
+            clearing.append(clearing_s(small, congestion, database))
+        database.close()
+        figures |= {"tenders": median(posting[1:]), "clearing": median(clearing[1:])}
+        with Process(folder, "worker", database_url=url) as worker:
+            worker.wait_for("The worker is running")
+            for _ in range(5):
+                congestion, _ = post_and_read(small, in_seconds(2), small.bidders[1])
+                small.bid(congestion)
+                lags.append(lag_s(small, congestion))
+            figures["lag"] = max(lags)
+            print("Registering 1,000 bidders, and placing 10,000 node bids three times…", flush=True)
+            large = GridCase(operator, large_case(1000, 10), bidders=1000)
+            reader = large.bidders[
+                int(large.case["netzengpassDaten"]["spannungsbandverletzungen"][0]["knotenId"])
+            ]
+            began = time.monotonic()
+            for bidder in large.bidders.values():
+                bidder.log_in()
+            window_s, posting, lags = 5 + (time.monotonic() - began) / 2, [], []
+            for _ in range(3):
+                congestion, seconds = post_and_read(large, in_seconds(window_s), reader)
+                large.bid(congestion)
+                posting.append(seconds)
+                lags.append(lag_s(large, congestion))
+            record = large.vnb.get(f"/NetzengpassDaten/{congestion['netzengpassUuid']}/Protokoll")
+            assert len(record["runden"][0]["kandidaten"]) == 10_000
+            figures |= {"large tenders": median(posting), "large clearing": median(lags)}
+            return figures | {"api": peak_mb(server), "worker": peak_mb(worker)}
+
+
+def main() -> None:
+    case = load(DATA / "mv-rural.json.gz")
+    opf_s = optimal_power_flow_s(case)
+    print(f"pandapower's AC optimal power flow on mv-rural: {opf_s * 1000:.0f} ms", flush=True)
+    gc.freeze()
+    with tempfile.TemporaryDirectory() as folder:
+        figures = measure(Path(folder), sys.argv[1] if sys.argv[1:] else f"sqlite:///{folder}/vfh.db", case)
+    for title, name, goal in (
+        ("Congestion to readable tenders, 100 bidders", "tenders", 20),
+        ("Merit-order clearing with the AC check", "clearing", 50),
+        ("1,000 nodes: congestion to readable tenders", "large tenders", 1),
+        ("1,000 nodes: deadline to readable clearing", "large clearing", 1),
+    ):
+        ratio = opf_s / figures[name]
+        verdict = "met" if ratio >= goal else "MISSED"
+        print(f"{title:46}{figures[name] * 1000:7.1f} ms {ratio:6.1f} × faster (goal {goal} ×: {verdict})")
+    verdict = "met" if figures["lag"] <= 0.25 else "MISSED"
+    print(
+        f"{'Deadline to readable clearing, worst of 5':46}{figures['lag'] * 1000:7.1f} ms (goal 250 ms: {verdict})"
+    )
+    memory = f"API {figures['api']:.0f} MB, worker {figures['worker']:.0f} MB"
+    print(f"Peak memory: {memory} (goal: under 1,000 MB)")
+
+
+if __name__ == "__main__":
+    main()
