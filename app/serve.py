@@ -34,6 +34,12 @@ def _stop_on_signal() -> threading.Event:
     return stop
 
 
+def calm_garbage_collector() -> None:
+    """By default it walks all imported code and every parsed matrix again and again, in pauses of 50 ms."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 def _end_with(parent: BaseProcess) -> None:
     """A killed parent cannot stop its children, and they would keep the port."""
     parent.join()
@@ -51,7 +57,7 @@ def _begin_process() -> tuple[Settings, Database]:
 def run_worker() -> None:
     stop = _stop_on_signal()
     settings, database = _begin_process()
-    gc.freeze()  # or each full collection walks all imported code, and stalls a clearing
+    calm_garbage_collector()
     log.info("The worker is running")
     Worker(settings, database).run(stop)
     database.close()
@@ -67,7 +73,7 @@ def run_api(listener: socket.socket) -> None:
             app.state.arrivals.closing = True
             super().handle_exit(sig, frame)
 
-    gc.freeze()
+    calm_garbage_collector()
     # Pollers that come once a minute keep their connection.
     options = uvicorn.Config(app, log_config=None, timeout_keep_alive=75, timeout_graceful_shutdown=20)
     Server(options).run([listener])

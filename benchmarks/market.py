@@ -7,7 +7,6 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `vfh` runs; pandapower's solver is sparse
 
-import gc
 import gzip
 import json
 import logging
@@ -27,6 +26,7 @@ from app.core.settings import Settings
 from app.demo.cases import DATA, LEAD_TIME, GridCase, load
 from app.demo.client import Party, connect
 from app.demo.server import Process, Server
+from app.serve import calm_garbage_collector
 from app.worker import Worker
 from benchmarks.large_grid import large_case
 
@@ -38,6 +38,7 @@ def optimal_power_flow_s(case: dict) -> float:
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     net = pp.from_json_string(gzip.decompress(GRID.read_bytes()).decode(), convert=True)
     net.load["controllable"] = net.storage["controllable"] = net.ext_grid["controllable"] = False
+    net.ext_grid[["min_p_mw", "min_q_mvar", "max_p_mw", "max_q_mvar"]] = [-1000.0, -1000.0, 1000.0, 1000.0]
     net.sgen["controllable"] = True
     net.sgen["min_p_mw"], net.sgen["max_p_mw"] = 0.0, net.sgen.p_mw
     net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = net.sgen.q_mvar
@@ -46,7 +47,7 @@ def optimal_power_flow_s(case: dict) -> float:
     seconds = []
     for _ in range(6):
         began = time.perf_counter()
-        pp.runopp(net, init="pf", numba=False)
+        pp.runopp(net, calculate_voltage_angles=False, numba=False)  # its 150° shift would not converge
         seconds.append(time.perf_counter() - began)
     assert net.res_bus.vm_pu.max() < case["obereGrenzePu"] + 1e-4
     return median(seconds[1:])
@@ -151,7 +152,7 @@ def main() -> None:
     case = load(DATA / "mv-rural.json.gz")
     opf_s = optimal_power_flow_s(case)
     print(f"pandapower's AC optimal power flow on mv-rural: {opf_s * 1000:.0f} ms", flush=True)
-    gc.freeze()
+    calm_garbage_collector()
     with tempfile.TemporaryDirectory() as folder:
         figures = measure(Path(folder), sys.argv[1] if sys.argv[1:] else f"sqlite:///{folder}/vfh.db", case)
     for title, name, goal in (
@@ -163,10 +164,9 @@ def main() -> None:
         ratio = opf_s / figures[name]
         verdict = "met" if ratio >= goal else "MISSED"
         print(f"{title:46}{figures[name] * 1000:7.1f} ms {ratio:6.1f} × faster (goal {goal} ×: {verdict})")
+    title = "Deadline to readable clearing, worst of 5"
     verdict = "met" if figures["lag"] <= 0.25 else "MISSED"
-    print(
-        f"{'Deadline to readable clearing, worst of 5':46}{figures['lag'] * 1000:7.1f} ms (goal 250 ms: {verdict})"
-    )
+    print(f"{title:46}{figures['lag'] * 1000:7.1f} ms (goal 250 ms: {verdict})")
     memory = f"API {figures['api']:.0f} MB, worker {figures['worker']:.0f} MB"
     print(f"Peak memory: {memory} (goal: under 1,000 MB)")
 

@@ -1,12 +1,15 @@
 """The tables' metadata, and column types that read back alike from both databases."""
 
+import struct
 from datetime import UTC, datetime
 from decimal import Decimal
 from enum import StrEnum
 from functools import cache
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 metadata = sa.MetaData(
@@ -56,6 +59,25 @@ class ExactDecimal(sa.TypeDecorator[Decimal]):
 
     def process_result_value(self, value: str | None, dialect: sa.Dialect) -> Decimal | None:
         return None if value is None else Decimal(value)
+
+
+class ComplexArray(sa.TypeDecorator[NDArray[np.complex128]]):
+    """Rows and columns (−1 for a vector) as two int64, then the values, all little-endian."""
+
+    impl = sa.LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: NDArray[np.complex128] | None, dialect: sa.Dialect) -> bytes | None:
+        if value is None:
+            return None
+        shape = struct.pack("<2q", *(*value.shape, -1)[:2])
+        return b"".join((shape, np.ascontiguousarray(value, "<c16").data))
+
+    def process_result_value(self, value: bytes | None, dialect: sa.Dialect) -> NDArray[np.complex128] | None:
+        if value is None:
+            return None
+        shape = [size for size in struct.unpack_from("<2q", value) if size >= 0]
+        return np.frombuffer(value, "<c16", offset=16).reshape(shape)
 
 
 @cache

@@ -50,6 +50,9 @@ class In(BaseModel):
             and name != "creationTime"
         }
 
+    def to_json(self) -> bytes:
+        return self.model_dump_json().encode()
+
     @classmethod
     def _knows(cls, wire_name: str) -> bool:
         return any((field.alias or name) == wire_name for name, field in cls.model_fields.items())

@@ -7,6 +7,7 @@ from enum import StrEnum
 from uuid import UUID
 
 from app.market.engine.clearing import Rules
+from app.market.engine.grid import Limit
 from app.market.engine.offers import Offer, Reason
 from app.market.engine.relief import Relief
 
@@ -45,8 +46,15 @@ class NodeBid:
 
 
 @dataclass(frozen=True)
+class GridLayout:
+    node_ids: tuple[str, ...]
+    row_ids: tuple[str, ...]
+    limits: tuple[Limit, ...]
+
+
+@dataclass(frozen=True)
 class Inputs:
-    """All that a clearing round depends on, besides its congestion's data and its needs."""
+    """All that a clearing round depends on, besides its stage's needs and grids."""
 
     rules: Rules
     offers: list[Offer]

@@ -3,8 +3,8 @@
 A congestion is the root of a tree of *stages*: one for its own cell, with the congestion's id, and
 one per forwarding. The congestion's row is the lock for its whole tree.
 
-Triggers keep the record append-only: congestion_data, stages, needs, bids, withdrawals, clearings,
-verdicts and results cannot be updated or deleted.
+Triggers keep the record append-only: congestion_data, grids, stages, needs, bids, withdrawals,
+clearings, verdicts and results cannot be updated or deleted.
 """
 
 from uuid import UUID
@@ -12,10 +12,30 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from app.accounts.model import VnbSettings
-from app.core.columns import Document, ExactDecimal, UtcTime, choice, column, metadata, reference
+from app.core.columns import (
+    ComplexArray,
+    Document,
+    ExactDecimal,
+    UtcTime,
+    choice,
+    column,
+    metadata,
+    reference,
+)
 from app.market.engine.needs import NodeNeed
 from app.market.engine.offers import Reason
-from app.market.model import Effect, Exclusion, Inputs, Judge, NodeBid, Proposal, Remarks, ResultEntry, Status
+from app.market.model import (
+    Effect,
+    Exclusion,
+    GridLayout,
+    Inputs,
+    Judge,
+    NodeBid,
+    Proposal,
+    Remarks,
+    ResultEntry,
+    Status,
+)
 
 congestions = sa.Table(
     "congestions",
@@ -47,7 +67,21 @@ congestion_data = sa.Table(
     "congestion_data",
     metadata,
     reference("congestion_id", "congestions", primary_key=True),
-    column("document", sa.LargeBinary),  # the posted JSON, as validated
+    column("document", sa.LargeBinary),  # the posted JSON, only to show it again
+)
+
+# The grid of each need of the root stage.
+grids = sa.Table(
+    "grids",
+    metadata,
+    reference("congestion_id", "congestions", primary_key=True),
+    column("position", sa.Integer, primary_key=True),
+    column("layout", Document(GridLayout)),
+    column("voltage", ComplexArray),
+    column("injection", ComplexArray, nullable=True),
+    column("slopes", ComplexArray),
+    column("z_position", sa.Integer),  # the row that holds z: intervals with the same matrix share it
+    column("z", ComplexArray, nullable=True),
 )
 
 stages = sa.Table(

@@ -6,7 +6,17 @@ from alembic import op
 revision = "0001"
 down_revision = None
 
-RECORD = ("congestion_data", "stages", "needs", "bids", "withdrawals", "clearings", "verdicts", "results")
+RECORD = (
+    "congestion_data",
+    "grids",
+    "stages",
+    "needs",
+    "bids",
+    "withdrawals",
+    "clearings",
+    "verdicts",
+    "results",
+)
 
 
 def upgrade() -> None:
@@ -134,6 +144,19 @@ def upgrade() -> None:
             ["congestion_id"], ["congestions.id"], name=op.f("fk_congestion_data_congestion_id")
         ),
         sa.PrimaryKeyConstraint("congestion_id", name=op.f("pk_congestion_data")),
+    )
+    op.create_table(
+        "grids",
+        sa.Column("congestion_id", sa.Uuid(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("layout", sa.Text(), nullable=False),
+        sa.Column("voltage", sa.LargeBinary(), nullable=False),
+        sa.Column("injection", sa.LargeBinary(), nullable=True),
+        sa.Column("slopes", sa.LargeBinary(), nullable=False),
+        sa.Column("z_position", sa.Integer(), nullable=False),
+        sa.Column("z", sa.LargeBinary(), nullable=True),
+        sa.ForeignKeyConstraint(["congestion_id"], ["congestions.id"], name=op.f("fk_grids_congestion_id")),
+        sa.PrimaryKeyConstraint("congestion_id", "position", name=op.f("pk_grids")),
     )
     op.create_table(
         "stages",

@@ -87,7 +87,7 @@ class Call:
         if not re.fullmatch(r"[ -~]{1,255}", key):
             raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))
         route = self.request.scope["route"].path
-        content = f"{self.request.path_params}{body.model_dump_json()}".encode()
+        content = str(self.request.path_params).encode() + body.to_json()
         return Attempt(self.owner_id, route, key, content, body.has_password)
 
     async def poll(self, page: Page, query: Callable[[Tx], Sequence[Stamped]]) -> Response:

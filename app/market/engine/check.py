@@ -23,7 +23,6 @@ class Check:
         self.target, self.book = target, book
         self.barred = {i: offer.barred for i, offer in enumerate(book.offers) if offer.barred}
         self._tolerance = tolerance(target)
-        self._slopes: dict[int, Complexes] = {}
         excess, violated = target.excess, target.excess > 0
         wanted = np.where(violated, excess * (1 + margin_percent / 100), excess)
         total = np.where(violated, wanted + target.guard, np.minimum(excess + target.guard, 0))
@@ -33,6 +32,7 @@ class Check:
         self.enough = self.required - np.stack([total - wanted, fix_share * target.guard]) / 2
         self.aim = self.required.copy()
         self.active = np.flatnonzero(violated)
+        self._slopes = dict(zip(self.active.tolist(), target.violation_slopes, strict=True))
 
     def slopes(self, limits: Ints) -> Complexes:
         if missing := [k for k in limits.tolist() if k not in self._slopes]:
@@ -46,7 +46,7 @@ class Check:
         return Problem(self.book, bounds, self.barred, self.slopes(active), excess, total, fix, margin)
 
     def _power(self, selection: Selection) -> Complexes:
-        power = np.zeros((2, max(self.target.column.values(), default=0) + 1), complex)
+        power = np.zeros((2, self.target.violation_slopes.shape[1]), complex)
         for index, units in selection.units.items():
             offer = self.book.ordered(index, units)
             power[: 1 + self.book.fix[index], self.book.column[index]] += complex(offer.p_w, offer.q_var)
@@ -60,7 +60,7 @@ class Check:
 
     def planned(self, selection: Selection) -> Floats:
         """The active limits' relief as the selector reckoned it."""
-        power = np.zeros((2, self.slopes(self.active).shape[1]), complex)
+        power = np.zeros((2, self.target.violation_slopes.shape[1]), complex)
         for index, units in selection.units.items():
             power[: 1 + self.book.fix[index], self.book.column[index]] += self.book.unit_power[index] * units
         return (power.conj() @ self.slopes(self.active).T).real

@@ -6,8 +6,6 @@ from decimal import Decimal
 from time import monotonic
 from uuid import UUID
 
-import numpy as np
-
 from app.market.engine import optimal
 from app.market.engine.check import Check
 from app.market.engine.costs import total_eur
@@ -120,10 +118,9 @@ class _Clearing:
         won_groups = {offer.group for offer in self.awards() if offer.group}
         reasons = {}
         for need in self.needs:
-            book, selection, check = self.books[need], self.chosen[need], self.checks[need]
-            excess = self.targets[need].excess
-            violated = np.flatnonzero(excess > 0)
-            helps = (book.per_unit((1 / excess[violated]) @ check.slopes(violated)) > 0).tolist()
+            book, selection, target = self.books[need], self.chosen[need], self.targets[need]
+            weights = 1 / target.excess[target.excess > 0]
+            helps = (book.per_unit(weights @ target.violation_slopes) > 0).tolist()
             priority_used = book.priority[list(selection.units)].any()
             for index, offer in enumerate(book.offers):
                 if index in selection.units:

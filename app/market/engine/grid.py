@@ -70,6 +70,8 @@ class Target(Protocol):
     def guard(self) -> Floats: ...
     @property
     def noise(self) -> Floats: ...
+    @property
+    def violation_slopes(self) -> Complexes: ...
 
     def slopes(self, limits: Ints) -> Complexes:
         """Relief per W (real part) and per var (imaginary part), as limits × nodes."""
@@ -94,11 +96,15 @@ class Coupling:
     def fix_share(self) -> Floats:
         return np.array([self.fix_percent / 100])
 
+    @property
+    def violation_slopes(self) -> Complexes:
+        return np.array([[complex(self.p_w and 1 / self.p_w, self.q_var and 1 / self.q_var)]])
+
     def slopes(self, limits: Ints) -> Complexes:
-        return np.full((len(limits), 1), complex(self.p_w and 1 / self.p_w, self.q_var and 1 / self.q_var))
+        return self.violation_slopes[limits]
 
     def relief(self, power: Complexes) -> Floats:
-        return (self.slopes(np.zeros(1, np.int64)) @ power.conj()).real
+        return (self.violation_slopes @ power.conj()).real
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,13 @@ class Grid:
     voltage: Complexes
     injection: Complexes | None
     limits: tuple[Limit, ...]
+    known_slopes: Complexes | None = None  # `violation_slopes`, where they were worked out before
+
+    @cached_property
+    def violation_slopes(self) -> Complexes:
+        return (
+            self.slopes(np.flatnonzero(self.excess > 0)) if self.known_slopes is None else self.known_slopes
+        )
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -187,14 +200,16 @@ class Grid:
         Differentiating the fixed point gives dU + z·D·conj(dU) = z·conj(dS / U0) with D = conj(S0 / U0²).
         The adjoint of that system is h = direct − conj(h·D)·z, which converges as fast as the power flow.
         """
-        feedback = (injection / self.voltage**2).conj()
+        # These terms are corrections of a few percent, so single precision is enough, and twice as fast.
+        z, term = self.z.astype(np.complex64), direct.astype(np.complex64)
+        feedback = (injection / self.voltage**2).conj().astype(np.complex64)
         size = np.abs(direct).max(axis=1, keepdims=True, initial=0)
-        total = term = direct
+        total = direct
         for _ in range(_MAX_STEPS):
-            term = -(term * feedback).conj() @ self.z
+            term = -(term * feedback).conj() @ z
             total = total + term
             step = np.abs(term)
-            if (step <= 1e-7 * size).all():
+            if (step <= 1e-6 * size).all():
                 return total
             if (step > 1e3 * size).any():
                 break

@@ -30,7 +30,7 @@ def _amounts(slopes: Floats, strongest: Floats, wanted: Floats) -> list[int]:
 def node_needs(grid: Grid, margin_percent: float) -> dict[str, NodeNeed]:
     """need = excess × (1 + margin) ÷ relief per W (or per var)."""
     violated = np.flatnonzero(grid.excess > 0)
-    slopes = grid.slopes(violated)
+    slopes = grid.violation_slopes
     strongest = np.maximum(np.abs(slopes.real), np.abs(slopes.imag)).max(axis=1, initial=1e-200)
     wanted = grid.excess[violated] * (1 + margin_percent / 100)
     p_w, q_var = (_amounts(part, strongest, wanted) for part in (slopes.real, slopes.imag))

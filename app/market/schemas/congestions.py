@@ -1,13 +1,18 @@
-"""Congestion data. What is validated here is stored as the congestion's document, and read again
-for every clearing and replay: a rule may be loosened, but tightening one would lock out stored data.
-"""
+"""Congestion data."""
 
+from array import array
 from typing import Annotated, Any, Self
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
 from pydantic import (
     ConfigDict,
     Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -25,9 +30,40 @@ MAX_INTERVALS = 400
 
 Volt = Annotated[float, Field(ge=1, le=1e6, description="V, line to line"), Numeric]
 Injection = Annotated[float, Field(ge=-1e10, le=1e10), Numeric]
-Cell = Annotated[float, Field(ge=-1e9, le=1e9)]
+_MAX_CELL = 1e9
+Cell = Annotated[float, Field(ge=-_MAX_CELL, le=_MAX_CELL, allow_inf_nan=False), Numeric]
+_row = TypeAdapter(list[Cell])
+
+
+def _dense(rows: object) -> NDArray[np.float64]:
+    """Straight into an array: a million values are too many to check one by one."""
+    if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+        raise ValueError("must be a list of rows, each a list of numbers")
+    if len(rows) > MAX_NODES:
+        raise ValueError(f"has {len(rows)} rows; the limit is {MAX_NODES}")
+    matrix = np.empty((len(rows), len(rows)))
+    for i, row in enumerate(rows):
+        if len(row) != len(rows):
+            raise ValueError(f"must be square, but has {len(rows)} rows, and {len(row)} values in row {i}")
+        try:
+            matrix[i] = array("d", row)
+        except (TypeError, OverflowError):
+            matrix[i] = np.nan
+        if not (np.abs(matrix[i]) <= _MAX_CELL).all():
+            try:
+                matrix[i] = _row.validate_python(row)  # numbers may come as strings
+            except ValidationError as error:
+                fault = error.errors()[0]
+                raise ValueError(
+                    f"[{i}][{fault['loc'][0]}] is {fault['input']!r:.40}: {fault['msg']}"
+                ) from None
+    return matrix
+
+
 Dense = Annotated[
-    list[Annotated[list[Cell], Field(max_length=MAX_NODES, fail_fast=True)]], Field(max_length=MAX_NODES)
+    NDArray[np.float64],
+    PlainValidator(_dense, json_schema_input_type=list[list[float]]),
+    PlainSerializer(lambda matrix: matrix.tolist(), return_type=list[list[float]]),
 ]
 
 
@@ -111,8 +147,8 @@ class Pair(TypedDict):
 
     row: Annotated[Name, Field(alias="knotenId1")]
     column: Annotated[Name, Field(alias="knotenId2")]
-    real: Annotated[Cell, Numeric, Field(alias="realTeil")]
-    imaginary: Annotated[Cell, Numeric, Field(alias="imaginaerTeil")]
+    real: Annotated[Cell, Field(alias="realTeil")]
+    imaginary: Annotated[Cell, Field(alias="imaginaerTeil")]
 
 
 class Matrix(Span):
@@ -132,18 +168,14 @@ class Matrix(Span):
 
     @field_validator("real", "imaginary")
     @classmethod
-    def _square(cls, rows: list[list[float]], info: ValidationInfo) -> list[list[float]]:
-        if (node_ids := info.data.get("node_ids")) is not None:
-            if len(rows) != len(node_ids):
-                raise ValueError(f"has {len(rows)} rows for {len(node_ids)} knotenIds")
-            for i, row in enumerate(rows):
-                if len(row) != len(node_ids):
-                    raise ValueError(f"row {i} has {len(row)} values for {len(node_ids)} knotenIds")
-        return rows
+    def _one_row_each(cls, matrix: NDArray[np.float64], info: ValidationInfo) -> NDArray[np.float64]:
+        if (node_ids := info.data.get("node_ids")) is not None and len(matrix) != len(node_ids):
+            raise ValueError(f"has {len(matrix)} rows for {len(node_ids)} knotenIds")
+        return matrix
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        missing = [self.node_ids, self.real, self.imaginary].count(None)
+        missing = sum(part is None for part in (self.node_ids, self.real, self.imaginary))
         if missing in (1, 2):
             raise ValueError("a dense matrix needs all of knotenIds, realTeil and imaginaerTeil")
         if self.pairs and not missing:
@@ -200,12 +232,16 @@ class CongestionIn(In):
     sensitivities: list[SensitivityMatrix] = Field([], alias="sensitivitaetsMatrizen", max_length=1000)
     admittances: list[AdmittanceMatrix] = Field([], alias="admitanzMatrizen", max_length=1000)
 
-    def to_document(self) -> bytes:
-        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
-
-    @classmethod
-    def from_document(cls, document: bytes) -> Self:
-        return cls.model_validate(orjson.loads(document))
+    def to_json(self) -> bytes:
+        """Dense matrices are written straight from their arrays."""
+        dense = {"__all__": {"real", "imaginary"}}
+        left_out = {"sensitivities": dense, "admittances": dense}
+        data = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
+        written = data["sensitivitaetsMatrizen"] + data["admitanzMatrizen"]
+        for matrix, entry in zip((*self.sensitivities, *self.admittances), written, strict=True):
+            if matrix.node_ids is not None:
+                entry |= {"realTeil": matrix.real, "imaginaerTeil": matrix.imaginary}
+        return orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 class CongestionState(Stamped, EffectOut):

@@ -28,8 +28,9 @@ from app.market.schemas.congestions import (
     VoltageViolation,
     congestion_json,
 )
-from app.market.services import deadlines, results, schedule, tenders
-from app.market.services.intervals import Cutter, Interval
+from app.market.services import deadlines, grids, results, schedule, tenders
+from app.market.services.grids import Interval
+from app.market.services.intervals import Cutter
 from app.market.tables import congestion_data, congestions, needs
 
 
@@ -38,6 +39,7 @@ class Plan:
     """All that is worked out before the transaction."""
 
     settings: VnbSettings
+    intervals: list[Interval]
     drafts: list[tenders.Draft]
     addressed: list[tenders.Addressee]
     warnings: list[str]
@@ -102,7 +104,7 @@ def plan(tx: Tx, vnb: Account, body: CongestionIn) -> Plan:
         warnings.append(f"Some voltages are far from the cell's {cell.voltage_kv:g} kV. Are they in V?")
     if not addressed:
         warnings.append("No bidder has a connection with an effect on this congestion.")
-    return Plan(settings, drafts, addressed, warnings, body.to_document())
+    return Plan(settings, intervals, drafts, addressed, warnings, body.to_json())
 
 
 def _overlapping(tx: Tx, cell_id: UUID, spans: Sequence[tuple[datetime, datetime]]) -> list[UUID]:
@@ -122,7 +124,8 @@ def post(tx: Tx, vnb: Account, body: CongestionIn, plan: Plan) -> bytes:
     stamp, *tender_stamps = stamps.take(tx, [vnb.id, *(a.bidder_id for a in plan.addressed)])
     spans = [(draft.row["start"], draft.row["end"]) for draft in plan.drafts]
     deadline = deadlines.for_bids(body.cascade, plan.settings, stamp, spans[0][0])
-    shared = {"id": uuid4(), "vnb_id": vnb.id, "cell_id": body.cell_id, "created_at": stamp}
+    congestion_id = uuid4()
+    shared = {"id": congestion_id, "vnb_id": vnb.id, "cell_id": body.cell_id, "created_at": stamp}
     row = shared | {
         "cascade": body.cascade,
         "budget_eur": body.budget_eur,
@@ -137,9 +140,10 @@ def post(tx: Tx, vnb: Account, body: CongestionIn, plan: Plan) -> bytes:
         "attempts": 0,
     }
     tx.insert(congestions, row)
-    tx.insert(congestion_data, {"congestion_id": row["id"], "document": plan.document})
+    tx.insert(congestion_data, {"congestion_id": congestion_id, "document": plan.document})
+    grids.store(tx, congestion_id, plan.intervals)
     stage = shared | {
-        "congestion_id": row["id"],
+        "congestion_id": congestion_id,
         "depth": 0,
         "arbitrage_percent": 0,
         "settings": plan.settings,
@@ -160,14 +164,10 @@ def own_congestion(tx: Tx, vnb: Account, congestion_id: UUID) -> Row:
     return row
 
 
-def document_of(tx: Tx, congestion_id: UUID) -> bytes:
-    query = sa.select(congestion_data.c.document).where(congestion_data.c.congestion_id == congestion_id)
-    return bytes(tx.scalar(query))
-
-
 def get(tx: Tx, vnb: Account, congestion_id: UUID) -> bytes:
     state = CongestionState.model_validate(_shown(own_congestion(tx, vnb, congestion_id)._asdict()))
-    return congestion_json(state, document_of(tx, congestion_id))
+    document = sa.select(congestion_data.c.document).where(congestion_data.c.congestion_id == congestion_id)
+    return congestion_json(state, tx.scalar(document))
 
 
 def list_congestions(tx: Tx, vnb: Account, page: Page) -> list[CongestionSummary]:

@@ -22,17 +22,11 @@ from app.market.schemas.congestions import (
     NodeState,
     VoltageViolation,
 )
+from app.market.services.grids import Interval
 from app.market.services.matrices import Lookup, block_of
 
 MAX_SPAN = timedelta(days=31)
-MAX_MATRIX_CELLS = 50_000_000  # limits × nodes and z, summed over the intervals
-
-
-@dataclass(frozen=True)
-class Interval:
-    start: datetime
-    end: datetime
-    grid: Grid
+MAX_MATRIX_CELLS = 25_000_000  # summed over the intervals; 16 bytes each
 
 
 @dataclass(frozen=True)
@@ -84,9 +78,7 @@ def _some(node_ids: Sequence[str]) -> str:
 class Cutter:
     """`needed` nodes must be in the data. `optional` ones must be complete if they are in it at all."""
 
-    def __init__(
-        self, data: CongestionIn, needed: Collection[str] = (), optional: Collection[str] = ()
-    ) -> None:
+    def __init__(self, data: CongestionIn, needed: Collection[str], optional: Collection[str]) -> None:
         self._needed, self._optional = needed, optional
         self._entries = [_Entry(("voltages", i), posted) for i, posted in enumerate(data.voltages)]
         self._entries += [_Entry(("currents", i), posted) for i, posted in enumerate(data.currents)]
@@ -156,7 +148,7 @@ class Cutter:
             return None
         node_ids = tuple(node_id for node_id in states if node_id in in_z)
         row_ids = node_ids if ac else tuple(dict.fromkeys(n for e in entries for n in e.nodes.values()))
-        block = self._block(z, row_ids, node_ids, len(limits))
+        block = self._block(z, row_ids, node_ids, sum(limit.excess > 0 for limit in limits), len(limits))
         complete = ~np.isnan(block.real).any(axis=0)
         wanted = set(node_ids if ac else acting)
         if lacking := [i for i in np.flatnonzero(~complete) if node_ids[i] in wanted]:
@@ -263,14 +255,18 @@ class Cutter:
         return [limit for n, v in others for limit in _band(n, v, min(lower_v, v), max(upper_v, v))]
 
     def _block(
-        self, z: list[Lookup], row_ids: tuple[str, ...], node_ids: tuple[str, ...], limits: int
+        self,
+        z: list[Lookup],
+        row_ids: tuple[str, ...],
+        node_ids: tuple[str, ...],
+        violations: int,
+        limits: int,
     ) -> Complexes:
         key = (tuple(map(id, z)), row_ids, node_ids)
-        self._cells += (limits + (0 if key in self._blocks else len(row_ids))) * len(node_ids)
+        rows = violations + (0 if key in self._blocks else len(row_ids))
+        self._cells += rows * len(node_ids) + 20 * (limits + len(node_ids))  # these are objects, and larger
         if self._cells > MAX_MATRIX_CELLS:
-            raise BadInput(
-                f"Limits × nodes × intervals exceed {MAX_MATRIX_CELLS:,}. Post it in shorter parts."
-            )
+            raise BadInput(f"Violations × nodes × intervals exceed {MAX_MATRIX_CELLS:,}. Post it in parts.")
         if key not in self._blocks:
             self._blocks[key] = block_of(z, row_ids, node_ids)
         return self._blocks[key]

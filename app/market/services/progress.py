@@ -14,7 +14,7 @@ from app.core.clock import iso
 from app.core.database import Tx
 from app.market.engine.offers import Reason
 from app.market.model import Judge, Status
-from app.market.services import deadlines, results, rounds, schedule, verdicts
+from app.market.services import deadlines, grids, results, rounds, schedule, verdicts
 from app.market.services import tree as tree_service
 from app.market.services.tree import Phase, Tree
 from app.market.tables import clearings
@@ -49,7 +49,7 @@ def _outcome(tx: Tx, tree: Tree) -> results.Outcome:
     proposal = tree.rounds[root.id][-1].proposal
     effect = proposal.effect
     if len(winners) < len(proposal.awards):
-        effect = rounds.effect_on(rounds.intervals_of(tx, root.id), winners)
+        effect = rounds.effect_on(grids.load(tx, root.id), winners)
     return results.Outcome(Status.DONE, awards, reasons, effect)
 
 

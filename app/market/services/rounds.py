@@ -18,10 +18,9 @@ from app.market.engine.grid import Coupling
 from app.market.engine.offers import Offer, Reason
 from app.market.engine.relief import reliefs
 from app.market.model import Effect, Inputs, Judge, NodeBid, Proposal
-from app.market.schemas.congestions import CongestionIn
 from app.market.services import bids as bid_service
-from app.market.services import caps, congestions, deadlines, verdicts
-from app.market.services.intervals import Cutter, Interval
+from app.market.services import caps, deadlines, grids, verdicts
+from app.market.services.grids import Interval
 from app.market.services.tree import Tree
 from app.market.tables import bids, clearings, needs, tender_needs
 
@@ -109,10 +108,6 @@ def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
     return Inputs(rules, caps.with_rooms(tx, stage, offers))
 
 
-def intervals_of(tx: Tx, congestion_id: UUID) -> list[Interval]:
-    return Cutter(CongestionIn.from_document(congestions.document_of(tx, congestion_id))).intervals()
-
-
 def effect_on(intervals: Sequence[Interval], awards: Sequence[Offer]) -> Effect:
     by_need = defaultdict(list)
     for award in awards:
@@ -134,7 +129,7 @@ def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
         )
         effect = Effect(costs.total_eur(award.cost_eur for award in choice.awards))
     else:
-        intervals = intervals_of(tx, stage.congestion_id)
+        intervals = grids.load(tx, stage.congestion_id)
         choice = clear([interval.grid for interval in intervals], inputs.offers, inputs.rules)
         effect = effect_on(intervals, choice.awards)
     return Round(inputs, Proposal(choice.awards, effect, choice.proven_optimal), choice.reasons)

@@ -1,0 +1,48 @@
+"""Each interval's grid, stored as it was worked out for the tenders. Clearings and replays start from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.core.database import Tx
+from app.market.engine.grid import Grid
+from app.market.model import GridLayout
+from app.market.tables import grids, needs
+
+
+@dataclass(frozen=True)
+class Interval:
+    start: datetime
+    end: datetime
+    grid: Grid
+
+
+def store(tx: Tx, congestion_id: UUID, intervals: Sequence[Interval]) -> None:
+    first_with: dict[int, int] = {}
+    for position, grid in enumerate(interval.grid for interval in intervals):
+        z_position = first_with.setdefault(id(grid.z), position)
+        row = {
+            "layout": GridLayout(grid.node_ids, grid.row_ids, grid.limits),
+            "z_position": z_position,
+            "z": grid.z if z_position == position else None,
+            "voltage": grid.voltage,
+            "injection": grid.injection,
+            "slopes": grid.violation_slopes,
+        }
+        tx.insert(grids, row | {"congestion_id": congestion_id, "position": position})
+
+
+def load(tx: Tx, congestion_id: UUID) -> list[Interval]:
+    same = (needs.c.stage_id == grids.c.congestion_id) & (needs.c.position == grids.c.position)
+    query = sa.select(grids, needs.c.start, needs.c.end).join(needs, same)
+    rows = tx.all(query.where(grids.c.congestion_id == congestion_id))
+    z_at = {row.position: row.z for row in rows}
+    intervals = []
+    for row in sorted(rows, key=lambda row: row.position):
+        layout, z = row.layout, z_at[row.z_position]
+        grid = Grid(layout.node_ids, layout.row_ids, z, row.voltage, row.injection, layout.limits, row.slopes)
+        intervals.append(Interval(row.start, row.end, grid))
+    return intervals
