@@ -116,8 +116,7 @@ def openapi() -> None:
 
     from app.main import create_app
 
-    with _starting() as (settings, database):
-        typer.echo(json.dumps(create_app(settings, database).openapi(), indent=2))
+    typer.echo(json.dumps(create_app().openapi(), indent=2))
 
 
 @cli.command()

@@ -36,7 +36,15 @@ against the schedule with the generator sign: negative is less feed-in or more l
 """
 
 
-def create_app(settings: Settings, database: Database) -> FastAPI:
+def attach(app: FastAPI, settings: Settings, database: Database) -> None:
+    """Give the app what it serves from."""
+    app.state.settings = settings
+    app.state.database = database
+    app.state.arrivals = Arrivals(database)
+    app.state.logins = Logins(database)
+
+
+def create_app() -> FastAPI:
     app = FastAPIOffline(
         title="vfh-platform",
         version=version("vfh-platform"),
@@ -45,10 +53,6 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
-    app.state.settings = settings
-    app.state.database = database
-    app.state.arrivals = Arrivals(database)
-    app.state.logins = Logins(database)
     app.state.require_credentials = require_credentials
     for module in (accounts, cells, congestions, bidding, clearing, health):
         app.include_router(module.router)

@@ -16,7 +16,7 @@ import uvicorn
 from app.core.database import Database
 from app.core.errors import CannotStart
 from app.core.settings import Settings
-from app.main import create_app
+from app.main import attach, create_app
 from app.worker import Worker
 
 log = logging.getLogger("vfh")
@@ -58,7 +58,7 @@ def run_worker() -> None:
     stop = _stop_on_signal()
     settings, database = _begin_process()
     calm_garbage_collector()
-    log.info("The worker is running")
+    log.info("The worker is running as process %d", os.getpid())
     Worker(settings, database).run(stop)
     database.close()
 
@@ -66,7 +66,8 @@ def run_worker() -> None:
 def run_api(listener: socket.socket) -> None:
     _stop_on_signal()  # uvicorn raises the signal again after it has stopped
     settings, database = _begin_process()
-    app = create_app(settings, database)
+    app = create_app()
+    attach(app, settings, database)
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:

@@ -3,12 +3,14 @@
 import logging
 from difflib import get_close_matches
 from http import HTTPStatus
-from typing import Any, get_args
+from typing import Any, get_args, get_type_hints
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
+from pydantic.fields import FieldInfo
 from starlette.exceptions import HTTPException
+from typing_extensions import is_typeddict
 
 from app.core.database import OUTAGES
 from app.core.errors import BadInput, Fault, NotAuthenticated, Path, Refusal, Unavailable
@@ -35,31 +37,36 @@ class Problem(BaseModel):
     errors: list[ProblemFault] = Field([], description=f"Each fault; the first {_MAX_FAULTS} at most")
 
 
-def _model_in(annotation: Any) -> type[BaseModel] | None:
+Fields = dict[str, FieldInfo]
+
+
+def _fields_in(annotation: Any) -> Fields:
+    """The fields of the model inside an annotation such as `list[Model] | None`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)
+        return annotation.model_fields
+    if is_typeddict(annotation):
+        hints = get_type_hints(annotation, include_extras=True)
+        return {name: FieldInfo.from_annotation(hint) for name, hint in hints.items()}
+    return next(filter(None, map(_fields_in, get_args(annotation))), {})
 
 
-def _request_model(request: Request) -> type[BaseModel] | None:
+def _request_fields(request: Request) -> Fields:
     dependant = getattr(request.scope.get("route"), "dependant", None)
-    fields = [*dependant.body_params, *dependant.query_params] if dependant else []
-    return _model_in(fields[0].field_info.annotation) if fields else None
+    parameters = [*dependant.body_params, *dependant.query_params] if dependant else []
+    return _fields_in(parameters[0].field_info.annotation) if parameters else {}
 
 
-def _follow(model: type[BaseModel] | None, path: Path) -> tuple[str, list[str]]:
+def _follow(fields: Fields, path: Path) -> tuple[str, list[str]]:
     """The path as the wire writes it, and the names that are known where it ends."""
     text = ""
     for step in path:
         if isinstance(step, int):
             text += f"[{step}]"
             continue
-        fields = model.model_fields if model else {}
-        field = fields.get(step) or next((f for f in fields.values() if f.alias == step), None)
-        text += "." + ((field and field.alias) or step)
-        model = field and _model_in(field.annotation)
-    known = [field.alias or name for name, field in model.model_fields.items()] if model else []
-    return text.removeprefix("."), known
+        field = fields.get(step) or next((f for f in fields.values() if f.alias == step), FieldInfo())
+        text += "." + (field.alias or step)
+        fields = _fields_in(field.annotation)
+    return text.removeprefix("."), [field.alias or name for name, field in fields.items()]
 
 
 def _shown(field: str, value: object) -> str | int | float | bool | None:
@@ -82,10 +89,10 @@ def _answer(problem: Problem, headers: dict[str, str] | None = None) -> Response
     return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
 
 
-def _refused(request: Request, refusal: Refusal, model: type[BaseModel] | None) -> Response:
+def _refused(request: Request, refusal: Refusal, fields: Fields) -> Response:
     errors, sentences = [], []
     for fault in refusal.faults[:_MAX_FAULTS]:
-        field, detail = _short(_follow(model, fault.path)[0]), _short(fault.detail, 1000)
+        field, detail = _short(_follow(fields, fault.path)[0]), _short(fault.detail, 1000)
         sentences.append(f"{field}: {detail}" if field else detail)
         if field:
             errors.append(ProblemFault(field=field, value=_shown(field, fault.value), detail=detail))
@@ -99,7 +106,7 @@ def _refused(request: Request, refusal: Refusal, model: type[BaseModel] | None) 
     return _answer(Problem(title=title, status=refusal.status, detail=detail, errors=errors), headers)
 
 
-def _fault(error: dict[str, Any], model: type[BaseModel] | None) -> Fault:
+def _fault(error: dict[str, Any], fields: Fields) -> Fault:
     path, value = tuple(error["loc"][1:]), error.get("input")
     if isinstance(value, Unreadable):
         return Fault((), None, value.cause)
@@ -108,7 +115,7 @@ def _fault(error: dict[str, Any], model: type[BaseModel] | None) -> Fault:
     if error["type"] == "missing":
         return Fault(path, None, "is required" if path else "A JSON body is required.")
     if error["type"] == "extra_forbidden":
-        known = {name.lower(): name for name in _follow(model, path[:-1])[1]}
+        known = {name.lower(): name for name in _follow(fields, path[:-1])[1]}
         nearest = get_close_matches(str(path[-1])[:100].lower(), known, n=1, cutoff=0)
         hint = f"; the nearest known name is {known[nearest[0]]}" if nearest else ""
         return Fault(path, value, f"is not a known field{hint}")
@@ -118,19 +125,19 @@ def _fault(error: dict[str, Any], model: type[BaseModel] | None) -> Fault:
 
 
 async def _handle(request: Request, error: Exception) -> Response:
-    model = _request_model(request)
+    fields = _request_fields(request)
     if isinstance(error, Refusal):
-        return _refused(request, error, model)
+        return _refused(request, error, fields)
     if isinstance(error, RequestValidationError):
-        faults = [_fault(e, model) for e in error.errors()[:_MAX_FAULTS]]
-        return _refused(request, BadInput(*faults), None)  # these paths are the wire's already
+        faults = [_fault(e, fields) for e in error.errors()[:_MAX_FAULTS]]
+        return _refused(request, BadInput(*faults), {})  # these paths are the wire's already
     if isinstance(error, HTTPException):
         title = HTTPStatus(error.status_code).phrase
         problem = Problem(title=title, status=error.status_code, detail=error.detail)
         return _answer(problem, dict(error.headers or {}))
     if isinstance(error, OUTAGES):
         log.warning("The database did not answer: %s", error)
-        return _refused(request, Unavailable("The database did not answer. Send the request again."), None)
+        return _refused(request, Unavailable("The database did not answer. Send the request again."), {})
     return _answer(Problem(title="Internal Server Error", status=500, detail="See the server's log."))
 
 

@@ -45,7 +45,7 @@ class Limit:
     bound: float
     fix_percent: float = 0
     end_node_id: str | None = None
-    admittance: complex = 0
+    admittance: complex = 0j
 
     @property
     def sign(self) -> int:

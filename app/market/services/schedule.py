@@ -54,8 +54,10 @@ def set_awaited(tx: Tx, tender_need_id: UUID, count: Any) -> None:
 
 def review_cascade(tx: Tx, congestion: Row) -> None:
     """A cascade is due as soon as everyone in its tree has answered."""
-    waiting = sa.select(tender_needs.c.id).join(needs).join(stages).where(tender_needs.c.awaited > 0)
-    unanswered = tx.first(waiting.where(stages.c.congestion_id == congestion.id).limit(1))
+    waiting = sa.select(tender_needs.c.id).select_from(tender_needs.join(needs).join(stages))
+    unanswered = tx.first(
+        waiting.where(stages.c.congestion_id == congestion.id, tender_needs.c.awaited > 0).limit(1)
+    )
     update(tx, congestion.id, due_at=congestion.deadline if unanswered else tx.now())
 
 

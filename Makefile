@@ -1,0 +1,47 @@
+# The first Python on the PATH that is new enough.
+PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
+
+.PHONY: demo serve test lint bench openapi pin
+
+demo: .venv/installed
+	@$(BIN)/vfh demo
+
+serve: .venv/installed
+	$(BIN)/vfh serve $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.market $(ARGS)
+
+openapi: .venv/installed
+	$(BIN)/vfh openapi > openapi/openapi.json
+
+# Writes the versions that are installed now into requirements.txt.
+pin:
+	(echo "# Tested versions, used as pip constraints. Written by \`make pin\`."; \
+	 $(BIN)/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools) > requirements.txt
+
+$(BIN)/python:
+	$(if $(PYTHON),,$(error vfh-platform needs Python 3.11 or later; name one with `make PYTHON=…`))
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/installed: pyproject.toml requirements.txt | $(BIN)/python
+	@echo "Installing into .venv…"
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml requirements.txt | $(BIN)/python
+	@echo "Installing into .venv, with the test tools…"
+	@$(INSTALL) --editable '.[dev]'
+	@touch .venv/installed $@

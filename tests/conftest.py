@@ -1,0 +1,104 @@
+"""Every test gets a migrated database of its own: SQLite, or PostgreSQL if VFH_TEST_POSTGRES_URL is set."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import shutil
+import threading
+import traceback
+from contextlib import contextmanager
+from uuid import uuid4
+
+import pytest
+import sqlalchemy as sa
+import uvicorn
+
+from app.core import schema
+from app.core.database import Database
+from app.core.settings import Settings
+from app.demo.client import connect
+from app.main import attach, create_app
+from app.serve import listen
+from tests.world import OPERATOR_TOKEN, MovableClock, World
+
+POSTGRES_URL = os.environ.get("VFH_TEST_POSTGRES_URL")
+for name in [name for name in os.environ if name.startswith("VFH_") and not name.startswith("VFH_TEST_")]:
+    del os.environ[name]
+
+
+def pytest_collection_modifyitems(items):
+    """A run on PostgreSQL leaves out the tests that use no database of its choosing."""
+    if POSTGRES_URL:
+        items[:] = [item for item in items if {"database_url", "empty_url"} & set(item.fixturenames)]
+
+
+@contextmanager
+def new_database(folder, template=None):
+    if not POSTGRES_URL:
+        if template:
+            shutil.copy(sa.make_url(template).database, folder / "test.db")
+        yield f"sqlite:///{folder}/test.db"
+        return
+    url, name = Database(POSTGRES_URL).url, f"vfh_test_{uuid4().hex}"
+    admin = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with admin.connect() as connection:
+        source = sa.make_url(template).database if template else "template0"
+        connection.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {source}")
+    yield url.set(database=name).render_as_string(hide_password=False)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session")
+def template_url(tmp_path_factory):
+    with new_database(tmp_path_factory.mktemp("template")) as url:
+        database = Database(url)
+        schema.migrate(database)
+        database.close()
+        yield url
+
+
+@pytest.fixture
+def empty_url(tmp_path_factory):
+    with new_database(tmp_path_factory.mktemp("empty")) as url:
+        yield url
+
+
+@pytest.fixture
+def database_url(tmp_path, template_url):
+    with new_database(tmp_path, template_url) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def live():
+    """The app on a real HTTP server, in a thread."""
+
+    class Live:
+        app = create_app()
+
+        async def __call__(self, scope, receive, send):
+            try:
+                await self.app(scope, receive, send)
+            except Exception:  # it has answered 500; keep the connection, and show the cause
+                traceback.print_exc()
+
+    holder, listener = Live(), listen("127.0.0.1", 0)
+    holder.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    server = uvicorn.Server(uvicorn.Config(holder, lifespan="off", log_config=None, timeout_keep_alive=600))
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    with connect(holder.url) as holder.http:
+        yield holder
+    server.should_exit = True
+    thread.join(10)
+
+
+@pytest.fixture
+def world(live, database_url):
+    """The service with a clock that stands still until the test moves it, and a worker that runs on call."""
+    database = Database(database_url, MovableClock())
+    attach(live.app, Settings(operator_token=OPERATOR_TOKEN), database)
+    yield World(live.http, database, live.app)
+    database.close()

@@ -1,0 +1,191 @@
+"""Every route against every role, with another party's ids in its path, query and body."""
+
+import json
+
+from app.demo.client import forwarding_body, new_credentials
+from tests.world import fix, ids
+
+ROLES = ("stranger", "operator", "manager", "vnb", "neighbour", "other vnb", "bidder", "rival")
+ACCOUNTS = {"manager", "vnb", "neighbour", "other vnb", "bidder", "rival"}
+VNBS = {"vnb", "neighbour", "other vnb"}
+PARTICIPANTS = VNBS | {"bidder", "rival"}
+
+
+def expect(allowed, *, hidden_from=(), stranger=401):
+    """200 for the allowed, 404 for those of a fitting role who do not own it, and otherwise 403."""
+    allowed = {allowed} if isinstance(allowed, str) else allowed
+    statuses = dict.fromkeys(ROLES, 403) | {"stranger": stranger}
+    return statuses | dict.fromkeys(hidden_from, 404) | dict.fromkeys(allowed, 200)
+
+
+def set_the_scene(world):
+    neighbour = world.vnb()
+    below, cell = (
+        world.cell(neighbour, x=None),
+        world.cell(world.vnb(auto=False), a=None, b=None, n={"holder": neighbour, "knotenId": "a"}),
+    )
+    cleared, running = cell.post(), cell.post(start=world.start.replace(hour=15))
+    forwarding = below.forward(cleared)
+    cell.a.bid(cell.a.tender(cleared), [fix(-100, 1)])
+    world.close(cleared)
+    bid = cell.a.bid(cell.a.tender(running), [fix(-100, 1)])
+    parties = [world.stranger, world.operator, world.operator.invite("GEMEINSCHAFT"), cell.vnb, neighbour]
+    parties = dict(zip(ROLES, [*parties, world.vnb(), cell.a, cell.b], strict=True))
+    return parties, cell, below, cleared, running, forwarding, bid
+
+
+def table(world, parties, cell, below, cleared, running, forwarding, bid):
+    """Rows of (method and route, its ids, the request's options or a maker of them, the statuses)."""
+    vnb, bidder, neighbour = parties["vnb"], parties["bidder"], parties["neighbour"]
+    congestion, forwarding_id = cleared["netzengpassUuid"], forwarding["ausschreibungsWeitergabeUuid"]
+    clearing = cell.clearings(cleared)[0]["clearingUuid"]
+    token = bidder.post("/ApiTokens", {"name": "t"})["tokenUuid"]
+    own_bid = bidder.bid_body(bidder.tender(running), [fix(-1, 1)])
+    only_vnb, only_neighbour = expect("vnb", hidden_from=VNBS), expect("neighbour", hidden_from=VNBS)
+    mine = {"params": {"bieterUuid": bidder.id}}
+
+    def invitation(_):
+        uuid = world.operator.post("/AuthentifizierungsDaten", {})["uuid"]
+        lead = {"ausschreibungsendeVorlaufzeit": "PT1H"}
+        return {"json": {"vnbUuid": uuid, "anmeldeDaten": new_credentials("v")} | lead}
+
+    spare = world.cell(z=None)
+
+    def permission(party):
+        made = spare.vnb.post(f"{spare.path}/Anschluesse", {"anschlussId": str(id(party)), "knotenId": "z"})
+        new = {} if party.auth else {"anmeldeDaten": new_credentials("b")}
+        return {"json": {"berechtigungUuid": made["berechtigungUuid"]} | new}
+
+    def same_password(party):
+        password = party.auth[1] if isinstance(party.auth, tuple) else "12345678"
+        return {"json": {"altesPasswort": password, "neuesPasswort": password}}
+
+    def forward_into_own_cell(party):
+        cell_id = world.cell(party, q=None).id if party in (vnb, parties["other vnb"]) else below.id
+        return {"json": forwarding_body(neighbour.tender(running), cell_id)}
+
+    connection = "/NetzzellenDaten/{netzzelleUuid}/Anschluesse/{anschlussId}"
+    foreign_cell = {"json": forwarding_body(neighbour.tender(running), cell.id)}
+    return [
+        ("GET /health/live", (), {}, expect(ROLES)),
+        ("GET /health/ready", (), {}, expect(ROLES)),
+        ("POST /AuthentifizierungsDaten", (), {"json": {}}, expect("operator")),
+        ("POST /VnbDaten", (), invitation, expect(ROLES)),
+        ("GET /VnbDaten/{vnbUuid}", [vnb.id], {}, expect("vnb", hidden_from=VNBS | {"manager"})),
+        ("PATCH /VnbDaten/{vnbUuid}", [vnb.id], {"json": {"poenaleProzent": 1}}, only_vnb),
+        ("POST /token", (), {"data": {"username": vnb.auth[0], "password": "?"}}, dict.fromkeys(ROLES, 401)),
+        ("GET /Konto", (), {}, expect(ACCOUNTS)),
+        ("POST /Konto/Passwort", (), same_password, expect(ACCOUNTS)),
+        ("POST /ApiTokens", (), {"json": {"name": "n"}}, expect(ACCOUNTS)),
+        ("GET /ApiTokens", (), {}, expect(ACCOUNTS)),
+        ("DELETE /ApiTokens/{tokenUuid}", [token], {}, expect("bidder", hidden_from=ACCOUNTS)),
+        ("POST /NetzzellenDaten", (), {"json": {"spannungsebene": 20}}, expect(VNBS)),
+        ("GET /NetzzellenDaten", (), {}, expect(VNBS)),
+        ("GET /NetzzellenDaten/{netzzelleUuid}", [cell.id], {}, only_vnb),
+        (
+            "POST /NetzzellenDaten/{netzzelleUuid}/Anschluesse",
+            [cell.id],
+            {"json": {"anschlussId": "e", "knotenId": "a"}},
+            only_vnb,
+        ),
+        (f"PATCH {connection}", [cell.id, "n"], {"json": {"einspeisevorrang": True}}, only_vnb),
+        (f"DELETE {connection}", [cell.id, "e"], {}, only_vnb),
+        ("POST /BieterDaten", (), permission, expect(PARTICIPANTS | {"stranger"})),
+        ("GET /BieterDaten/{bieterUuid}", [bidder.id], {}, expect("bidder")),
+        ("POST /NetzengpassDaten", (), {"json": cell.body(start=world.start.replace(hour=20))}, only_vnb),
+        ("GET /NetzengpassDaten", (), {}, expect(VNBS)),
+        ("GET /NetzengpassDaten/{netzengpassUuid}", [congestion], {}, only_vnb),
+        ("GET /NetzengpassDaten/{netzengpassUuid}", [forwarding_id], {}, expect((), hidden_from=VNBS)),
+        ("GET /NetzengpassDaten/{netzengpassUuid}/Protokoll", [congestion], {}, only_vnb),
+        ("GET /Ausschreibungen", (), mine, expect("bidder")),
+        ("GET /Ausschreibungen", (), {}, expect(PARTICIPANTS)),
+        ("POST /Gebote", (), {"json": own_bid}, expect("bidder")),
+        (
+            "POST /Gebote",
+            (),
+            lambda p: {"json": own_bid | {"bieterUuid": p.id or None}},
+            expect("bidder", hidden_from={"rival"}),
+        ),
+        (
+            "POST /Gebote",
+            (),
+            {"json": own_bid | {"bieterUuid": None, "fixGebote": []}},
+            expect((), hidden_from=PARTICIPANTS) | {"bidder": 400},
+        ),
+        ("GET /Gebote", (), mine, expect("bidder")),
+        ("GET /Gebote", (), {}, expect(PARTICIPANTS)),
+        ("DELETE /Gebote/{gebotUuid}", [bid["gebotUuid"]], {}, expect("bidder", hidden_from=PARTICIPANTS)),
+        ("POST /AusschreibungsWeitergaben", (), foreign_cell, expect((), hidden_from=VNBS)),
+        ("POST /AusschreibungsWeitergaben", (), forward_into_own_cell, only_neighbour),
+        ("GET /AusschreibungsWeitergaben", (), {}, expect(VNBS)),
+        (
+            "GET /AusschreibungsWeitergaben/{ausschreibungsWeitergabeUuid}/Protokoll",
+            [forwarding_id],
+            {},
+            only_neighbour,
+        ),
+        ("GET /ClearingErgebnisse", (), {}, expect(VNBS)),
+        ("GET /ClearingErgebnisse", (), {"params": {"netzzelleUuid": cell.id}}, only_vnb),
+        (
+            "GET /ClearingErgebnisse",
+            (),
+            {"params": {"netzengpassUuid": congestion}},
+            expect({"vnb", "neighbour"}, hidden_from=VNBS),
+        ),
+        ("GET /ClearingErgebnisse/{clearingUuid}/Nachrechnung", [clearing], {}, only_vnb),
+        ("POST /ClearingBewertungen", (), {"json": cell.verdict_body(cleared)}, only_vnb),
+        ("DELETE /NetzengpassDaten/{netzengpassUuid}", [congestion], {}, only_vnb),
+        ("GET /AusschreibungsErgebnisse", (), mine, expect("bidder")),
+        ("GET /AusschreibungsErgebnisse", (), {}, expect(PARTICIPANTS)),
+        ("GET /AusschreibungsErgebnisse", (), {"params": {"netzengpassUuid": congestion}}, only_vnb),
+        (
+            "GET /AusschreibungsErgebnisse",
+            (),
+            {"params": {"ausschreibungsWeitergabeUuid": forwarding_id}},
+            only_neighbour,
+        ),
+    ]
+
+
+def test_nobody_reads_or_changes_what_is_not_theirs(world):
+    scene = set_the_scene(world)
+    parties, cell, below, cleared, _, _, bid = scene
+    rows, seen = table(world, *scene), dict.fromkeys(ROLES, "")
+    paths = world.app.openapi()["paths"]
+    assert {row[0] for row in rows} == {
+        f"{method.upper()} {path}" for path in paths for method in paths[path]
+    }
+
+    for route, path_ids, options, statuses in rows:
+        method, path = route.split()
+        path = "/".join(
+            path_ids_left.pop(0) if part.startswith("{") else part
+            for path_ids_left in [list(path_ids)]
+            for part in path.split("/")
+        )
+        for role in sorted(ROLES, key=lambda role: statuses[role] == 200):  # the owner acts last
+            request = options(parties[role]) if callable(options) else options
+            before = world.contents() if method != "GET" else None
+            response = parties[role].send(method, path, **request)
+            assert response.status_code == statuses[role], (route, role, response.text)
+            if response.status_code == 200:
+                seen[role] += response.text
+            elif before:
+                assert world.contents() == before, (route, role)
+
+    private = {
+        "bidder": [cell.a.id, cell.a.auth[0], bid["gebotUuid"], *ids(bid)],
+        "rival": [cell.b.id, cell.b.auth[0]],
+        "vnb": [
+            "sensitivitaetsMatrizen",
+            "entlastungen",
+            cell.made["anschlussZugangsberechtigungen"][0]["berechtigungUuid"],
+        ],
+        "neighbour": [below.made["anschlussZugangsberechtigungen"][0]["berechtigungUuid"]],
+    }
+    for owner, secrets in private.items():
+        for secret in secrets:
+            assert [role for role in ROLES if secret in seen[role]] == [owner], secret
+    assert cleared["netzengpassUuid"] not in json.dumps(
+        [seen["other vnb"], seen["manager"], seen["operator"]]
+    )
