@@ -33,13 +33,13 @@ class Arrivals:
             del self._waiting[event]
 
     async def _watch(self) -> None:
-        while self._waiting:
-            await asyncio.sleep(_TICK_S)
-            waiting = dict(self._waiting)
+        await asyncio.sleep(_TICK_S)
+        while waiting := dict(self._waiting):
             latest = await run_in_threadpool(self._latest, {recipient for recipient, _ in waiting.values()})
             for event, (recipient_id, seen) in waiting.items():
                 if self.closing or latest is None or latest.get(recipient_id) != seen:
                     event.set()
+            await asyncio.sleep(_TICK_S)
 
     def _latest(self, recipient_ids: set[UUID]) -> dict[UUID, datetime] | None:
         try:

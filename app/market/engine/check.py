@@ -31,6 +31,7 @@ class Check:
         # Halfway into the guard is enough, or divisible offers would creep up on it for ever.
         self.enough = self.required - np.stack([total - wanted, fix_share * target.guard]) / 2
         self.aim = self.required.copy()
+        self._lowerings_left = 3 if book.divisible else 0
         self.active = np.flatnonzero(violated)
         self._slopes = dict(zip(self.active.tolist(), target.violation_slopes, strict=True))
 
@@ -90,7 +91,7 @@ class Check:
         planned, aim, excess = self.planned(selection), self.aim[:, active], self.target.excess[active]
         wrong = short[:, active] & (must_reach | (excess <= 0) | (planned >= aim - self._tolerance[active]))
         if not wrong.any():
-            return True
+            return not self._lower_aim(planned[0] - achieved[0, active])
         least_step = 1e-6 * np.abs(excess) + 2 * self._tolerance[active]
         lack = np.maximum((self.required - achieved)[:, active], least_step)
         raised = np.where(wrong, np.maximum(planned, aim) + lack, aim)
@@ -99,6 +100,17 @@ class Check:
             self._bar_largest(selection)
         self.aim[:, active] = raised
         return False
+
+    def _lower_aim(self, error: Floats) -> bool:
+        """Where the linear model orders too much of divisible offers, order less. True if it does."""
+        active = self.active
+        lower = np.where(self.target.excess[active] > 0, self.required[0, active] + error, np.inf)
+        surplus = self.aim[0, active] - lower > (self.target.guard + self._tolerance)[active]
+        if not (self._lowerings_left and surplus.any()):
+            return False
+        self._lowerings_left -= 1
+        self.aim[0, active[surplus]] = lower[surplus]
+        return True
 
     def _bar_largest(self, selection: Selection) -> None:
         """Bar the offer that strays furthest from the linear model, and its like at the same node."""
