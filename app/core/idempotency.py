@@ -20,7 +20,7 @@ answers = sa.Table(
     metadata,
     column("owner_id", sa.Uuid, primary_key=True),
     column("route", sa.Text, primary_key=True),
-    column("key", sa.Text, primary_key=True),
+    column("key_hash", sa.Text, primary_key=True),
     column("fingerprint", sa.Text),
     column("answer", sa.LargeBinary),
     column("created_at", UtcTime, index=True),
@@ -34,6 +34,18 @@ class Attempt:
     key: str
     content: bytes
     has_password: bool
+    answers_token: bool
+
+    @property
+    def _key_hash(self) -> str:
+        return hashlib.sha256(self.key.encode()).hexdigest()
+
+    def _masked(self, answer: bytes) -> bytes:
+        """Hides or reveals an answer that holds a token, with a pad that only the key's holder can make."""
+        if not self.answers_token:
+            return answer
+        pad = hashlib.shake_256(f"{self.owner_id} {self.route} {self.key}".encode()).digest(len(answer))
+        return bytes(a ^ b for a, b in zip(answer, pad, strict=True))
 
     @cached_property
     def _digest(self) -> str:
@@ -42,7 +54,7 @@ class Attempt:
     @property
     def _row(self) -> sa.ColumnElement[bool]:
         c = answers.c
-        return (c.owner_id == self.owner_id) & (c.route == self.route) & (c.key == self.key)
+        return (c.owner_id == self.owner_id) & (c.route == self.route) & (c.key_hash == self._key_hash)
 
     def earlier_answer(self, tx: Tx) -> bytes | None:
         row = tx.first(sa.select(answers.c.fingerprint, answers.c.answer).where(self._row))
@@ -54,19 +66,19 @@ class Attempt:
             same = self._digest == row.fingerprint
         if not same:
             raise Conflict(f"The Idempotency-Key {self.key} was already used with other content.")
-        return bytes(row.answer)
+        return self._masked(row.answer)
 
     def begin(self, tx: Tx) -> bytes | None:
         """Take the key, or return the answer of a twin request that took it first."""
         # A quick hash of a body with a password in it would be a shortcut to that password.
         fingerprint = passwords.hashed(self._digest) if self.has_password else self._digest
-        row = {"owner_id": self.owner_id, "route": self.route, "key": self.key, "fingerprint": fingerprint}
-        if tx.insert_new(answers, row | {"answer": b"", "created_at": tx.now()}):
+        row = {"owner_id": self.owner_id, "route": self.route, "key_hash": self._key_hash}
+        if tx.insert_new(answers, row | {"fingerprint": fingerprint, "answer": b"", "created_at": tx.now()}):
             return None
         return self.earlier_answer(tx)
 
     def finish(self, tx: Tx, answer: bytes) -> None:
-        tx.change(answers.update().where(self._row).values(answer=answer))
+        tx.change(answers.update().where(self._row).values(answer=self._masked(answer)))
 
 
 def prune(tx: Tx) -> None:

@@ -36,6 +36,7 @@ class In(BaseModel):
     ignored: ClassVar[frozenset[str]] = frozenset()  # what the platform gives; clients may send it back
     nullable: ClassVar[frozenset[str]] = frozenset()  # where `null` means "remove the value"
     has_password: ClassVar[bool] = False
+    answers_token: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod

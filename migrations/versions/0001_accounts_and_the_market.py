@@ -35,11 +35,11 @@ def upgrade() -> None:
         "idempotent_answers",
         sa.Column("owner_id", sa.Uuid(), nullable=False),
         sa.Column("route", sa.Text(), nullable=False),
-        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("key_hash", sa.Text(), nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
         sa.Column("answer", sa.LargeBinary(), nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
-        sa.PrimaryKeyConstraint("owner_id", "route", "key", name=op.f("pk_idempotent_answers")),
+        sa.PrimaryKeyConstraint("owner_id", "route", "key_hash", name=op.f("pk_idempotent_answers")),
     )
     op.create_index(
         op.f("ix_idempotent_answers_created_at"), "idempotent_answers", ["created_at"], unique=False

@@ -104,7 +104,9 @@ def test_no_secret_is_stored_or_echoed_in_clear(world):
     world.stranger.call("POST", "/VnbDaten", json=body, headers={"Idempotency-Key": "k"})
     party = Party(world.http, tuple(body["anmeldeDaten"].values()))
     party.log_in()
-    for secret in (body["anmeldeDaten"]["passwort"], party.auth):
+    options = {"json": {"name": "t"}, "headers": {"Idempotency-Key": "a random key"}}
+    [token] = {party.call("POST", "/ApiTokens", **options)["token"] for _ in range(2)}
+    for secret in (body["anmeldeDaten"]["passwort"], party.auth, token, "a random key"):
         assert secret not in str(world.contents())
     for credentials in ({"benutzername": "x", "passwort": "s3cr3t"}, {"password": "s3cr3t"}, "x:s3cr3t"):
         assert "s3cr3t" not in str(

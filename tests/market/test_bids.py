@@ -22,6 +22,7 @@ def test_a_bid_comes_back_as_stored(market):
     assert bid["flexGebote"][0]["arbeitspreisEuroProWattstunde"] == "0.00009612"
     assert len(set(ids(bid))) == 3
     assert cell.a.get("/Gebote", bieterUuid=cell.a.id) == [bid]
+    assert not set(ids(cell.a.post("/Gebote", bid))) & set(ids(bid))
 
 
 def test_every_fault_of_a_bid_is_named_at_once(world, market):
@@ -81,6 +82,9 @@ def test_bids_and_withdrawals_end_at_the_deadline(world, market):
     [result] = cell.a.get("/AusschreibungsErgebnisse", bieterUuid=cell.a.id)
     assert [e["knotengebotUuid"] for e in result["ausschreibungsErgebnisEintraege"]] == ids(kept)
     assert result["ausschreibungUuid"] == tender["ausschreibungUuid"]
+    assert ids(
+        *cell.vnb.get(f"/NetzengpassDaten/{congestion['netzengpassUuid']}/Protokoll")["gebote"]
+    ) == ids(kept)
     assert cell.b.get("/AusschreibungsErgebnisse") == []
     assert cell.outcome(congestion, kept) == ["ZUSCHLAG"]
 

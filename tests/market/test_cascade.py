@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from tests.market.test_forwarding import chain
-from tests.world import fix, refused
+from tests.world import fix, grid, over, refused, span
 
 
 def emergency(cell):
@@ -99,3 +99,42 @@ def test_without_anyone_to_ask_it_ends_at_once(world):
     congestion = emergency(cell)
     world.work()
     assert cell.state(congestion)["status"] == "ABGESCHLOSSEN"
+
+
+def test_a_congestion_that_ends_soon_is_not_waited_away(world):
+    cell = world.cell(world.vnb(auto=False))
+    congestion = cell.post(start=world.clock.now(), minutes=4, vdeArN4140=True)
+    cell.a.bid(cell.a.tender(congestion), [fix(-900)])
+    for _ in range(19):
+        world.clock.advance(seconds=10)
+        world.work()
+    assert ordered(cell.a) == [(True, -100_000)]
+
+
+def test_intervals_that_are_over_are_not_tendered(world):
+    cell, now, hour = world.cell(), world.clock.now(), timedelta(hours=1)
+    data = grid(over() | span(now - hour, 2 * hour), over(volts=90) | span(now - hour, hour))
+    congestion = cell.post(data, start=now - hour, minutes=120, vdeArN4140=True)
+    [need] = cell.a.tender(congestion)["flexibilitaetsbedarfe"]
+    assert need | span(now, hour) == need
+
+
+def test_active_power_is_ordered_without_the_reactive_that_the_coupling_does_not_take(world):
+    top, middle, _ = chain(world)
+    congestion = emergency(top)
+    middle.forward(congestion)
+    middle.y.bid(middle.y.tender(congestion), [fix(-200, node="y", deltaQVar=-20_000)])
+    world.clock.advance(minutes=7)
+    world.work()
+    [entry] = middle.y.get("/AusschreibungsErgebnisse")[0]["ausschreibungsErgebnisEintraege"]
+    assert (entry["deltaPWatt"], entry["deltaQVar"]) == (-100_000, 0)
+
+
+def test_a_coupling_that_leads_back_is_not_waited_for(world):
+    first, second = world.vnb(), world.vnb()
+    top, other = world.cell(first, a=second), world.cell(second, back=first, y=None)
+    congestion = emergency(top)
+    other.forward(congestion)
+    other.y.bid(other.y.tender(congestion), [fix(-200, node="y")])
+    world.work()
+    assert ordered(other.y) == [(True, -100_000)]

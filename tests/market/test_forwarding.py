@@ -209,3 +209,18 @@ def test_a_vnb_couples_two_of_its_cells_but_never_bids(world):
     world.close(congestion)
     assert top.outcome(congestion, bid) == ["ZUSCHLAG"]
     assert len({result["creationTime"] for result in vnb.get("/AusschreibungsErgebnisse")}) == 2
+
+
+def test_a_neighbours_rejection_frees_the_cap_before_the_result_is_out(world):
+    neighbour = world.vnb(auto=False)
+    below = world.cell(neighbour, a={"flexibilitaetWatt": 100_000})
+    top = world.cell(world.vnb(auto=False), a=neighbour, b=None)
+    congestion, own = top.post(), below.post(start=world.start + QUARTER / 15)
+    below.forward(congestion)
+    top.b.bid(top.b.tender(congestion), [fix(-200, 1, "b")])
+    bids = [below.a.bid(below.a.tender(c), [fix(-100, 1)]) for c in (congestion, own)]
+    world.close(congestion)
+    below.judge(congestion, accept=False)
+    world.close(own)
+    assert top.results(congestion) == []
+    assert [e["knotengebotUuid"] for e in below.clearings(own)[0]["clearingEintraege"]] == ids(bids[1])

@@ -112,6 +112,7 @@ def test_the_answer_holds_the_data_as_posted_and_names_an_overlap(world, cell):
     assert cell.post(start=world.start + QUARTER)["ueberschneidungen"] == []
     assert cell.post(start=world.start - QUARTER / 3)["ueberschneidungen"] == [first["netzengpassUuid"]]
     assert [c["status"] for c in cell.vnb.get("/NetzengpassDaten")] == ["AUSGESCHRIEBEN"] * 3
+    assert cell.vnb.post("/NetzengpassDaten", first)["netzengpassUuid"] != first["netzengpassUuid"]
 
 
 def test_it_warns_of_kilovolts_and_of_a_tender_without_bidders(world):

@@ -141,6 +141,7 @@ class PasswordIn(In):
 
 class LoginIn(In):
     has_password = True
+    answers_token = True
 
     username: str
     password: str
@@ -155,6 +156,7 @@ class LoginOut(Out):
 class ApiTokenIn(In):
     model_config = example({"name": "control room"})
     ignored = frozenset({"tokenUuid"})
+    answers_token = True
 
     name: Name
 

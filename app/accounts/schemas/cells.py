@@ -17,7 +17,9 @@ _CONNECTION = {"anschlussId": "A6", "knotenId": "6", "regelbarkeit": True}
 
 class ConnectionIn(In):
     model_config = example(_CONNECTION | {"anschlussId": "A6-battery", "flexibilitaetWatt": 500_000})
-    ignored = frozenset({"berechtigungUuid", "netzzelleUuid"})
+    ignored = frozenset(
+        {"berechtigungUuid", "netzzelleUuid", "gekoppelteNetzzelleUuid", "eingeloest", "widerrufen"}
+    )
 
     id: Name = Field(alias="anschlussId", description="Unique in the cell")
     node_id: Name = Field(alias="knotenId")

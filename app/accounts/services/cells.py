@@ -43,7 +43,7 @@ def live_connections(tx: Tx, cell_id: UUID, holder_id: UUID | None = None) -> Se
     return tx.all(query.where(connections.c.holder_id == holder_id) if holder_id else query)
 
 
-def connection_key(cell_id: UUID, connection_id: str) -> sa.ColumnElement[bool]:
+def _key(cell_id: UUID, connection_id: str) -> sa.ColumnElement[bool]:
     return (connections.c.cell_id == cell_id) & (connections.c.id == connection_id)
 
 
@@ -85,7 +85,7 @@ def list_cells(tx: Tx, vnb: Account, page: Page) -> list[CellOut]:
 
 
 def _connection_out(tx: Tx, cell_id: UUID, connection_id: str) -> ConnectionOut:
-    row = tx.first(_shown.where(connection_key(cell_id, connection_id)))
+    row = tx.first(_shown.where(_key(cell_id, connection_id)))
     if row is None:
         raise NotFound("connection", connection_id)
     return ConnectionOut.model_validate(row)
@@ -95,7 +95,7 @@ def add_connection(tx: Tx, vnb: Account, cell_id: UUID, body: ConnectionIn) -> C
     """A new connection, or a revoked one again with a new permission."""
     own_cell(tx, vnb, cell_id)
     tx.first(locked(sa.select(cells.c.id).where(cells.c.id == cell_id)))
-    key = connection_key(cell_id, body.id)
+    key = _key(cell_id, body.id)
     if earlier := tx.first(sa.select(connections).where(key)):
         if not earlier.revoked:
             raise Conflict(Fault(("id",), body.id, "is already a connection of this cell"))
@@ -111,7 +111,7 @@ def add_connection(tx: Tx, vnb: Account, cell_id: UUID, body: ConnectionIn) -> C
 def _update(tx: Tx, vnb: Account, cell_id: UUID, connection_id: str, values: dict[str, Any]) -> ConnectionOut:
     own_cell(tx, vnb, cell_id)
     if values:
-        tx.change(connections.update().where(connection_key(cell_id, connection_id)).values(values))
+        tx.change(connections.update().where(_key(cell_id, connection_id)).values(values))
     return _connection_out(tx, cell_id, connection_id)
 
 

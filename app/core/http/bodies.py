@@ -39,6 +39,8 @@ def _parse(body: bytes) -> Any:
         # Slower, but it reads UTF-16 and byte-order marks, and lets NaN reach the check that names its field.
         return json.loads(body)
     except UnicodeDecodeError as error:
+        if body.startswith(b"\x1f\x8b"):
+            return Unreadable("The body is compressed. Send it without Content-Encoding.")
         return Unreadable(f"The body is not UTF-8: see byte {error.start}.")
     except RecursionError:
         return Unreadable("The body is nested too deeply.")

@@ -88,7 +88,7 @@ class Call:
             raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))
         route = self.request.scope["route"].path
         content = str(self.request.path_params).encode() + body.to_json()
-        return Attempt(self.owner_id, route, key, content, body.has_password)
+        return Attempt(self.owner_id, route, key, content, body.has_password, body.answers_token)
 
     async def poll(self, page: Page, query: Callable[[Tx], Sequence[Stamped]]) -> Response:
         """Answer a list. While it is empty and `wait` lasts, hold the request, but no connection."""

@@ -17,12 +17,14 @@ class Health(Out):
     status: Literal["ok"] = Field("ok", examples=["ok"])
 
 
+@router.head("/health/live", include_in_schema=False)
 @router.get("/health/live", summary="Is the process alive?", openapi_extra=openapi.PUBLIC)
 async def live() -> Health:
     """Touches nothing but the process."""
     return Health()
 
 
+@router.head("/health/ready", include_in_schema=False)
 @router.get(
     "/health/ready",
     summary="Can it serve?",

@@ -63,7 +63,7 @@ class BidIn(In):
             ],
         }
     )
-    ignored = frozenset({"gebotUuid"})
+    ignored = frozenset({"gebotUuid", "ausschreibungUuid", "ausschreibungsUuid", "zurueckgezogen"})
 
     bidder_id: Uuid | None = Field(None, alias="bieterUuid", description="Your own; it may be left out")
     cell_id: Uuid | None = Field(None, alias="netzzelleUuid", description="The tender's; it may be left out")
@@ -90,14 +90,18 @@ class FlexBidOut(NodeBidOut):
     eur_per_wh: Money | None = Field(None, alias="arbeitspreisEuroProWattstunde", examples=["0.00009612"])
 
 
-class AnonymousBidOut(Stamped, SpanOut):
+class _BidOut(Stamped):
     id: Uuid = Field(alias="gebotUuid")
-    withdrawn_at: Time | None = Field(None, alias="zurueckgezogen", description="When it was withdrawn")
     fix: list[FixBidOut] = Field(alias="fixGebote")
     flex: list[FlexBidOut] = Field(alias="flexGebote")
 
 
-class BidOut(AnonymousBidOut):
+class AnonymousBidOut(_BidOut, SpanOut):
+    """A bid as its VNB sees it, with its need's interval."""
+
+
+class BidOut(_BidOut):
+    withdrawn_at: Time | None = Field(None, alias="zurueckgezogen", description="When it was withdrawn")
     bidder_id: Uuid = Field(alias="bieterUuid")
     cell_id: Uuid = Field(alias="netzzelleUuid")
     tender_id: Uuid = Field(alias="ausschreibungUuid")

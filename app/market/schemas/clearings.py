@@ -57,7 +57,7 @@ class ExclusionIn(In):
 
 class VerdictIn(In):
     model_config = example({"clearingUuid": EXAMPLE_UUID, "clearingAkzeptanz": True})
-    ignored = frozenset({"clearingBewertungUuid"})
+    ignored = frozenset({"clearingBewertungUuid", "quelle"})
 
     clearing_id: Uuid = Field(alias="clearingUuid")
     accepted: bool = Field(alias="clearingAkzeptanz")

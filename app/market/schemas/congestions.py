@@ -218,9 +218,21 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
+class CongestionState(Stamped, EffectOut):
+    id: Uuid = Field(alias="netzengpassUuid")
+    status: Status
+    deadline: Time | None = Field(None, alias="ausschreibungsende", description="Absent in a cascade")
+    cost_eur: Money | None = Field(None, alias="kostenEuro", description="EUR, once it is `ABGESCHLOSSEN`")
+    failure: str | None = Field(None, alias="fehler", description="Why it is `FEHLGESCHLAGEN`")
+    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    overlaps: list[Uuid] = Field(
+        alias="ueberschneidungen", description="Earlier congestions of the cell that overlap it in time"
+    )
+
+
 class CongestionIn(In):
     model_config = example(EXAMPLE)
-    ignored = frozenset({"netzengpassUuid"})
+    ignored = frozenset(field.alias or name for name, field in CongestionState.model_fields.items())
 
     cell_id: Uuid = Field(alias="netzzelleUuid")
     cascade: bool = Field(False, alias="vdeArN4140", description="An emergency: no lead time and no prices")
@@ -242,18 +254,6 @@ class CongestionIn(In):
             if matrix.node_ids is not None:
                 entry |= {"realTeil": matrix.real, "imaginaerTeil": matrix.imaginary}
         return orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY)
-
-
-class CongestionState(Stamped, EffectOut):
-    id: Uuid = Field(alias="netzengpassUuid")
-    status: Status
-    deadline: Time | None = Field(None, alias="ausschreibungsende", description="Absent in a cascade")
-    cost_eur: Money | None = Field(None, alias="kostenEuro", description="EUR, once it is `ABGESCHLOSSEN`")
-    failure: str | None = Field(None, alias="fehler", description="Why it is `FEHLGESCHLAGEN`")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
-    overlaps: list[Uuid] = Field(
-        alias="ueberschneidungen", description="Earlier congestions of the cell that overlap it in time"
-    )
 
 
 class CongestionSummary(CongestionState):

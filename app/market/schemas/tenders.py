@@ -77,7 +77,7 @@ class ForwardingIn(In):
             ],
         }
     )
-    ignored = frozenset({"ausschreibungsWeitergabeUuid"})
+    ignored = frozenset({"ausschreibungsWeitergabeUuid", "ursprungsEngpassUuid"})
 
     tender_id: Uuid = Field(
         alias="ausschreibungUuid",
@@ -91,7 +91,7 @@ class ForwardingIn(In):
     needs: list[CouplingNeedIn] = Field(alias="kupplungsFlexibilitaetsbedarfe", min_length=1, max_length=1000)
 
 
-class CouplingNeedOut(SpanOut):
+class CouplingNeedOut(Out):
     id: Uuid = Field(alias="kupplungsFlexibilitaetsbedarfUuid")
     tender_need_id: Uuid = Field(alias="flexibilitaetsbedarfUuid")
     node_id: str = Field(alias="knotenId", examples=["6"])

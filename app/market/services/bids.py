@@ -37,7 +37,7 @@ _PRICE_LIMITS = {
     "eur_per_wh": (MAX_EUR_PER_WH, "EUR per Wh", "EUR/MWh"),
 }
 
-with_needs = (
+_with_needs = (
     sa.select(bids, tender_needs.c.tender_id, needs.c.position, needs.c.start, needs.c.end)
     .add_columns(stages.c.cell_id, stages.c.congestion_id, withdrawals.c.created_at.label("withdrawn_at"))
     .select_from(
@@ -47,7 +47,7 @@ with_needs = (
         .outerjoin(withdrawals)
     )
 )
-standing = with_needs.where(withdrawals.c.bid_id.is_(None))
+standing = _with_needs.where(withdrawals.c.bid_id.is_(None))
 
 
 def _price_faults(path: Path, node_bid: NodeBidIn, cascade: bool) -> Iterator[Fault]:
@@ -155,7 +155,7 @@ def place(tx: Tx, account: Account, body: BidIn) -> BidOut:
     if congestion.cascade:
         schedule.set_awaited(tx, need.id, 0)
         schedule.review_cascade(tx, congestion)
-    where = {"cell_id": tender.cell_id, "tender_id": tender.id, "start": need.start, "end": need.end}
+    where = {"cell_id": tender.cell_id, "tender_id": tender.id}
     return BidOut.model_validate(by_kind(row | where))
 
 
@@ -172,7 +172,7 @@ def list_bids(tx: Tx, account: Account, page: BidderPage) -> list[BidOut]:
 
 def withdraw(tx: Tx, account: Account, bid_id: UUID) -> BidOut:
     """Withdrawing a bid twice is fine, so that the request can be retried."""
-    own = with_needs.where(bids.c.id == bid_id, bids.c.bidder_id == account.id)
+    own = _with_needs.where(bids.c.id == bid_id, bids.c.bidder_id == account.id)
     bid = tx.first(own)
     if bid is None:
         raise NotFound("bid", bid_id)

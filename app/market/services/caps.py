@@ -53,8 +53,9 @@ def still_fit(tx: Tx, stage: Row, awards: Sequence[Offer]) -> bool:
     return all(wanted[slot] <= room_w for slot, room_w in _rooms(tx, stage, wanted, lock=True).items())
 
 
-def release(tx: Tx, stage_ids: Collection[UUID]) -> None:
-    tx.change(reservations.delete().where(reservations.c.stage_id.in_(stage_ids)))
+def release(tx: Tx, stage_ids: Collection[UUID], only_node_bid_ids: Collection[UUID] = ()) -> None:
+    held = reservations.delete().where(reservations.c.stage_id.in_(stage_ids))
+    tx.change(held.where(reservations.c.node_bid_id.in_(only_node_bid_ids)) if only_node_bid_ids else held)
 
 
 def reserve(tx: Tx, stage: Row, awards: Sequence[Offer]) -> None:

@@ -67,12 +67,11 @@ def _timing_faults(body: CongestionIn, settings: VnbSettings, now: datetime) -> 
         for i, entry in enumerate(entries)
         if entry.violated
     ]
-    if body.cascade:
-        return [
-            Fault((*path, "end"), iso(v.end), "is already past") for path, v in violations if v.end <= now
-        ]
     if not violations:
         return []
+    if body.cascade:
+        path, last = max(violations, key=lambda violation: violation[1].end)
+        return [Fault((*path, "end"), iso(last.end), "is already past")] if last.end <= now else []
     path, first = min(violations, key=lambda violation: violation[1].start)
     if first.start - settings.lead_time > now:
         return []
@@ -90,9 +89,10 @@ def plan(tx: Tx, vnb: Account, body: CongestionIn) -> Plan:
     connections = cells.live_connections(tx, cell.id)
     held = dict.fromkeys(c.node_id for c in connections if c.holder_id)
     cutter = Cutter(body, held, dict.fromkeys(c.node_id for c in connections if c.node_id not in held))
-    faults = _timing_faults(body, settings, tx.now())
+    now = tx.now()
+    faults = _timing_faults(body, settings, now)
     try:
-        intervals = cutter.intervals()
+        intervals = [interval for interval in cutter.intervals() if interval.end > now]
         drafts = [_draft(interval, settings) for interval in intervals]
     except BadInput as refusal:
         faults += refusal.faults
@@ -123,7 +123,7 @@ def post(tx: Tx, vnb: Account, body: CongestionIn, plan: Plan) -> bytes:
     """Store the congestion together with its tenders."""
     stamp, *tender_stamps = stamps.take(tx, [vnb.id, *(a.bidder_id for a in plan.addressed)])
     spans = [(draft.row["start"], draft.row["end"]) for draft in plan.drafts]
-    deadline = deadlines.for_bids(body.cascade, plan.settings, stamp, spans[0][0])
+    deadline = deadlines.for_bids(body.cascade, plan.settings, stamp, spans[0][0], spans[-1][1])
     congestion_id = uuid4()
     shared = {"id": congestion_id, "vnb_id": vnb.id, "cell_id": body.cell_id, "created_at": stamp}
     row = shared | {

@@ -7,12 +7,12 @@ from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
-from app.accounts.model import Account
+from app.accounts.model import Account, Role
 from app.accounts.services import accounts, cells
 from app.accounts.tables import cells as cell_table
 from app.accounts.tables import connections
 from app.core import stamps
-from app.core.database import Row, Tx
+from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.core.wire import Page
 from app.market.engine.needs import NodeNeed
@@ -99,14 +99,30 @@ def _check_tree(tx: Tx, tender: Row, cell: Row, rows: Sequence[dict[str, Any]]) 
 
 
 def _bind(tx: Tx, tender: Row, cell_id: UUID, coupling_ids: set[str]) -> None:
-    bound = connections.c.coupled_cell_id
-    for coupling_id in sorted(coupling_ids):
-        free = connections.update().where(cells.connection_key(tender.cell_id, coupling_id))
-        if not tx.change(free.where(bound.is_(None) | (bound == cell_id)).values(coupled_cell_id=cell_id)):
-            detail = (
-                f"the coupling {coupling_id} is bound to another cell; the VNB that granted it can free it"
-            )
+    c = connections.c
+    these = (c.cell_id == tender.cell_id) & c.id.in_(coupling_ids)
+    for coupling in tx.all(locked(sa.select(c.id, c.coupled_cell_id).where(these).order_by(c.id))):
+        if coupling.coupled_cell_id not in (None, cell_id):
+            detail = f"the coupling {coupling.id} is bound to another cell; its granting VNB can free it"
             raise Conflict(Fault(("cell_id",), cell_id, detail))
+    tx.change(connections.update().where(these).values(coupled_cell_id=cell_id))
+
+
+def _dead_ends(tx: Tx, congestion_id: UUID, cell: Row, held: Sequence[Row]) -> set[str]:
+    """The cell's couplings from which the tender can go nowhere: they lead back into the tree, or up."""
+    couplings = [connection for connection in held if connection.role is Role.VNB]
+    c, in_tree = cell_table.c, sa.select(stages.c.cell_id).where(stages.c.congestion_id == congestion_id)
+    open_cells = sa.select(c.id, c.vnb_id).where(
+        c.id != cell.id, c.id.not_in(in_tree), c.voltage_kv <= cell.voltage_kv
+    )
+    ways = tx.all(open_cells.where(c.vnb_id.in_({coupling.holder_id for coupling in couplings})))
+    return {
+        coupling.id
+        for coupling in couplings
+        if not any(
+            way.vnb_id == coupling.holder_id and coupling.coupled_cell_id in (None, way.id) for way in ways
+        )
+    }
 
 
 def forward(tx: Tx, vnb: Account, body: ForwardingIn) -> ForwardingOut:
@@ -123,7 +139,7 @@ def forward(tx: Tx, vnb: Account, body: ForwardingIn) -> ForwardingOut:
         tender_service.Draft(row, {c.node_id: NodeNeed(c.node_id, row["p_w"], row["q_var"]) for c in held})
         for row in rows
     ]
-    addressed = tender_service.address(held, drafts)
+    addressed = tender_service.address(held, drafts, _dead_ends(tx, congestion.id, cell, held))
     stamp, *tender_stamps = stamps.take(tx, [vnb.id, *(addressee.bidder_id for addressee in addressed)])
     stage = {
         "id": uuid4(),

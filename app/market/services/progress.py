@@ -64,7 +64,11 @@ def next_step(tx: Tx, congestion_id: UUID, optimal_seconds: float) -> Step:
     ]
     if overdue := next((round_ for round_ in awaited if round_.verdict_due_at <= now), None):
         # Silence approves an emergency's measures, but spends no money.
-        return Step(lambda tx: verdicts.record(tx, overdue.id, Judge.TIMEOUT, accepted=congestion.cascade))
+        return Step(
+            lambda tx: verdicts.record(
+                tx, overdue.stage_id, overdue.id, Judge.TIMEOUT, accepted=congestion.cascade
+            )
+        )
     for stage in tree.stages:
         ready = all(phase[child.id] is Phase.SETTLED for child in tree.children[stage.id])
         if ready and phase[stage.id] is Phase.TO_CLEAR:

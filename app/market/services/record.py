@@ -21,7 +21,7 @@ _with_inputs = verdict_service.rounds.add_columns(clearings.c.inputs, clearings.
 
 def _anonymous_bids(tx: Tx, stage: Row) -> list[dict[str, Any]]:
     shown = []
-    for bid in tx.all(bid_service.with_needs.where(bids.c.stage_id == stage.id).order_by(bids.c.arrival)):
+    for bid in tx.all(bid_service.standing.where(bids.c.stage_id == stage.id).order_by(bids.c.arrival)):
         node_bids = [replace(node_bid, group=None) for node_bid in bid.node_bids]  # a name could give it away
         shown.append(bid_service.by_kind(bid._asdict() | {"node_bids": node_bids}))
     return shown

@@ -88,12 +88,28 @@ def _forwarded_offers(tx: Tx, tree: Tree, child: Row, connections: _Connections)
         )
 
 
+def _needs_of(tx: Tx, stage: Row) -> Sequence[Row]:
+    return tx.all(sa.select(needs).where(needs.c.stage_id == stage.id).order_by(needs.c.position))
+
+
+def _without_unwanted_parts(offers: list[Offer], forwarded: Sequence[Row]) -> list[Offer]:
+    """A divisible offer's P can be ordered without its Q, where the coupling takes none; and the reverse."""
+    cut = []
+    for offer in offers:
+        need = forwarded[offer.need]
+        p_w, q_var = offer.p_w * (offer.p_w * need.p_w > 0), offer.q_var * (offer.q_var * need.q_var > 0)
+        cut.append(replace(offer, p_w=p_w, q_var=q_var) if p_w or q_var else offer)
+    return cut
+
+
 def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
     congestion = tree.congestion
     connections = _Connections(cells.live_connections(tx, stage.cell_id))
     offers = list(_own_offers(tx, stage, connections, congestion.cascade))
     for child in tree.children[stage.id]:
         offers += _forwarded_offers(tx, tree, child, connections)
+    if congestion.cascade and stage.depth:
+        offers = _without_unwanted_parts(offers, _needs_of(tx, stage))
     excluded = tree.excluded(stage)
     offers = [replace(o, barred=excluded[o.id]) if o.id in excluded else o for o in offers]
     offers.sort(key=lambda offer: offer.arrival)
@@ -123,10 +139,8 @@ def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
     """Depends only on the inputs and on rows that never change, so a replay is the same call."""
     if stage.depth:
         column = dict.fromkeys((offer.node_id for offer in inputs.offers), 0)
-        rows = tx.all(sa.select(needs).where(needs.c.stage_id == stage.id).order_by(needs.c.position))
-        choice = clear(
-            [Coupling(n.p_w, n.q_var, n.fix_percent, column) for n in rows], inputs.offers, inputs.rules
-        )
+        couplings = [Coupling(n.p_w, n.q_var, n.fix_percent, column) for n in _needs_of(tx, stage)]
+        choice = clear(couplings, inputs.offers, inputs.rules)
         effect = Effect(costs.total_eur(award.cost_eur for award in choice.awards))
     else:
         intervals = grids.load(tx, stage.congestion_id)
@@ -157,4 +171,4 @@ def store(tx: Tx, tree: Tree, stage: Row, round_: Round) -> None:
         row | vars(round_) | {"verdict_due_at": due_at, "created_at": stamps.take(tx, [stage.vnb_id])[0]},
     )
     if stage.settings.auto_approve:
-        verdicts.record(tx, clearing_id, Judge.AUTOMATIC, accepted=True)
+        verdicts.record(tx, stage.id, clearing_id, Judge.AUTOMATIC, accepted=True)

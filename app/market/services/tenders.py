@@ -1,7 +1,7 @@
 """A tender for each bidder that can help, and the list that bidders poll."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -36,8 +36,13 @@ class Addressee:
     needs: list[dict[str, Any]]  # rows of tender_needs, with a draft's position for its id
 
 
-def address(connections: Sequence[Row], drafts: Sequence[Draft]) -> list[Addressee]:
-    """Each holder sees all its own nodes and no other, in the needs where one of them has an effect."""
+def address(
+    connections: Sequence[Row], drafts: Sequence[Draft], dead_ends: Collection[str] = ()
+) -> list[Addressee]:
+    """Each holder sees all its own nodes and no other, in the needs where one of them has an effect.
+
+    A cascade does not wait for the couplings in `dead_ends`.
+    """
     held = defaultdict(list)
     for connection in connections:
         if connection.holder_id:
@@ -49,8 +54,8 @@ def address(connections: Sequence[Row], drafts: Sequence[Draft]) -> list[Address
         rows = []
         for position, draft in enumerate(drafts):
             amounts = [draft.amounts[connection.node_id] for connection in own]
-            if helping := sum(1 for need in amounts if need.p_w or need.q_var):
-                awaited = helping if own[0].role is Role.VNB else 1
+            if helping := [c.id for c, need in zip(own, amounts, strict=True) if need.p_w or need.q_var]:
+                awaited = sum(id_ not in dead_ends for id_ in helping) if own[0].role is Role.VNB else 1
                 rows.append({"position": position, "nodes": list(dict.fromkeys(amounts)), "awaited": awaited})
         if rows:
             addressed.append(Addressee(bidder_id, rows))

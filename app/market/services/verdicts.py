@@ -17,7 +17,7 @@ from app.market.engine.offers import Offer
 from app.market.model import Exclusion, Judge, Status
 from app.market.schemas.clearings import ClearingOut, ClearingPage, VerdictIn, VerdictOut
 from app.market.schemas.common import effect_fields
-from app.market.services import schedule
+from app.market.services import caps, schedule
 from app.market.tables import clearings, stages, verdicts
 
 _c = clearings.c
@@ -74,11 +74,21 @@ def own_round(tx: Tx, vnb: Account, clearing_id: UUID) -> Row:
 
 
 def record(
-    tx: Tx, clearing_id: UUID, judge: Judge, *, accepted: bool, exclusions: Sequence[Exclusion] = ()
+    tx: Tx,
+    stage_id: UUID,
+    clearing_id: UUID,
+    judge: Judge,
+    *,
+    accepted: bool,
+    exclusions: Sequence[Exclusion] = (),
 ) -> VerdictOut:
     row = {"id": uuid4(), "clearing_id": clearing_id, "judge": judge, "created_at": tx.now()}
     row |= {"accepted": accepted, "exclusions": list(exclusions)}
     tx.insert(verdicts, row)
+    if not accepted:
+        caps.release(tx, [stage_id])
+    elif exclusions:
+        caps.release(tx, [stage_id], [exclusion.node_bid_id for exclusion in exclusions])
     return VerdictOut.model_validate(row)
 
 
@@ -106,4 +116,4 @@ def judge(tx: Tx, vnb: Account, body: VerdictIn) -> VerdictOut:
     if round_.verdict_due_at:
         schedule.look_again(tx, congestion.id, tx.now())
     exclusions = [Exclusion(e.node_bid_id, e.follow_up) for e in body.exclusions]
-    return record(tx, round_.id, Judge.VNB, accepted=body.accepted, exclusions=exclusions)
+    return record(tx, round_.stage_id, round_.id, Judge.VNB, accepted=body.accepted, exclusions=exclusions)
