@@ -1,11 +1,14 @@
-"""Holds a selection against the grid's best model, and corrects the linear targets until it holds."""
+"""Holds a selection against the grid's best model, and corrects the linear problem until it holds."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.market.engine.grid import Complexes, Floats, Ints, NoSolution, Target
+from app.market.engine.grid import Complexes, Floats, NoSolution, Target
 from app.market.engine.offers import Book, Bounds, Problem, Reason, Selection
+
+_SAME_TURN = 0.05  # rad: a current that has turned less than this needs no tangent of its own
 
 
 def tolerance(target: Target) -> Floats:
@@ -13,65 +16,85 @@ def tolerance(target: Target) -> Floats:
     return 1e-9 * np.abs(target.excess) + target.noise
 
 
-class Check:
-    """One need's targets. Rows 0 and 1 of its arrays are for all offers and for the fix ones alone.
+@dataclass
+class _Row:
+    """A linear stand-in for a limit: relief ≈ base + slopes · power.
 
-    A selector sees only the *active* limits; another joins them when a selection breaks it.
+    A line's limit is a circle around the origin, so it gets a tangent wherever its current turns.
+    """
+
+    limit: int
+    slopes: Complexes
+    turn: float
+    base: float
+    aim: Floats  # what slopes · power must reach
+    active: bool = True
+
+
+class Check:
+    """One need's targets. Pairs of values are for all offers, and for the fix ones alone.
+
+    A selector sees only the active rows; a limit gets one when a selection falls short of it.
     """
 
     def __init__(self, target: Target, book: Book, margin_percent: float) -> None:
         self.target, self.book = target, book
         self.barred = {i: offer.barred for i, offer in enumerate(book.offers) if offer.barred}
         self._tolerance = tolerance(target)
+        self._lowerings_left = 3 if book.divisible else 0
         excess, violated = target.excess, target.excess > 0
         wanted = np.where(violated, excess * (1 + margin_percent / 100), excess)
         total = np.where(violated, wanted + target.guard, np.minimum(excess + target.guard, 0))
         fix_share = target.fix_share * (not book.divisible)
-        self.required = np.stack([total, np.where(fix_share > 0, fix_share * total, -np.inf)])
+        self._required = np.stack([total, np.where(fix_share > 0, fix_share * total, -np.inf)])
         # Halfway into the guard is enough, or divisible offers would creep up on it for ever.
-        self.enough = self.required - np.stack([total - wanted, fix_share * target.guard]) / 2
-        self.aim = self.required.copy()
-        self._lowerings_left = 3 if book.divisible else 0
-        self.active = np.flatnonzero(violated)
-        self._slopes = dict(zip(self.active.tolist(), target.violation_slopes, strict=True))
+        self._enough = self._required - np.stack([total - wanted, fix_share * target.guard]) / 2
+        self._rows = [
+            _Row(k, slopes, 0, 0, self._required[:, k].copy())
+            for k, slopes in zip(np.flatnonzero(violated).tolist(), target.violation_slopes, strict=True)
+        ]
 
-    def slopes(self, limits: Ints) -> Complexes:
-        if missing := [k for k in limits.tolist() if k not in self._slopes]:
-            self._slopes |= zip(missing, self.target.slopes(np.array(missing)), strict=True)
-        return np.array([self._slopes[k] for k in limits.tolist()])
+    def _is_watched(self, row: _Row) -> bool:
+        return bool(
+            self.target.excess[row.limit] <= 0 or (row.turn and self._required[0, row.limit] <= row.base)
+        )
 
     def problem(self, bounds: Bounds) -> Problem:
-        active = self.active
-        total, fix = self.aim[:, active]
-        excess, margin = self.target.excess[active], self._tolerance[active]
-        return Problem(self.book, bounds, self.barred, self.slopes(active), excess, total, fix, margin)
+        rows = [row for row in self._rows if row.active]
+        limits = [row.limit for row in rows]
+        total, fix = np.array([row.aim for row in rows]).T
+        excess = np.where([self._is_watched(row) for row in rows], 0, self.target.excess[limits])
+        slopes = np.array([row.slopes for row in rows])
+        return Problem(self.book, bounds, self.barred, slopes, excess, total, fix, self._tolerance[limits])
 
-    def _power(self, selection: Selection) -> Complexes:
+    def _power(self, selection: Selection, *, whole: bool) -> Complexes:
+        """By node: in whole W and var as it is ordered, or as the selector reckoned it."""
+        book = self.book
         power = np.zeros((2, self.target.violation_slopes.shape[1]), complex)
         for index, units in selection.units.items():
-            offer = self.book.ordered(index, units)
-            power[: 1 + self.book.fix[index], self.book.column[index]] += complex(offer.p_w, offer.q_var)
+            offer = book.ordered(index, units)
+            amount = complex(offer.p_w, offer.q_var) if whole else book.unit_power[index] * units
+            power[: 1 + book.fix[index], book.column[index]] += amount
         return power
 
-    def achieved(self, selection: Selection) -> Floats:
-        everything, fix = self._power(selection)
+    def _achieved(self, selection: Selection) -> Floats:
+        everything, fix = self._power(selection, whole=True)
         total = self.target.relief(everything)
-        same = (everything == fix).all() or not np.isfinite(self.required[1]).any()
+        same = (everything == fix).all() or not np.isfinite(self._required[1]).any()
         return np.stack([total, total if same else self.target.relief(fix)])
 
-    def planned(self, selection: Selection) -> Floats:
-        """The active limits' relief as the selector reckoned it."""
-        power = np.zeros((2, self.target.violation_slopes.shape[1]), complex)
-        for index, units in selection.units.items():
-            power[: 1 + self.book.fix[index], self.book.column[index]] += self.book.unit_power[index] * units
-        return (power.conj() @ self.slopes(self.active).T).real
-
-    def breaks_nothing(self, selection: Selection) -> bool:
+    def merit(self, selection: Selection) -> tuple[float, float] | None:
+        """What it lacks of total and of fix cover, as negative shares; None if it breaks a limit."""
         try:
-            short = self.achieved(selection)[0] < self.target.excess - self._tolerance
+            achieved = self._achieved(selection)
         except NoSolution:
-            return False
-        return not (short & (self.target.excess <= 0)).any()
+            return None
+        excess, violated = self.target.excess, self.target.excess > 0
+        if (achieved[0] < excess - self._tolerance)[~violated].any():
+            return None
+        lack = np.maximum(self._enough - self._tolerance - achieved, 0)[:, violated] / excess[violated]
+        total, fix = -lack.sum(axis=1)
+        return total, fix
 
     def holds(self, selection: Selection, *, must_reach: bool = False) -> bool:
         """True if the selection stands. If not, the next `problem` is corrected for what went wrong.
@@ -79,62 +102,98 @@ class Check:
         Falling short is fine where the selector knew that it did, unless `must_reach` is set.
         """
         try:
-            achieved = self.achieved(selection)
+            achieved = self._achieved(selection)
         except NoSolution:
             self._bar_largest(selection)
             return False
-        short = achieved < self.enough - self._tolerance
-        active = self.active
-        if len(unseen := np.setdiff1d(np.flatnonzero(short.any(axis=0)), active)):
-            self.active = np.concatenate([active, unseen])
+        short = np.argwhere(achieved < self._enough - self._tolerance).tolist()
+        if (rows := self._rows_for(short, selection)) is None:
             return False
-        planned, aim, excess = self.planned(selection), self.aim[:, active], self.target.excess[active]
-        wrong = short[:, active] & (must_reach | (excess <= 0) | (planned >= aim - self._tolerance[active]))
-        if not wrong.any():
-            return not self._lower_aim(planned[0] - achieved[0, active])
-        least_step = 1e-6 * np.abs(excess) + 2 * self._tolerance[active]
-        lack = np.maximum((self.required - achieved)[:, active], least_step)
-        raised = np.where(wrong, np.maximum(planned, aim) + lack, aim)
-        raised[0, excess <= 0] = np.minimum(raised[0, excess <= 0], 0)  # buying nothing must stay allowed
-        if (raised == aim).all():
+        power = self._power(selection, whole=False).conj()
+        wrong = raised = False
+        for (part, k), row in zip(short, rows, strict=True):
+            planned = (power[part] @ row.slopes).real
+            if must_reach or self._is_watched(row) or planned >= row.aim[part] - self._tolerance[k]:
+                wrong = True
+                raised |= self._raise_aim(row, part, planned, achieved[part, k])
+        if wrong and not raised:
             self._bar_largest(selection)
-        self.aim[:, active] = raised
-        return False
+        return not wrong and not self._lower_aims(power[0], achieved[0])
 
-    def _lower_aim(self, error: Floats) -> bool:
+    def _rows_for(self, short: list[list[int]], selection: Selection) -> list[_Row] | None:
+        """The row of each shortfall. None if the selector has not seen them all: it will now."""
+        if not short:
+            return []
+        power = self._power(selection, whole=True)
+        turns = {part: self.target.turns(power[part]) for part in {part for part, _ in short}}
+        by_limit: dict[int, list[_Row]] = {k: [] for _, k in short}
+        for row in self._rows:
+            by_limit.get(row.limit, []).append(row)
+        rows, new = [], dict[int, float]()
+        for part, k in short:
+            turn = turns[part][k]
+            apart = [abs(math.remainder(row.turn - turn, math.tau)) for row in by_limit[k]]
+            if min(apart, default=math.pi) < _SAME_TURN:
+                rows.append(by_limit[k][apart.index(min(apart))])
+            else:
+                new.setdefault(k, turn)
+        if new:
+            slopes, bases = self.target.tangents(np.array(list(new)), np.array(list(new.values())))
+            for (k, turn), own, base in zip(new.items(), slopes, bases, strict=True):
+                self._rows.append(_Row(k, own, turn, base, self._required[:, k] - base))
+        unseen = [row for row in rows if not row.active]
+        for row in unseen:
+            row.active = True
+        return None if new or unseen else rows
+
+    def _raise_aim(self, row: _Row, part: int, planned: float, achieved: float) -> bool:
+        """Ask the row for more, by what the linear model got wrong. False if that cannot help."""
+        k, before = row.limit, row.aim[part]
+        required, achieved = self._required[part, k] - row.base, achieved - row.base
+        least_step = 1e-6 * abs(self.target.excess[k]) + 2 * self._tolerance[k]
+        if not self._is_watched(row):
+            row.aim[part] = max(planned, before) + max(required - achieved, least_step)
+        elif planned < 0 and achieved < 0:  # headroom shrinks in proportion, so buying nothing stays allowed
+            row.aim[part] = min(max(required * planned / achieved, planned + least_step, before), 0)
+        return bool(row.aim[part] > before)
+
+    def _lower_aims(self, power: Complexes, achieved: Floats) -> bool:
         """Where the linear model orders too much of divisible offers, order less. True if it does."""
-        active = self.active
-        lower = np.where(self.target.excess[active] > 0, self.required[0, active] + error, np.inf)
-        surplus = self.aim[0, active] - lower > (self.target.guard + self._tolerance)[active]
-        if not (self._lowerings_left and surplus.any()):
-            return False
-        self._lowerings_left -= 1
-        self.aim[0, active[surplus]] = lower[surplus]
-        return True
+        lowered = False
+        for row in self._rows if self._lowerings_left else ():
+            k = row.limit
+            aim = self._required[0, k] + (power @ row.slopes).real - achieved[k]
+            if not self._is_watched(row) and row.aim[0] - aim > self.target.guard[k] + self._tolerance[k]:
+                row.aim[0], lowered = aim, True
+        self._lowerings_left -= lowered
+        return lowered
 
     def _bar_largest(self, selection: Selection) -> None:
         """Bar the offer that strays furthest from the linear model, and its like at the same node."""
         book = self.book
         size = np.abs(book.unit_power) * book.steps
-        worst = max(selection.units, key=lambda i: abs(book.unit_power[i]) * selection.units[i])
-        alike = np.flatnonzero((book.column == book.column[worst]) & (size >= size[worst]))
-        self.barred = dict.fromkeys(alike.tolist(), Reason.WOULD_VIOLATE) | self.barred
+        if selection.units:
+            worst = max(selection.units, key=lambda i: abs(book.unit_power[i]) * selection.units[i])
+            alike = np.flatnonzero((book.column == book.column[worst]) & (size >= size[worst]))
+            self.barred = dict.fromkeys(alike.tolist(), Reason.WOULD_VIOLATE) | self.barred
 
     def aim_at(self, selection: Selection, most_active: int) -> None:
-        """From now on ask for just what this selection reaches, starting with its tightest limits."""
-        achieved, planned, active = self.achieved(selection), self.planned(selection), self.active
-        self.required = np.minimum(self.required, achieved)
-        self.enough = np.minimum(self.enough, achieved)
-        self.aim = self.required.copy()
-        self.aim[:, active] = np.minimum(self.aim[:, active], planned)
-        spare = (planned - self.aim[:, active]).min(axis=0) / np.abs(self.slopes(active)).max(
-            axis=1, initial=1e-200
-        )
-        self.active = active[np.argsort(spare, kind="stable")[:most_active]]
+        """From now on ask for just what this selection reaches, starting with its tightest rows."""
+        achieved, power = self._achieved(selection), self._power(selection, whole=False).conj()
+        self._required = np.minimum(self._required, achieved)
+        self._enough = np.minimum(self._enough, achieved)
+        self.barred = {i: reason for i, reason in self.barred.items() if i not in selection.units}
+        spare_w = []
+        for row in self._rows:
+            planned = (power @ row.slopes).real
+            row.aim = np.minimum(self._required[:, row.limit] - row.base, planned)
+            spare_w.append((planned - row.aim).min() / np.abs(row.slopes).max(initial=1e-200))
+        for place, index in enumerate(np.argsort(spare_w, kind="stable")):
+            self._rows[index].active = place < most_active
 
     def made_safe(self, selection: Selection) -> Selection:
-        """The last resort when corrections do not settle: give up the last ranks until nothing breaks."""
+        """Give up the last ranks until no limit breaks."""
         units, reasons = dict(selection.units), dict(selection.reasons)
-        while units and not self.breaks_nothing(Selection(units)):
+        while units and self.merit(Selection(units)) is None:
             reasons[units.popitem()[0]] = Reason.WOULD_VIOLATE
         return replace(selection, units=units, reasons=reasons)

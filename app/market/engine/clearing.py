@@ -1,5 +1,6 @@
 """One cell's clearing over all its needs: the budget, the method, and the reason for every offer."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -58,11 +59,15 @@ class _Clearing:
         if isinstance(target, Coupling):
             bounds = replace(bounds, most_p_w=abs(target.p_w), most_q_var=abs(target.q_var))
         check = self.checks[need] = Check(target, self.books[need], self.rules.margin_percent)
-        for _ in range(_MAX_CORRECTIONS):
-            self.chosen[need] = merit_order(check.problem(bounds))
-            if check.holds(self.chosen[need]):
-                return
-        self.chosen[need] = check.made_safe(self.chosen[need])
+        tried = [merit_order(check.problem(bounds))]
+        while not check.holds(tried[-1]) and len(tried) < _MAX_CORRECTIONS:
+            tried.append(merit_order(check.problem(bounds)))
+        last = self.chosen[need] = tried[-1]
+        if check.merit(last) != (0, 0):
+            # Short of full relief, an earlier try may have been better, or even buying nothing.
+            nothing = Selection({}, last.reasons | dict.fromkeys(last.units, Reason.WOULD_VIOLATE))
+            candidates = [check.made_safe(last), *reversed(tried[:-1]), nothing]
+            self.chosen[need] = max(candidates, key=lambda selection: check.merit(selection) or (-math.inf,))
 
     def within(self, budget_eur: Decimal) -> None:
         """If the budget is short, share it by the unbounded costs, and carry what is left forward."""

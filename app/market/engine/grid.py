@@ -37,7 +37,7 @@ class LimitKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Limit:
-    """One side of a voltage band, or one direction of a line (the reverse has a negative value)."""
+    """One side of a voltage band, or a line. The linear model gives a line a second, for reverse flow."""
 
     kind: LimitKind
     node_id: str
@@ -71,13 +71,17 @@ class Target(Protocol):
     @property
     def noise(self) -> Floats: ...
     @property
-    def violation_slopes(self) -> Complexes: ...
-
-    def slopes(self, limits: Ints) -> Complexes:
-        """Relief per W (real part) and per var (imaginary part), as limits × nodes."""
+    def violation_slopes(self) -> Complexes:
+        """Relief per W (real part) and per var (imaginary part), as violated limits × nodes."""
 
     def relief(self, power: Complexes) -> Floats:
         """The relief of every limit, by the best model there is."""
+
+    def turns(self, power: Complexes) -> Floats:
+        """By what angle, in rad, the power turns each line's current."""
+
+    def tangents(self, limits: Ints, turns: Floats) -> tuple[Complexes, Floats]:
+        """Slopes and base of relief ≈ base + slopes · power, for currents that are turned so far."""
 
 
 @dataclass(frozen=True)
@@ -100,8 +104,11 @@ class Coupling:
     def violation_slopes(self) -> Complexes:
         return np.array([[complex(self.p_w and 1 / self.p_w, self.q_var and 1 / self.q_var)]])
 
-    def slopes(self, limits: Ints) -> Complexes:
-        return self.violation_slopes[limits]
+    def turns(self, power: Complexes) -> Floats:
+        return np.zeros(1)
+
+    def tangents(self, limits: Ints, turns: Floats) -> tuple[Complexes, Floats]:
+        return self.violation_slopes[limits], np.zeros(len(limits))
 
     def relief(self, power: Complexes) -> Floats:
         return (self.violation_slopes @ power.conj()).real
@@ -121,9 +128,10 @@ class Grid:
 
     @cached_property
     def violation_slopes(self) -> Complexes:
-        return (
-            self.slopes(np.flatnonzero(self.excess > 0)) if self.known_slopes is None else self.known_slopes
-        )
+        if self.known_slopes is not None:
+            return self.known_slopes
+        violated = np.flatnonzero(self.excess > 0)
+        return self.tangents(violated, np.zeros(len(violated)))[0]
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -143,8 +151,12 @@ class Grid:
 
     @cached_property
     def guard(self) -> Floats:
-        share = np.where(self._is_line, _CURRENT_GUARD, _VOLTAGE_GUARD)
-        return self._bound * share * (self.injection is not None)
+        if self.injection is None:
+            return np.zeros(len(self.limits))
+        # The gap between the posted current and y · ΔU is charging current, which can turn against us.
+        posted = np.array([limit.value for limit in self.limits])
+        charging = np.minimum(np.abs(posted - self._size(self.voltage)), 0.01 * self._bound)
+        return np.where(self._is_line, _CURRENT_GUARD * self._bound + charging, _VOLTAGE_GUARD * self._bound)
 
     @cached_property
     def noise(self) -> Floats:
@@ -172,8 +184,8 @@ class Grid:
             return weight
         phasor = weight * self._across(self.voltage)
         idle = np.abs(phasor) < 1e-9  # a line without current gets its direction from the voltage
-        forward = np.array([limit.sign * (-1 if np.signbit(limit.value) else 1) for limit in self.limits])
-        turn = np.where(idle, self.voltage[self._rows[0]], phasor * forward)
+        sign = np.array([limit.sign for limit in self.limits])
+        turn = np.where(idle, self.voltage[self._rows[0]], phasor * sign)
         return weight * np.exp(-1j * np.angle(turn))
 
     def _across(self, by_row: Complexes, limits: Ints | slice = slice(None)) -> Complexes:
@@ -183,8 +195,8 @@ class Grid:
         result[lines] -= by_row[second[limits][lines]]
         return result
 
-    def slopes(self, limits: Ints) -> Complexes:
-        change = self._weight[limits, None] * self._across(self.z, limits)
+    def tangents(self, limits: Ints, turns: Floats) -> tuple[Complexes, Floats]:
+        change = (self._weight[limits] * np.exp(-1j * turns))[:, None] * self._across(self.z, limits)
         if self.injection is not None:
             change = self._with_feedback(change, self.injection)
         slopes = -change / self.voltage.conj()
@@ -192,7 +204,7 @@ class Grid:
         least = NEGLIGIBLE * strongest * (self.excess[limits, None] > 0)
         for part in (slopes.real, slopes.imag):
             part[np.abs(part) < least] = 0
-        return slopes
+        return slopes, self._size(self.voltage)[limits] * (1 - np.cos(turns)) if turns.any() else turns
 
     def _with_feedback(self, direct: Complexes, injection: Complexes) -> Complexes:
         """The true derivatives: the other nodes' currents change too, as their voltages do.
@@ -218,11 +230,17 @@ class Grid:
     def relief(self, power: Complexes) -> Floats:
         if self.injection is None:
             return -(self._weight * self._across(self.z @ (power / self.voltage).conj())).real
-        return self._signed_size(self.voltage) - self._signed_size(self._solve(self.injection, power))
+        return self._size(self.voltage) - self._size(self._solve(self.injection, power))
 
-    def _signed_size(self, voltage: Complexes) -> Floats:
+    def turns(self, power: Complexes) -> Floats:
+        if self.injection is None or not self._is_line.any():
+            return np.zeros(len(self.limits))
+        return np.angle(self._weight * self._across(self._solve(self.injection, power))) * self._is_line
+
+    def _size(self, voltage: Complexes) -> Floats:
+        """Each limit's current or voltage; negative for a lower bound."""
         phasor = self._weight * self._across(voltage)
-        return np.copysign(np.abs(phasor), phasor.real)
+        return np.where(self._is_line, np.abs(phasor), np.copysign(np.abs(phasor), phasor.real))
 
     def _solve(self, injection: Complexes, power: Complexes) -> Complexes:
         """The fixed point of U = U0 + z · (conj((S0 + ΔS) / U) − conj(S0 / U0))."""

@@ -9,7 +9,8 @@ import numpy as np
 from app.market.engine.grid import Flags, Floats
 from app.market.engine.offers import Offer, Problem, Reason, Selection
 
-_MAX_TAKES = 40  # of one divisible offer: between conflicting violations the steps get ever smaller
+# Between conflicting violations, divisible offers are taken and given back in ever smaller steps.
+_MAX_TAKES, _MAX_PASSES = 40, 50
 
 
 def without_noise(ratio: Floats) -> Floats:
@@ -181,13 +182,14 @@ def _slot(offer: Offer) -> tuple[object, ...]:
 
 def merit_order(problem: Problem) -> Selection:
     award, ordinary = _Award(problem), ~problem.book.priority
-    while True:
+    for _ in range(_MAX_PASSES):
         award.cover_with(ordinary)
         if award.is_open().any():
             award.cover_with(np.ones_like(ordinary))
         # What a dropped offer frees of the budget, a cap or a group can buy further relief.
         if not award.drop_spare():
-            return Selection(award.units, award.reasons)
+            break
+    return Selection(award.units, award.reasons)
 
 
 def without_spare(problem: Problem, indexes: list[int]) -> Selection:

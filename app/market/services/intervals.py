@@ -143,7 +143,7 @@ class Cutter:
         in_z = {n for n in (*states, *self._needed, *self._optional) if any(n in matrix for matrix in z)}
         acting = [*self._needed, *(n for n in self._optional if n in states or n in in_z)]
         self._require_nodes(when, entries, acting, states, z, ac)
-        limits = [limit for entry in entries for limit in self._limits(when, entry, y)]
+        limits = [limit for entry in entries for limit in self._limits(when, entry, y, ac)]
         if len(self._faults) > known_faults:
             return None
         node_ids = tuple(node_id for node_id in states if node_id in in_z)
@@ -221,7 +221,7 @@ class Cutter:
             detail = f"{when}, lacks the connected node {_some(absent)}"
             self._faults.append(Fault(("sensitivities",), None, detail))
 
-    def _limits(self, when: str, entry: _Entry, y: list[Lookup]) -> list[Limit]:
+    def _limits(self, when: str, entry: _Entry, y: list[Lookup], ac: bool) -> list[Limit]:
         posted = entry.posted
         if isinstance(posted, VoltageViolation):
             return _band(posted.node_id, posted.voltage_v, posted.lower_v, posted.upper_v, posted.fix_percent)
@@ -239,7 +239,8 @@ class Cutter:
         forward = Limit(
             LimitKind.CURRENT, start, posted.current_a, posted.limit_a, posted.fix_percent, end, admittance
         )
-        return [forward, replace(forward, node_id=end, end_node_id=start, value=-forward.value)]
+        reverse = replace(forward, node_id=end, end_node_id=start, value=-forward.value)
+        return [forward] if ac else [forward, reverse]
 
     def _watch_all(self, entries: list[_Entry], nodes: list[NodeState]) -> list[Limit]:
         """Nodes without an entry get the widest posted band. One that is outside it must not get worse."""

@@ -31,18 +31,12 @@ def test_the_state_after_random_changes_is_pandapowers(grid, seed):
     for limit, relief in zip(grid.limits, grid.relief(power), strict=True):
         after = limit.value - limit.sign * relief
         if limit.end_node_id:
-            assert abs(after) == pytest.approx(net.res_line.i_ka.max() * 1000, rel=1e-3)
+            assert after == pytest.approx(net.res_line.i_ka.max() * 1000, rel=1e-3)
         else:
             assert after == pytest.approx(simbench.volts(net, limit.node_id), abs=0.01)
 
 
 def test_a_lines_slope_is_the_derivative_of_its_current(grid):
     line, power = line_of(grid), np.eye(len(grid.node_ids))[grid.column["120"]] * (1000 + 0j)
-    slope = grid.slopes(np.array([line]))[0, grid.column["120"]]
+    slope = grid.tangents(np.array([line]), np.zeros(1))[0][0, grid.column["120"]]
     assert slope.real == pytest.approx((grid.relief(power) - grid.relief(-power))[line] / 2000, rel=1e-5)
-
-
-def test_turning_a_lines_flow_round_breaks_its_reverse_limit(grid):
-    line, power = line_of(grid), np.eye(len(grid.node_ids))[grid.column["120"]] * (-33e6 + 0j)
-    forward, reverse = (grid.relief(power) >= grid.excess)[line : line + 2]
-    assert (forward, reverse) == (True, False)
