@@ -108,42 +108,46 @@ def in_seconds(seconds: float) -> datetime:
     return datetime.now(UTC) + timedelta(seconds=seconds)
 
 
+def post_and_bid(case: GridCase, reader: Party, window_s: float) -> tuple[dict, float]:
+    congestion, seconds = post_and_read(case, in_seconds(window_s), reader)
+    case.bid(congestion)
+    return congestion, seconds
+
+
+def with_real_deadlines(case: GridCase, reader: Party, runs: int) -> tuple[list[float], list[float]]:
+    """The times to the tenders and from the deadline. A first run finds out how long bidding takes."""
+    began = time.monotonic()
+    post_and_bid(case, reader, 3600)
+    window_s, posting, lags = 2 + 1.6 * (time.monotonic() - began), [], []
+    for _ in range(runs):
+        congestion, seconds = post_and_bid(case, reader, window_s)
+        posting.append(seconds)
+        lags.append(lag_s(case, congestion))
+    record = case.vnb.get(f"/NetzengpassDaten/{congestion['netzengpassUuid']}/Protokoll")
+    assert len(record["runden"][0]["kandidaten"]) == len(case.case["fixGebote"])
+    return posting, lags
+
+
 def measure(folder: Path, url: str, small_case: dict) -> dict[str, float]:
-    figures = {}
     with Server(folder, "--no-worker", database_url=url) as server, connect(server.url) as http:
         operator = Party(http, server.operator_token)
         small, database = GridCase(operator, small_case, bidders=100), Database(url)
-        posting, clearing, lags = [], [], []
+        posting, clearing = [], []
         for _ in range(16):
-            congestion, seconds = post_and_read(small, in_seconds(3600), small.bidders[1])
-            small.bid(congestion)
+            congestion, seconds = post_and_bid(small, small.bidders[1], 3600)
             posting.append(seconds)
             clearing.append(clearing_s(small, congestion, database))
         database.close()
-        figures |= {"tenders": median(posting[1:]), "clearing": median(clearing[1:])}
+        figures = {"tenders": median(posting[1:]), "clearing": median(clearing[1:])}
         with Process(folder, "worker", database_url=url) as worker:
             worker.wait_for("The worker is running")
-            for _ in range(5):
-                congestion, _ = post_and_read(small, in_seconds(2), small.bidders[1])
-                small.bid(congestion)
-                lags.append(lag_s(small, congestion))
-            figures["lag"] = max(lags)
-            print("Registering 1,000 bidders, and placing 10,000 node bids three times…", flush=True)
+            figures["lag"] = max(with_real_deadlines(small, small.bidders[1], 5)[1])
+            print("Registering 1,000 bidders, and placing 10,000 node bids four times…", flush=True)
             large = GridCase(operator, large_case(1000, 10), bidders=1000)
-            reader = large.bidders[
-                int(large.case["netzengpassDaten"]["spannungsbandverletzungen"][0]["knotenId"])
-            ]
-            began = time.monotonic()
             for bidder in large.bidders.values():
                 bidder.log_in()
-            window_s, posting, lags = 5 + (time.monotonic() - began) / 2, [], []
-            for _ in range(3):
-                congestion, seconds = post_and_read(large, in_seconds(window_s), reader)
-                large.bid(congestion)
-                posting.append(seconds)
-                lags.append(lag_s(large, congestion))
-            record = large.vnb.get(f"/NetzengpassDaten/{congestion['netzengpassUuid']}/Protokoll")
-            assert len(record["runden"][0]["kandidaten"]) == 10_000
+            violated = int(large.case["netzengpassDaten"]["spannungsbandverletzungen"][0]["knotenId"])
+            posting, lags = with_real_deadlines(large, large.bidders[violated], 3)
             figures |= {"large tenders": median(posting), "large clearing": median(lags)}
             return figures | {"api": peak_mb(server), "worker": peak_mb(worker)}
 

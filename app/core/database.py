@@ -139,3 +139,6 @@ def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
             threading.Event().wait(0.05)
     connection.execute("PRAGMA synchronous=FULL")
     connection.execute("PRAGMA foreign_keys=ON")
+    connection.execute(
+        "PRAGMA wal_autocheckpoint=16000"
+    )  # 64 MB; at 4 MB every other congestion paid for one

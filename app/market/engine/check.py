@@ -1,7 +1,7 @@
 """Holds a selection against the grid's best model, and corrects the linear problem until it holds."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -191,9 +191,14 @@ class Check:
         for place, index in enumerate(np.argsort(spare_w, kind="stable")):
             self._rows[index].active = place < most_active
 
-    def made_safe(self, selection: Selection) -> Selection:
-        """Give up the last ranks until no limit breaks."""
-        units, reasons = dict(selection.units), dict(selection.reasons)
-        while units and self.merit(Selection(units)) is None:
-            reasons[units.popitem()[0]] = Reason.WOULD_VIOLATE
-        return replace(selection, units=units, reasons=reasons)
+    def cut_back(self, selection: Selection) -> Selection:
+        """Give up the last ranks while a limit is broken, or while that brings more relief."""
+        units, reasons, merit = dict(selection.units), dict(selection.reasons), self.merit(selection)
+        while units:
+            index, count = units.popitem()
+            shorter = self.merit(Selection(units))
+            if merit is not None and (shorter is None or shorter <= merit):
+                units[index] = count
+                break
+            reasons[index], merit = Reason.WOULD_VIOLATE, shorter
+        return Selection(units, reasons)

@@ -66,8 +66,9 @@ class _Clearing:
         if check.merit(last) != (0, 0):
             # Short of full relief, an earlier try may have been better, or even buying nothing.
             nothing = Selection({}, last.reasons | dict.fromkeys(last.units, Reason.WOULD_VIOLATE))
-            candidates = [check.made_safe(last), *reversed(tried[:-1]), nothing]
-            self.chosen[need] = max(candidates, key=lambda selection: check.merit(selection) or (-math.inf,))
+            candidates = [check.cut_back(last), *reversed(tried[:-1]), nothing]
+            best = max(candidates, key=lambda selection: check.merit(selection) or (-math.inf,))
+            self.chosen[need] = check.cut_back(best)
 
     def within(self, budget_eur: Decimal) -> None:
         """If the budget is short, share it by the unbounded costs, and carry what is left forward."""
