@@ -315,6 +315,9 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("bid_id", name=op.f("pk_withdrawals")),
     )
     _make_append_only()
+    if op.get_bind().dialect.name == "postgresql":  # compressing numbers takes long and saves little
+        for table, column in (("congestion_data", "document"), ("grids", "z"), ("grids", "slopes")):
+            op.execute(f"ALTER TABLE {table} ALTER COLUMN {column} SET STORAGE EXTERNAL")
 
 
 def _make_append_only() -> None:
