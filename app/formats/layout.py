@@ -1,0 +1,172 @@
+"""Finds the table in a sheet: its header, what each column holds, and the blocks that stand side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from app.formats import vocabulary as words
+from app.formats.cells import Ints, fold, is_number, place, shown, text_of
+from app.formats.dates import looks_like_clock, looks_like_date
+from app.formats.model import UnreadableFile
+from app.formats.sheets import Sheet
+from app.formats.vocabulary import Role
+
+_SEARCHED_ROWS, _SEARCHED_COLUMNS, _SAMPLE = 150, 40, 20
+
+Row = list[object]
+
+
+class NoTable(UnreadableFile):
+    """A sheet holds something else. That is no fault if another sheet holds the values."""
+
+
+@dataclass(frozen=True)
+class Column:
+    number: int  # from 1
+    header: str
+    role: Role | None  # None for numbers under a header that the vocabulary does not know
+    cells: Sequence[object]
+    above: list[str]  # the cells over the header
+
+    @property
+    def title(self) -> str:
+        return f"column {self.number}" + (f" ({shown(self.header)})" if self.header else "")
+
+    def at(self, indices: Ints) -> Sequence[object]:
+        return [self.cells[index] for index in indices.tolist()]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Columns that share their times."""
+
+    rows: Ints  # the number of each row in the sheet
+    columns: list[Column] = field(default_factory=list)
+
+    def having(self, *roles: Role | None) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+
+@dataclass(frozen=True)
+class Table:
+    blocks: list[Block]
+    preamble: list[list[str]]  # the filled cells of each row over the header
+
+
+def _time_columns(row: Row) -> list[int]:
+    """The columns that a row names as times, if it can be a header."""
+    cells = row[:_SEARCHED_COLUMNS]
+    if any(looks_like_date(cell) for cell in cells) or len(row) - row.count("") < 2:
+        return []
+    return [index for index, cell in enumerate(cells) if words.TIME.search(fold(cell))]
+
+
+def _find_header(rows: list[Row]) -> tuple[int | None, int]:
+    """The indices of the header and of the first row of values.
+
+    Lines over the table can look like a header; the true one has the most dates below it.
+    """
+    found: dict[int, list[int]] = {}
+    header, columns = -1, list[int]()
+    for index, row in enumerate(rows):
+        if any(looks_like_date(row[column], numbers=True) for column in columns):
+            found.setdefault(header, []).append(index)
+        elif (named := _time_columns(row)) and not (found.get(header) and row == rows[header]):
+            header, columns = index, named
+    dated = [
+        index
+        for index, row in enumerate(rows)
+        if any(map(looks_like_date, row[:_SEARCHED_COLUMNS])) and any(map(is_number, row[:_SEARCHED_COLUMNS]))
+    ]
+    if found:
+        header = max(reversed(found), key=lambda index: len(found[index]))
+        if 2 * len(found[header]) >= len(dated):
+            return header, found[header][0]
+    if not dated:
+        raise NoTable("No table was found. It needs a column of dates with times, and one of values.")
+    first = dated[0]
+    is_header = first > 0 and any(text_of(cell) for cell in rows[first - 1][1:])
+    return first - 1 if is_header else None, first
+
+
+def _role(header: str, cells: Sequence[object]) -> Role | None:
+    sample = list(islice((cell for cell in cells if cell != "" and text_of(cell) not in ("", "-")), _SAMPLE))
+    role, half = words.role_of(header), len(sample) / 2
+    timed = bool(words.TIME.search(fold(header))) and not words.unit_of(header) and role is None
+    if sample and sum(looks_like_date(cell, numbers=timed) for cell in sample) >= half:
+        return Role.DATE
+    if sample and sum(map(looks_like_clock, sample)) >= half:
+        return Role.CLOCK
+    if sum(bool(words.AUSTRIAN_ID.fullmatch(text_of(cell))) for cell in sample) > half:
+        return Role.POINT
+    if role:
+        return role
+    if timed and not words.direction_of(header) and not words.ENERGY.search(fold(header)):
+        fractions = sample and all(isinstance(cell, float) and 0 <= cell <= 1 for cell in sample)
+        return Role.CLOCK if fractions else Role.OTHER
+    numeric = any(map(is_number, sample))
+    if words.unit_of(header) or words.AUSTRIAN_ID.search(header):
+        return Role.VALUE
+    if words.direction_of(header) or words.ENERGY.search(fold(header)) or words.POWER.search(fold(header)):
+        return Role.VALUE if not sample or any(text_of(cell)[0].isdigit() for cell in sample) else Role.OTHER
+    if not numeric and sample and all(fold(cell) in ("l1", "l2", "l3") for cell in sample):
+        return Role.QUALITY
+    return None if numeric else Role.OTHER
+
+
+def _blocks(columns: list[Column], rows: Ints) -> list[Block]:
+    blocks = [Block(rows)]
+    for column in columns:
+        begins = column.role is Role.DATE and blocks[-1].having(Role.VALUE, Role.PRICE, Role.SHARED, None)
+        if begins and any(
+            fold(date.header) == fold(column.header) or _is_other_block(column, columns)
+            for date in blocks[-1].having(Role.DATE)
+        ):
+            blocks.append(Block(rows))
+        blocks[-1].columns.append(column)
+    return [block for block in blocks if block.having(Role.DATE)]
+
+
+def _is_other_block(date: Column, columns: list[Column]) -> bool:
+    return any(column.role in (Role.VALUE, None) for column in columns[date.number :])
+
+
+def _refuse_split_numbers(columns: list[Column], rows: Ints) -> None:
+    """A decimal comma in a file that commas divide leaves digits in a column without a header."""
+    last = max((column.number for column in columns if column.header), default=len(columns))
+    for column in columns[last:]:
+        for row, cell in zip(rows, column.cells, strict=True):
+            if isinstance(cell, str) and cell.isdigit():
+                raise UnreadableFile(
+                    f"{place(row, column.number)}: the row has more cells than the header. "
+                    "Where commas divide the cells, numbers need a decimal point or quotes."
+                )
+
+
+def find_table(sheet: Sheet) -> Table:
+    numbers = [number for number, row in enumerate(sheet.rows, 1) if row.count("") < len(row)]
+    rows = [sheet.rows[number - 1] for number in numbers]
+    header, first = _find_header(rows[:_SEARCHED_ROWS])
+    top = first if header is None else header
+    # Rows between the header and the values, such as one of units, belong to the header.
+    while first > top + 1 and any(map(is_number, rows[first - 1])):
+        first -= 1
+    body = [index for index in range(first, len(rows)) if header is None or rows[index] != rows[header]]
+    columns = []
+    for index, cells in enumerate(zip(*(rows[index] for index in body), strict=True)):
+        texts = [text_of(row[index])[:300] for row in rows[:first]]
+        title = " ".join(filter(None, texts[top:]))
+        columns.append(Column(index + 1, title, _role(title, cells), cells, list(filter(None, texts[:top]))))
+    row_numbers = np.array(numbers, np.int64)[body]
+    if sheet.usual_mark == ".":
+        _refuse_split_numbers(columns, row_numbers)
+    if any(column.header and column.role in (Role.VALUE, Role.PRICE, None) for column in columns):
+        columns = [
+            replace(column, role=Role.OTHER) if column.role is None and not column.header else column
+            for column in columns
+        ]
+    if not (blocks := _blocks(columns, row_numbers)):
+        raise NoTable(f"Row {numbers[first]}: the table has no column of dates.")
+    return Table(blocks, [[text_of(cell)[:300] for cell in row if text_of(cell)] for row in rows[:top]])

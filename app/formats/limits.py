@@ -1,0 +1,63 @@
+"""What a file may cost, and the promise that reading fails in one way only."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from app.formats.model import MAX_FILE_BYTES, UnreadableFile
+
+MAX_UNPACKED_BYTES = 400_000_000
+MAX_CELLS = 20_000_000  # from A1 to the last filled row and column, over all sheets
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 16_384
+MAX_XML_TAGS = 5_000_000
+MAX_SERIES = 5_000
+MAX_YEARS = 5
+MAX_QUARTER_HOURS = (MAX_YEARS * 365 + 2) * 96
+MAX_VALUES = 20_000_000  # gaps included
+MAX_WORKBOOK_MEMORY_BYTES = 3_000_000_000
+MAX_WORKBOOK_S = 90
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def guarded(content: bytes) -> Iterator[None]:
+    """Checks the file's size, and turns a fault that no reader foresaw into a refusal."""
+    if len(content) > MAX_FILE_BYTES:
+        raise UnreadableFile(f"The file has {len(content):,} bytes; at most {MAX_FILE_BYTES:,} are read.")
+    if not content.strip():
+        raise UnreadableFile("The file is empty.")
+    try:
+        yield
+    except UnreadableFile:
+        raise
+    except Exception as error:
+        log.exception("A file reader failed")
+        raise UnreadableFile("The file is damaged, or in a form that cannot be read.") from error
+
+
+@contextmanager
+def in_sheet(name: str) -> Iterator[None]:
+    """Adds the sheet's name, if it has one, to a refusal."""
+    try:
+        yield
+    except UnreadableFile as error:
+        if not name:
+            raise
+        raise type(error)(f"Sheet '{name}': {error}") from None
+
+
+def check_extent(rows: int, columns: int, other_cells: int = 0) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns + other_cells > MAX_CELLS:
+        raise UnreadableFile(
+            f"The cells reach to row {rows:,} and column {columns:,}; at most {MAX_CELLS:,} cells, "
+            f"{MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns are read. Delete stray cells, or split the file."
+        )
+
+
+def check_amount(series: int, values: int = 0) -> None:
+    if series > MAX_SERIES:
+        raise UnreadableFile(f"The file has more than {MAX_SERIES:,} series. Split it.")
+    if values > MAX_VALUES:
+        raise UnreadableFile(f"The file's series span more than {MAX_VALUES:,} quarter hours. Split it.")

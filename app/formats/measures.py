@@ -1,0 +1,163 @@
+"""Which of a block's columns hold measured energy, and whose it is."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from app.formats import vocabulary as words
+from app.formats.cells import fold, is_number, shown
+from app.formats.layout import Block, Column, NoTable, Table
+from app.formats.model import Direction, UnreadableFile
+from app.formats.vocabulary import Role
+
+T = TypeVar("T")
+
+PRICE_FILE = "This is a file of prices, not of metered energy. Upload it as prices."
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of values, or the tariff columns that add up to one."""
+
+    columns: list[Column]
+    point_id: str | None
+    direction: Direction | None
+    unit: str | None
+    quality: Column | None
+    substitute: Column | None
+
+    @property
+    def is_power(self) -> bool:
+        return not self.unit.endswith("h") if self.unit else bool(words.POWER.search(self.header))
+
+    @property
+    def header(self) -> str:
+        return fold(self.columns[0].header)
+
+
+def _nearest(levels: Iterable[Iterable[str]], read: Callable[[str], T | None]) -> T | None:
+    """What the first group of texts says that says anything, unless it says several things."""
+    for texts in levels:
+        if found := {meaning for text in texts if (meaning := read(text))}:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
+def _austrian_id(text: str) -> str | None:
+    match = words.AUSTRIAN_ID.search(text)
+    return match[0].upper() if match else None
+
+
+def _with_digits(text: str) -> str | None:
+    return text if re.search(r"\d", text) else None
+
+
+def _stated(table: Table, role: Role) -> list[str]:
+    """The values of the lines over the table whose key has that role."""
+    lines = [row[0].split(":", 1) if len(row) == 1 else row for row in table.preamble]
+    return [
+        line[1].strip() for line in lines if len(line) == 2 and words.role_of(line[0].strip(": ")) is role
+    ]
+
+
+def _beside(column: Column, block: Block, role: Role) -> Column | None:
+    """The next column with that role, unless it belongs to other values; else the block's only one."""
+    for other in block.columns[column.number - block.columns[0].number + 1 :]:
+        if other.role is role:
+            return other
+        if other.role in (Role.VALUE, Role.SHARED, None) and len(block.having(role)) > 1:
+            return None
+    found = block.having(role)
+    return found[0] if len(found) == 1 else None
+
+
+def _measure(column: Column, block: Block, table: Table, sheet_name: str, wide: bool) -> Measure:
+    own = [[column.header], column.above]
+    around = [text for other in block.columns if other.role is Role.DATE for text in other.above]
+    everywhere = [text for row in table.preamble for text in row]
+    point_id = _nearest(own, _austrian_id)
+    name = words.name_in(column.header)
+    if not point_id and name and (wide or re.fullmatch(r"[A-Z]*\d{6,}\w*", name)):
+        point_id = name
+    point_id = point_id or _nearest([around, everywhere, [sheet_name]], _austrian_id)
+    point_id = point_id or _nearest([_stated(table, Role.POINT)], _with_digits)
+    titles = [row[0] for row in table.preamble if len(row) == 1]
+    directions = [[column.header], _stated(table, Role.KIND), column.above, titles, [sheet_name]]
+    # `Anschlussleistung;4 kW` over the table is not the values' unit.
+    units = [text for text in (*column.above, *titles) if not re.search(r"\d ?[km]?w", fold(text))]
+    return Measure(
+        [column],
+        words.point_id_of(point_id or ""),
+        _nearest(directions, words.direction_of),
+        _nearest([[column.header], _stated(table, Role.UNIT), units], words.unit_of),
+        _beside(column, block, Role.QUALITY),
+        _beside(column, block, Role.SUBSTITUTE),
+    )
+
+
+def _refuse_without_values(block: Block) -> None:
+    if block.having(Role.PRICE):
+        raise NoTable(PRICE_FILE)
+    for column in block.having(Role.SHARED):
+        raise NoTable(
+            f"The values in {column.title} are a result of sharing in a community, and no input. "
+            "Export the measured consumption or feed-in."
+        )
+    for column in block.having(Role.REGISTER):
+        raise NoTable(f"The values in {column.title} are meter readings. Quarter-hour energies are needed.")
+    headers = ", ".join(shown(column.header) for column in block.columns[:10])
+    raise NoTable(f"No column holds energy values. The columns are {headers}.")
+
+
+def _one_per_series(measures: list[Measure]) -> list[Measure]:
+    """Energy goes before power, and a total before its tariffs."""
+    energies = [measure for measure in measures if not measure.is_power]
+    groups: dict[tuple[str | None, Direction | None], list[Measure]] = {}
+    covered = {
+        (measure.point_id, direction) for measure in energies for direction in (measure.direction, None)
+    }
+    covered |= {(m.point_id, direction) for m in energies if not m.direction for direction in Direction}
+    for measure in measures:
+        if not (measure.is_power and (measure.point_id, measure.direction) in covered):
+            groups.setdefault((measure.point_id, measure.direction), []).append(measure)
+    chosen = []
+    for group in groups.values():
+        totals = [measure for measure in group if not words.TARIFF_PART.search(measure.header)]
+        if len(totals) > 1 and not totals[0].point_id:
+            first, second = (measure.columns[0].title for measure in totals[:2])
+            raise UnreadableFile(
+                f"Both {first} and {second} hold values, and nothing tells their series apart. "
+                "Put each metering point into its header, or delete one column."
+            )
+        chosen += totals or [replace(group[0], columns=[measure.columns[0] for measure in group])]
+    return chosen
+
+
+def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Measure], list[str]]:
+    """The measures, and warnings of the columns that were left out."""
+    columns, warnings = block.having(Role.VALUE, None), []
+    if block.having(Role.POINT, Role.PRICE, Role.SHARED, Role.REGISTER) or any(
+        words.unit_of(column.header) or _austrian_id(column.header) for column in columns
+    ):
+        known = block.having(Role.VALUE)
+        if known or not block.having(Role.POINT):
+            warnings = [
+                f"The numbers in {column.title} were left out, as its header names no energy."
+                for column in block.having(None)
+            ]
+            columns = known
+    if not columns:
+        _refuse_without_values(block)
+    substitutes = block.having(Role.SUBSTITUTE)
+    columns = [column for column in columns if any(map(is_number, filter(str, column.cells)))] or columns[:1]
+    if len(columns) > 2 and not substitutes:
+        columns = [
+            column for column in columns if not words.SUM_COLUMN.fullmatch(fold(column.header))
+        ] or columns
+    measures = [_measure(column, block, table, sheet_name, wide=False) for column in columns]
+    keys = {(measure.point_id, measure.direction, measure.is_power) for measure in measures}
+    named = [column for column in columns if words.name_in(column.header)]
+    if len(columns) > 1 and (len(keys) < len(columns) or len(named) > 1) and not block.having(Role.POINT):
+        measures = [_measure(column, block, table, sheet_name, wide=True) for column in columns]
+    return _one_per_series(measures), warnings
