@@ -71,16 +71,16 @@ def _day(text: str, day_first: bool) -> int | None:
 
 
 @lru_cache(maxsize=4096)
-def _clock(text: str) -> tuple[int, int, int] | None:
-    """The seconds since midnight, the offset and the length of a range."""
+def _clock(text: str, iso: bool = False) -> tuple[int, int, int] | None:
+    """The seconds since midnight, the offset and the length of a range. `iso` follows an ISO date."""
     if not text:
         return NONE, NONE, NONE
     if both := _RANGE.fullmatch(text):
         dated = _DATE.fullmatch(both[2].strip())
         first, last = _clock(both[1].strip()), _clock(dated[2] if dated else both[2].strip())
-        # `00:00-05:00` is a time with an offset, unless it spans an hour at most.
         length_s = (last[0] - first[0] - 1) % DAY_S + 1 if first and last else 0
-        if first and last and (dated or " " in text or length_s <= 4500 or length_s == DAY_S - 2700):
+        # `04:00-05:00` is a time with an offset in ISO 8601, and a range elsewhere.
+        if first and last and (dated or "- " in text or "bis" in text or not iso):
             return first[0], first[1], length_s
     if not (match := _CLOCK.fullmatch(text.lower())):
         return None
@@ -114,7 +114,7 @@ def _stamp(cell: object, day_first: bool) -> tuple[int, int, int, int] | None:
         return cell.toordinal() - EPOCH + days, clock_s, NONE, NONE
     text = text_of(cell)[:100]
     if match := _DATE.fullmatch(text):
-        day, clock = _day(match[1], day_first), _clock(match[2])
+        day, clock = _day(match[1], day_first), _clock(match[2], match[1][:4].isdigit())
         return None if day is None or clock is None else (day, *clock)
     return _from_number(float(text.replace(",", "."))) if re.fullmatch(r"\d+([.,]\d+)?", text) else None
 

@@ -9,6 +9,7 @@ import numpy as np
 from app.formats import vocabulary as words
 from app.formats.cells import Ints, fold, is_number, place, shown, text_of
 from app.formats.dates import looks_like_clock, looks_like_date
+from app.formats.limits import MAX_DATE_COLUMNS
 from app.formats.model import UnreadableFile
 from app.formats.sheets import Sheet
 from app.formats.vocabulary import Role
@@ -52,7 +53,7 @@ class Block:
 @dataclass(frozen=True)
 class Table:
     blocks: list[Block]
-    preamble: list[list[str]]  # the filled cells of each row over the header
+    preamble: list[list[str]]  # the first filled cells of each row over the header
 
 
 def _time_columns(row: Row) -> list[int]:
@@ -85,7 +86,7 @@ def _find_header(rows: list[Row]) -> tuple[int | None, int]:
         if 2 * len(found[header]) >= len(dated):
             return header, found[header][0]
     if not dated:
-        raise NoTable("No table was found. It needs a column of dates with times, and one of values.")
+        raise NoTable("No table was found. It needs rows with a date, a time and a value.")
     first = dated[0]
     is_header = first > 0 and any(text_of(cell) for cell in rows[first - 1][1:])
     return first - 1 if is_header else None, first
@@ -101,11 +102,13 @@ def _role(header: str, cells: Sequence[object]) -> Role | None:
         return Role.CLOCK
     if sum(bool(words.AUSTRIAN_ID.fullmatch(text_of(cell))) for cell in sample) > half:
         return Role.POINT
-    if role:
+    if role and not (role is Role.KIND and words.unit_of(header)):
         return role
     if timed and not words.direction_of(header) and not words.ENERGY.search(fold(header)):
-        fractions = sample and all(isinstance(cell, float) and 0 <= cell <= 1 for cell in sample)
-        return Role.CLOCK if fractions else Role.OTHER
+        if sample and all(isinstance(cell, float) and round(cell * 96, 3) in range(97) for cell in sample):
+            return Role.CLOCK  # fractions of a day
+        if all(text_of(cell).isdigit() for cell in sample):
+            return Role.OTHER
     numeric = any(map(is_number, sample))
     if words.unit_of(header) or words.AUSTRIAN_ID.search(header):
         return Role.VALUE
@@ -117,20 +120,22 @@ def _role(header: str, cells: Sequence[object]) -> Role | None:
 
 
 def _blocks(columns: list[Column], rows: Ints) -> list[Block]:
-    blocks = [Block(rows)]
+    """A block begins where the headers start over, or at a date between two columns of values."""
+    if sum(column.role is Role.DATE for column in columns) > MAX_DATE_COLUMNS:
+        raise UnreadableFile(f"The table has more than {MAX_DATE_COLUMNS:,} columns of dates. Split it.")
+    valued = (Role.VALUE, Role.PRICE, Role.SHARED, None)
+    last = max((column.number for column in columns if column.role in valued), default=0)
+    blocks, roles = [Block(rows)], set[Role | None]()
     for column in columns:
-        begins = column.role is Role.DATE and blocks[-1].having(Role.VALUE, Role.PRICE, Role.SHARED, None)
-        if begins and any(
-            fold(date.header) == fold(column.header) or _is_other_block(column, columns)
-            for date in blocks[-1].having(Role.DATE)
-        ):
-            blocks.append(Block(rows))
+        if Role.DATE in roles and not roles.isdisjoint(valued):
+            again = column.header and column.header == blocks[-1].columns[0].header
+            leading = blocks[-1].columns[0].role not in valued  # the block's times stand before its values
+            if again or (leading and column.role is Role.DATE and column.number < last):
+                blocks.append(Block(rows))
+                roles.clear()
         blocks[-1].columns.append(column)
+        roles.add(column.role)
     return [block for block in blocks if block.having(Role.DATE)]
-
-
-def _is_other_block(date: Column, columns: list[Column]) -> bool:
-    return any(column.role in (Role.VALUE, None) for column in columns[date.number :])
 
 
 def _refuse_split_numbers(columns: list[Column], rows: Ints) -> None:
@@ -157,7 +162,7 @@ def find_table(sheet: Sheet) -> Table:
     columns = []
     for index, cells in enumerate(zip(*(rows[index] for index in body), strict=True)):
         texts = [text_of(row[index])[:300] for row in rows[:first]]
-        title = " ".join(filter(None, texts[top:]))
+        title = " ".join(text for text in texts[top:] if text.strip("-[]() "))
         columns.append(Column(index + 1, title, _role(title, cells), cells, list(filter(None, texts[:top]))))
     row_numbers = np.array(numbers, np.int64)[body]
     if sheet.usual_mark == ".":
@@ -169,4 +174,6 @@ def find_table(sheet: Sheet) -> Table:
         ]
     if not (blocks := _blocks(columns, row_numbers)):
         raise NoTable(f"Row {numbers[first]}: the table has no column of dates.")
-    return Table(blocks, [[text_of(cell)[:300] for cell in row if text_of(cell)] for row in rows[:top]])
+    return Table(
+        blocks, [[text_of(cell)[:300] for cell in row if text_of(cell)][:_SAMPLE] for row in rows[:top]]
+    )

@@ -68,7 +68,7 @@ class Timeline:
         self._edges: list[int] = []
         self._repeated: dict[tuple[int, int], list[int]] = defaultdict(list)
         on_change = np.flatnonzero(local & (before != after)).tolist()
-        if np.sign(np.diff(wall_s)).sum() < 0:
+        if np.sign(np.diff(self._quarters)).sum() < 0:
             on_change.reverse()
         self._order = {index: position for position, index in enumerate(on_change)}
         for index in on_change:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from app.formats import vocabulary as words
 from app.formats.cells import fold, is_number, shown
 from app.formats.layout import Block, Column, NoTable, Table
+from app.formats.limits import check_amount
 from app.formats.model import Direction, UnreadableFile
 from app.formats.vocabulary import Role
 
@@ -83,14 +84,13 @@ def _measure(column: Column, block: Block, table: Table, sheet_name: str, wide: 
     point_id = point_id or _nearest([around, everywhere, [sheet_name]], _austrian_id)
     point_id = point_id or _nearest([_stated(table, Role.POINT)], _with_digits)
     titles = [row[0] for row in table.preamble if len(row) == 1]
-    directions = [[column.header], _stated(table, Role.KIND), column.above, titles, [sheet_name]]
-    # `Anschlussleistung;4 kW` over the table is not the values' unit.
-    units = [text for text in (*column.above, *titles) if not re.search(r"\d ?[km]?w", fold(text))]
     return Measure(
         [column],
         words.point_id_of(point_id or ""),
-        _nearest(directions, words.direction_of),
-        _nearest([[column.header], _stated(table, Role.UNIT), units], words.unit_of),
+        _nearest([[column.header], _stated(table, Role.KIND)], words.direction_of)
+        or _nearest([column.above, titles, [sheet_name]], words.direction_in_title),
+        _nearest([[column.header], _stated(table, Role.UNIT)], words.unit_of)
+        or _nearest([column.above, titles], words.unit_in_title),
         _beside(column, block, Role.QUALITY),
         _beside(column, block, Role.SUBSTITUTE),
     )
@@ -149,9 +149,9 @@ def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Mea
             columns = known
     if not columns:
         _refuse_without_values(block)
-    substitutes = block.having(Role.SUBSTITUTE)
+    check_amount(len(columns))
     columns = [column for column in columns if any(map(is_number, filter(str, column.cells)))] or columns[:1]
-    if len(columns) > 2 and not substitutes:
+    if len(columns) > 2:
         columns = [
             column for column in columns if not words.SUM_COLUMN.fullmatch(fold(column.header))
         ] or columns

@@ -10,6 +10,7 @@ import numpy as np
 
 from app.formats.cells import parse_number, shown
 from app.formats.dates import DAY_S, NONE, QUARTER_S, Stamps
+from app.formats.limits import MAX_SEGMENTS
 from app.formats.localtime import Timeline, quarter_at
 from app.formats.model import Hints, Quality, Reading, UnreadableFile
 from app.formats.series import Collector, Piece
@@ -48,6 +49,8 @@ def _segments(text: str) -> Iterator[list[str]]:
     if len(marks) < 6 or len({marks[0], marks[1], marks[3], marks[5]}) < 4:
         raise UnreadableFile("The UNA segment does not name four different separators.")
     component, element, _, release, _, terminator = list(marks)
+    if text.count(terminator) > MAX_SEGMENTS or text.count("QTY") > MAX_SEGMENTS / 3:
+        raise UnreadableFile(f"The file has more than {MAX_SEGMENTS:,} segments, three to a value. Split it.")
     text = text.replace(release * 2, "\x00") if release != " " else text
     for mark, stand_in in ((terminator, _SEGMENT), (element, _ELEMENT), (component, _COMPONENT)):
         text = text.replace(mark, stand_in)

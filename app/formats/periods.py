@@ -32,7 +32,7 @@ def _is_end(column: Column) -> bool:
 
 def _read(date: Column, clock: Column | None, block: Block, hints: Hints) -> Stamps:
     stamps = parse_stamps(date.cells, block.rows, date.number, hints.day_first)
-    if clock is None:
+    if clock is None or (stamps.clock_s > 0).any():
         return stamps
     stamps = with_clocks(stamps, clock.cells)
     day = stamps.day.copy()
@@ -104,11 +104,14 @@ def read_periods(block: Block, hints: Hints) -> Periods:
             stamps = _read(date, clock, block, hints)
     _check_untimed(block, stamps.day != NONE, date)
     if end_date or end_clock:
-        ending = _read(end_date or date, end_clock, block, hints)
+        ending = _read(end_date, end_clock, block, hints) if end_date else stamps
+        if end_clock and not end_date:
+            ending = with_clocks(stamps, end_clock.cells)
+        unknown = (ending.day == NONE) | (bool(end_clock) & (ending.clock_s == NONE))
         length_s = ending.wall_s - stamps.wall_s
         length_s = np.where(length_s < -3600, length_s % DAY_S, length_s)  # midnight under the same date
         length_s[(length_s == 0) & (stamps.clock_s <= 0)] = DAY_S
-        stamps = replace(stamps, length_s=np.where(ending.day == NONE, NONE, length_s))
+        stamps = replace(stamps, length_s=np.where(unknown, NONE, length_s))
     if clock:  # a date without a time is a day's sum
         stamps = replace(stamps, length_s=np.where(stamps.clock_s == NONE, DAY_S, stamps.length_s))
     indices = np.flatnonzero(stamps.day != NONE)

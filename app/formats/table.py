@@ -190,7 +190,7 @@ def read_tables(sheets: list[Sheet], hints: Hints) -> Reading:
             with in_sheet(sheet.name):
                 table = find_table(sheet)
         except NoTable as refusal:
-            unfound.append(refusal)
+            unfound.append((len(sheet.rows), str(refusal)))
             continue
         for block in table.blocks:
             try:
@@ -203,5 +203,6 @@ def read_tables(sheets: list[Sheet], hints: Hints) -> Reading:
             for key, pieces in found.pieces.items():
                 collector.pieces.setdefault(key, []).extend(pieces)
     if not collector.pieces:
-        raise UnreadableFile(str([*refusals, *unfound, "The workbook has no sheets."][0]))
+        longest = max(unfound, default=(0, "The workbook has no sheets."))[1]
+        raise UnreadableFile(str(refusals[0]) if refusals else longest)
     return Reading("TABELLE", *collector.finish())

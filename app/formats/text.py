@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Each byte that is no UTF-8, so that a file pasted together from both encodings reads too.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DELIMITERS = ";\t|,"  # the comma last, as it may be the decimal mark
 
 
@@ -26,11 +28,11 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if len(re.findall(r"[\x00-\x08\x0e-\x1a]", text[:2000])) > 5 or text.startswith("%PDF"):
+    if len(re.findall(r"[\x01-\x08\x0e-\x1a]", text[:2000])) > 5 or text.startswith("%PDF"):
         raise UnreadableFile("The file is neither text nor a workbook. Send CSV, xlsx, XML or MSCONS.")
-    return text
+    return text.replace("\x00", "")
 
 
 def _delimiter(text: str) -> str:

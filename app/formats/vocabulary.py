@@ -37,7 +37,7 @@ ROLES = [
         (Role.INTERVAL, r"^(mess|metering ?)?intervall?$|^auflosung$|^resolution$|^granularit"),
         (Role.PRICE, r"preis|price|\b(eur|euro|ct|cent) ?(/|pro|per|je)? ?[km]wh"),
         (Role.REGISTER, r"z.?hlerstand|meter reading|^register"),
-        (Role.KIND, r"richtung|direction|^obis|^kennzahl|^meter ?code$|^(typ|type|art|messart)$"),
+        (Role.KIND, r"(?<!ein)richtung|direction|^obis|^kennzahl|^meter ?code$|^(typ|type|art|messart)$"),
         (
             Role.POINT,
             r"^(z.{0,2}hlpunkt|zp|zpn|zpb|messpunkt|(markt|mess)lokation|m[ae]lo|meter(ing)? ?point|point)"
@@ -51,7 +51,8 @@ ROLES = [
         (
             Role.OTHER,
             r"(nummer|\bnr\.?|konto|\bid)$|blind|k?varh?\b|temperatur|spannung|kosten|betrag|vorjahr|\beur\b|%"
-            r"|zeitumstellung|kumul|^(tarif|anlage|zahler|meter|name|kunde|index|#|jahr|monat|tag|wochentag"
+            r"|zeitumstellung|kumul|tages(summe|wert|verbrauch)|daily"
+            r"|^(tarif|anlage|zahler|meter|name|kunde|index|#|jahr|monat|tag|wochentag"
             r"|stunde|kw ?nr|plz|kommentar|bemerkung|unnamed.*)$",
         ),
     )
@@ -74,7 +75,7 @@ COARSE = re.compile(r"d|h|m|p1d|pt1h|pt60m|60( ?min.*)?|(tag|stund|monat|day|dai
 TARIFF_PART = re.compile(r"hochtarif|niedertarif|\b[hn]t\b|\b[12]\.8\.[12]\b")
 POWER = re.compile(r"leistung|power")
 ENERGY = re.compile(r"wert|value|energ|menge|arbeit|lastgang|vorschub|\bdaten\b")
-NO = re.compile(r"|-|0|nein|no|false|falsch")
+NO = re.compile(r"|-|0([.,]0*)?|nein|no|false|falsch")
 # Words that say what a column holds, and so are no name of a metering point.
 _FILLERS = re.compile(
     r"\b(in|der|strom|netz|wirk|gesamt|total|einheitstarif|gemessen\w*|mittlere|lt|messung)\b"
@@ -82,7 +83,8 @@ _FILLERS = re.compile(
 
 _DIRECTIONS = re.compile(
     r"(verbrauch|bezug|consum|\bimport|\bload\b|entnahme|\b1\.(?:8|9|29)\.\d)"
-    r"|einspeis|erzeug|generat|produ[ck]t|feed.?in|\bexport\b|uberschuss|rucklieferung|\b2\.(?:8|9|29)\.\d"
+    r"|einspeis|erzeug(?!t\b)|generat(?!ed\b)|produ[ck]tion|feed.?in"
+    r"|\bexport\b|uberschuss|rucklieferung|\b2\.(?:8|9|29)\.\d"
 )
 _QUALITIES = [
     (quality, re.compile(pattern))
@@ -130,9 +132,20 @@ def direction_of(cell: object) -> Direction | None:
     return Direction.CONSUMPTION if found[-1][1] else Direction.GENERATION
 
 
+def direction_in_title(text: str) -> Direction | None:
+    """Over a table, `Export` is what the portal did, and no feed-in."""
+    return direction_of(re.sub(r"(?i)(ex|im)port", "", text))
+
+
+def unit_in_title(text: str) -> str | None:
+    """Neither `Anschluss 4 kW` nor the week `KW 12` names the values' unit."""
+    return None if re.search(r"\d ?[km]?w|\bkw ?\d", fold(text)) else unit_of(text)
+
+
 def unit_of(cell: object) -> str | None:
     """A key of `KWH_PER_UNIT`."""
-    found = _UNIT.findall(fold(_CAMEL_UNIT.sub(" ", text_of(cell))))
+    words = fold(_CAMEL_UNIT.sub(" ", text_of(cell)))
+    found = _UNIT.findall(re.sub(r"\b([km]) ?w ?(h?)\b", r"\1w\2", words))
     return "".join(found[-1]) if found else None
 
 
@@ -147,7 +160,11 @@ def point_id_of(cell: object) -> str | None:
     compact = re.sub(r"[ .]", "", text).upper()
     if not text or _MASKED.fullmatch(compact):
         return None
-    return compact if re.fullmatch(r"AT[A-Z0-9]{31}", compact) else text
+    if re.fullmatch(r"AT[A-Z0-9]{31}", compact):
+        return compact
+    if match := AUSTRIAN_ID.search(text):  # with a name beside it
+        return point_id_of(match[0]) if "*" not in match[0] else None
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split()) or None
 
 
 def name_in(header: str) -> str | None:

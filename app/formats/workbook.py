@@ -1,5 +1,6 @@
 """Workbooks. calamine reads them in a process of its own, as a damaged file can make it abort or hang."""
 
+import logging
 import pickle
 import re
 import subprocess
@@ -21,6 +22,8 @@ _BLANK_CELL = re.compile(
     rb"<c [^>/]{0,200}>(?:<is>(?:<t[^>/]{0,30}>\s*</t>|<t ?/>)</is>|<v ?/>|<v></v>)?</c>"
     rb'|<c [^>/]{0,200}t="inlineStr"[^>/]{0,200}/>'
 )
+
+log = logging.getLogger(__name__)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -96,13 +99,13 @@ def read_workbook(content: bytes) -> dict[str, list[list[object]]]:
         done = subprocess.run(
             [sys.executable, "-P", str(_SCRIPT), *bounds],
             input=content,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            capture_output=True,
             timeout=limits.MAX_WORKBOOK_S,
         )
     except subprocess.TimeoutExpired:
         raise UnreadableFile(_DAMAGED) from None
     if done.returncode or len(done.stdout) > limits.MAX_UNPACKED_BYTES:
+        log.info("The workbook reader ended with %d: %r", done.returncode, done.stderr[-300:])
         raise UnreadableFile(_DAMAGED)
     answer = pickle.loads(done.stdout)  # written by our own script
     if isinstance(answer, str):
