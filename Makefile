@@ -23,6 +23,8 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.market $(ARGS)
+	$(BIN)/python -m benchmarks.communities
+	$(BIN)/python -m benchmarks.eda
 
 openapi: .venv/installed
 	$(BIN)/vfh openapi > openapi/openapi.json

@@ -1,9 +1,10 @@
 """The `vfh` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, NoReturn
 
 import typer
 
@@ -16,7 +17,7 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 @cli.callback()
 def _before() -> None:
-    """A local flexibility market for distribution grids. Settings come from VFH_* variables."""
+    """A local flexibility market, and energy communities. Settings come from VFH_* variables."""
     # The processes and threads already fill the cores; BLAS threads would only spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -119,9 +120,73 @@ def openapi() -> None:
     typer.echo(json.dumps(create_app().openapi(), indent=2))
 
 
+def _writable(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".xlsx", ".csv", ".json"):
+        raise typer.BadParameter("must end in .xlsx, .csv or .json")
+    return path
+
+
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", callback=_writable, help="Also write an .xlsx, .csv or .json file."),
+]
+Hint = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE", help="What a file leaves open, such as zeitzone=Europe/Berlin or einheit=kW."
+    ),
+]
+
+
+def _offline(work: Callable[[dict[str, str]], None], hints: list[str] | None) -> None:
+    from app.core.errors import CannotStart
+
+    try:
+        work(dict(hint.partition("=")[::2] for hint in hints or ()))
+    except CannotStart as error:
+        _fail(str(error))
+
+
+@cli.command()
+def allocate(
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", show_default=False)] = None,
+    consumption: Annotated[
+        list[Path] | None, typer.Option(help="A consumer's file that does not say so.")
+    ] = None,
+    generation: Annotated[
+        list[Path] | None, typer.Option(help="A plant's file that does not say so.")
+    ] = None,
+    key: Annotated[Literal["DYNAMISCH", "STATISCH"] | None, typer.Option(case_sensitive=False)] = None,
+    first_day: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM-DD")] = None,
+    last_day: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD")] = None,
+    by: Annotated[
+        Literal["VIERTELSTUNDE", "TAG", "MONAT"], typer.Option(case_sensitive=False, help="For --output.")
+    ] = "TAG",
+    output: Output = None,
+    hint: Hint = None,
+) -> None:
+    """Allocate reports, member lists and meter files as one community; or a JSON request or the template."""
+    from app import offline
+    from app.formats.model import Direction
+
+    groups = ((files, None), (consumption, Direction.CONSUMPTION), (generation, Direction.GENERATION))
+    if not (sources := [(path, direction) for paths, direction in groups for path in paths or ()]):
+        _fail("Name at least one file.")
+    run = {"von": first_day, "bis": last_day, "aufloesung": by}
+    _offline(lambda form: offline.allocate(sources, output, form, key, run), hint)
+
+
+@cli.command()
+def audit(file: Path, output: Output = None, hint: Hint = None) -> None:
+    """Recompute a grid operator's EDA report, and show where it deviates."""
+    from app import offline
+
+    _offline(lambda form: offline.audit(file, output, form), hint)
+
+
 @cli.command()
 def demo() -> None:
-    """Play a field test's tender and a SimBench congestion on a temporary server."""
+    """Play a field test's tender, a SimBench congestion and an energy community on a temporary server."""
     from app.demo import show
 
     show.run()

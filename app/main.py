@@ -6,9 +6,10 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from app.accounts.routes import accounts, cells
+from app.accounts.routes import accounts, cells, jobs
 from app.accounts.routes.access import require_credentials
 from app.accounts.services.logins import Logins
+from app.community.routes import allocation, communities, meters, statements
 from app.core.database import Database
 from app.core.http import health, openapi, problems
 from app.core.http.arrivals import Arrivals
@@ -17,7 +18,7 @@ from app.market.routes import bidding, clearing, congestions
 
 _DESCRIPTION = """
 A local flexibility market: a grid operator (VNB) posts a congestion, bidders bid, and the platform clears
-by price per effect.
+by price per effect. The service also allocates, audits and bills energy communities.
 
 **From an invitation to a result.** The examples fit together; only replace their UUIDs with those you got.
 To change role, open *Authorize*, log out, and log in again.
@@ -30,6 +31,9 @@ To change role, open *Authorize*, log out, and log in again.
 6. As `windpark`: `GET /Ausschreibungen`, then `POST /Gebote` with the tender's UUIDs.
 7. As `netz-nord`: `GET /ClearingErgebnisse`, then `POST /ClearingBewertungen`.
 8. As either: `GET /AusschreibungsErgebnisse`.
+
+**From an EDA report to statements.** Invite with `rolle` `GEMEINSCHAFT` and make the account as in step 2.
+Then `POST /Gemeinschaften/Import` the report, and `POST /Gemeinschaften/{gemeinschaftUuid}/Abrechnungen`.
 
 Times are ISO 8601 and UTC unless they have an offset. Money is a decimal string in EUR. Power is a change
 against the schedule with the generator sign: negative is less feed-in or more load.
@@ -54,7 +58,8 @@ def create_app() -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     app.state.require_credentials = require_credentials
-    for module in (accounts, cells, congestions, bidding, clearing, health):
+    market, community = (congestions, bidding, clearing), (allocation, meters, communities, statements)
+    for module in (accounts, cells, *market, *community, jobs, health):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     problems.install(app)

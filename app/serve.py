@@ -13,8 +13,11 @@ from types import FrameType
 
 import uvicorn
 
+from app import calculations
 from app.core.database import Database
 from app.core.errors import CannotStart
+from app.core.jobs import runner
+from app.core.jobs.queue import Claim
 from app.core.settings import Settings
 from app.main import attach, create_app
 from app.worker import Worker
@@ -59,7 +62,23 @@ def run_worker() -> None:
     settings, database = _begin_process()
     calm_garbage_collector()
     log.info("The worker is running as process %d", os.getpid())
-    Worker(settings, database).run(stop)
+    jobs = threading.Thread(target=runner.supervise, args=(database, run_job, settings.job_seconds, stop))
+    jobs.start()
+    try:
+        Worker(settings, database).run(stop)
+    finally:
+        stop.set()
+        jobs.join()
+    database.close()
+
+
+def run_job(claim: Claim) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the worker ends it
+    if hasattr(os, "nice"):
+        os.nice(10)
+    _, database = _begin_process()
+    calm_garbage_collector()
+    runner.execute(database, claim, calculations.BY_NAME[claim.name])
     database.close()
 
 

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from app.accounts.services import tokens
 from app.core import idempotency
 from app.core.database import OUTAGES, Database
+from app.core.jobs import queue
 from app.core.settings import Settings
 from app.market.services import progress, schedule
 from app.market.services.schedule import Claim
@@ -94,3 +95,4 @@ class Worker:
         with self._database.write() as tx:
             idempotency.prune(tx)
             tokens.prune(tx)
+            queue.prune(tx)

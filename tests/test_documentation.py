@@ -35,7 +35,7 @@ def test_every_route_has_a_summary_errors_and_an_example(world):
             assert "422" not in operation["responses"], path
             assert len(operation["responses"]) > 1, path
             for part in filter(None, (operation.get("requestBody"), operation["responses"]["200"])):
-                assert '"examples"' in resolved(part), path
+                assert '"examples"' in resolved(part) or '"binary"' in resolved(part), path  # a file has none
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")

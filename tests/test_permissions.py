@@ -3,6 +3,7 @@
 import json
 
 from app.demo.client import forwarding_body, new_credentials
+from tests.community import permissions as community_permissions
 from tests.world import fix, ids
 
 ROLES = ("stranger", "operator", "manager", "vnb", "neighbour", "other vnb", "bidder", "rival")
@@ -151,6 +152,8 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
     scene = set_the_scene(world)
     parties, cell, below, cleared, _, _, bid = scene
     rows, seen = table(world, *scene), dict.fromkeys(ROLES, "")
+    community_rows, managers_secrets = community_permissions.rows(parties["manager"], expect)
+    rows += community_rows
     paths = world.app.openapi()["paths"]
     assert {row[0] for row in rows} == {
         f"{method.upper()} {path}" for path in paths for method in paths[path]
@@ -174,6 +177,7 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
                 assert world.contents() == before, (route, role)
 
     private = {
+        "manager": managers_secrets,
         "bidder": [cell.a.id, cell.a.auth[0], bid["gebotUuid"], *ids(bid)],
         "rival": [cell.b.id, cell.b.auth[0]],
         "vnb": [

@@ -8,8 +8,10 @@ from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
 
+from app import calculations
 from app.core.clock import Clock, iso
 from app.core.columns import metadata
+from app.core.jobs import queue, runner
 from app.demo.cases import timed
 from app.demo.client import Party, forwarding_body
 from app.worker import Worker
@@ -168,6 +170,13 @@ class World:
     def work(self):
         while claim := self.worker.claim():
             self.worker.advance(claim)
+
+    def run_jobs(self):
+        while True:
+            with self.database.write() as tx:
+                if not (claim := queue.claim(tx)):
+                    return
+            runner.execute(self.database, claim, calculations.BY_NAME[claim.name])
 
     def close(self, congestion):
         """Move to the tender's deadline, and let the worker run."""

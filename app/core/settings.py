@@ -10,4 +10,5 @@ class Settings(BaseSettings):
     database_url: str = "sqlite:///vfh.db"
     operator_token: SecretStr | None = None
     login_hours: float = Field(24, gt=0, le=24 * 366)
+    job_seconds: float = Field(1800, gt=0)
     optimal_seconds: float = Field(10, gt=0, le=60)

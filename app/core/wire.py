@@ -3,6 +3,7 @@
 Attributes are English. The wire's German names are their aliases.
 """
 
+import base64
 import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -154,6 +155,7 @@ Time = Annotated[
     PlainSerializer(iso, when_used="json"),
     WithJsonSchema({"type": "string", "format": "date-time", "examples": ["2035-06-01T12:00:00.000Z"]}),
 ]
+Moment = Annotated[Time, AfterValidator(_plausible_time)]
 Duration = Annotated[
     timedelta,
     BeforeValidator(_parse_duration),
@@ -177,11 +179,27 @@ Percent = Annotated[float, Field(ge=0, le=100, examples=[85]), Numeric, _whole_i
 Surcharge = Annotated[float, Field(ge=0, le=1000, examples=[10]), Numeric, _whole_if_possible]
 
 
+def _file_content(value: Any, info: ValidationInfo) -> bytes:
+    """A multipart form's file, or the base64 in which a queued job keeps it."""
+    if hasattr(value, "file"):
+        return value.file.read()
+    if isinstance(value, str) and info.mode == "json":
+        return base64.urlsafe_b64decode(value)
+    if not isinstance(value, bytes):
+        raise ValueError("must be a file; with curl, write -F datei=@name")
+    return value
+
+
+FileContent = Annotated[
+    bytes, BeforeValidator(_file_content), WithJsonSchema({"type": "string", "format": "binary"})
+]
+
+
 class Span(In):
     """A half-open interval."""
 
-    start: Annotated[Time, AfterValidator(_plausible_time)] = Field(alias="startzeit")
-    end: Annotated[Time, AfterValidator(_plausible_time)] = Field(alias="endzeit", description="Exclusive")
+    start: Moment = Field(alias="startzeit")
+    end: Moment = Field(alias="endzeit", description="Exclusive")
 
     @field_validator("end")
     @classmethod

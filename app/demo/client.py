@@ -42,6 +42,9 @@ class Party:
     def post(self, path: str, body: Json) -> Json:
         return self.call("POST", path, json=body)
 
+    def upload(self, path: str, content: bytes, **form: Any) -> Json:
+        return self.call("POST", path, files={"datei": ("file", content)}, data=form)
+
     def log_in(self) -> None:
         """From now on send a bearer token in place of the password."""
         assert isinstance(self.auth, tuple)

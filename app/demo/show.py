@@ -1,33 +1,22 @@
-"""Plays the two cases, and prints what happened."""
+"""Plays the cases, and prints what happened."""
 
 import tempfile
 import time
-from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
+from app.demo import community
 from app.demo.cases import DATA, LEAD_TIME, FieldTest, GridCase, load
 from app.demo.client import Json, Party, connect
 from app.demo.server import Server
+from app.terminal import print_table
 
 _BIDDING = timedelta(seconds=5)
 _MOST_ROWS = 12
 _KINDS = {"UEBERSPANNUNG": "overvoltage at", "UNTERSPANNUNG": "undervoltage at", "GRENZSTROM": "current on"}
-
-
-def _table(console: Console, title: str, header: str, rows: Iterable[Iterable[object]]) -> None:
-    """In the header, ">" before a name aligns its column right."""
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for name in header.split(","):
-        table.add_column(name.lstrip(">"), justify="right" if name.startswith(">") else "left")
-    for row in rows:
-        table.add_row(*map(str, row))
-    console.print(table)
 
 
 def _kw(watts: int) -> str:
@@ -56,7 +45,7 @@ def _account(console: Console, vnb: Party, congestion: Json) -> Json:
     ]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS - 2 : -1] = [("…",) * 5]
-    _table(console, "Merit order of the awards", ">Rank,Node,Kind,>kW,>EUR", rows)
+    print_table(console, "Merit order of the awards", ">Rank,Node,Kind,>kW,>EUR", rows)
     violations = []
     for relief in state["entlastungen"]:
         unit = "A" if "endKnotenId" in relief else "V"
@@ -64,7 +53,7 @@ def _account(console: Console, vnb: Party, congestion: Json) -> Json:
         values = (f"{relief[name]:,.2f} {unit}" for name in ("grenzwert", "wertVorher", "wertNachher"))
         violations.append((f"{_KINDS[relief['art']]} {place}", *values, f"{relief['behobenProzent']:g} %"))
     check = "AC power flow" if state["pruefung"] == "AC" else "linear"
-    _table(console, f"Violations ({check})", "Violation,>Limit,>Before,>After,>Relieved", violations)
+    print_table(console, f"Violations ({check})", "Violation,>Limit,>Before,>After,>Relieved", violations)
     total_kw = _kw(sum(entry["deltaPWatt"] for entry in entries))
     cost = _euro(state["kostenEuro"])
     console.print(f"Awarded {len(entries)} of {len(node_bids)} bids: {total_kw} kW for {cost} EUR.")
@@ -92,7 +81,7 @@ def _field_test(console: Console, test: FieldTest, congestion: Json) -> None:
             )
         )
     console.print()
-    _table(console, "All bids", "Bidder,Cell,Node,Kind,>kW,Here,In 2019", rows)
+    print_table(console, "All bids", "Bidder,Cell,Node,Kind,>kW,Here,In 2019", rows)
 
 
 def _simbench(console: Console, case: GridCase, congestion: Json) -> None:
@@ -112,4 +101,5 @@ def run() -> None:
         first, second = test.play(start), case.play(start)
         _field_test(console, test, first)
         _simbench(console, case, second)
+        community.show(console, operator)
     console.print(f"\nDone in {time.monotonic() - began:.0f} s. `vfh serve` runs a service of your own.")

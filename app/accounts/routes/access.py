@@ -70,7 +70,7 @@ async def _participant_if_any(request: Request) -> AccountCall | None:
 
 AsOperator = Annotated[AccountCall, _allow(Role.OPERATOR)]
 AsVnb = Annotated[AccountCall, _allow(Role.VNB)]
-AsInvited = Annotated[AccountCall, _allow(Role.VNB, Role.COMMUNITY)]
+AsManager = Annotated[AccountCall, _allow(Role.VNB, Role.COMMUNITY)]
 AsParticipant = Annotated[AccountCall, _allow(Role.BIDDER, Role.VNB)]
 AsAccount = Annotated[AccountCall, _allow(Role.BIDDER, Role.VNB, Role.COMMUNITY)]
 AsParticipantOrStranger = Annotated[AccountCall | None, Depends(_participant_if_any)]

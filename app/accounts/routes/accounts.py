@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Form, Path, Query, Request, Response
 
 from app.accounts.model import Role
-from app.accounts.routes.access import AsAccount, AsInvited, AsOperator, AsVnb, check_password
+from app.accounts.routes.access import AsAccount, AsManager, AsOperator, AsVnb, check_password
 from app.accounts.schemas.accounts import (
     AccountOut,
     ApiTokenIn,
@@ -55,7 +55,7 @@ def register(request: Request, body: VnbIn) -> Response:
 
 
 @router.get("/VnbDaten/{vnbUuid}", summary="Read your settings", response_model=VnbOut, responses=_NOT_OWN)
-def get_vnb(call: AsInvited, vnb_id: VnbId) -> Response:
+def get_vnb(call: AsManager, vnb_id: VnbId) -> Response:
     """Durations are `HH:MM:SS`."""
     return call.read(lambda tx: accounts.get_vnb(tx, call.account, vnb_id))
 

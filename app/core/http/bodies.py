@@ -10,7 +10,10 @@ import orjson
 from fastapi import Request, Response, params
 from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
+from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
+from starlette.types import Scope
 
 from app.core.errors import BadInput, TooLarge
 
@@ -74,6 +77,8 @@ class _ReadRequest(Request):
 
 
 class ApiRoute(APIRoute):
+    """Every route's class."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         field = self.body_field
@@ -96,3 +101,11 @@ class ApiRoute(APIRoute):
             return await handle(request)
 
         return read_and_handle
+
+
+class UploadRoute(ApiRoute):
+    """Takes the multipart requests of a path whose other route takes JSON."""
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        is_upload = Headers(scope=scope).get("content-type", "").startswith("multipart/")
+        return super().matches(scope) if is_upload else (Match.NONE, {})

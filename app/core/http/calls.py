@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 from uuid import UUID
 
 from fastapi import Request, Response
@@ -14,8 +14,11 @@ from app.core import stamps
 from app.core.clock import iso
 from app.core.database import Database, Tx
 from app.core.errors import BadInput, Fault, Refusal
+from app.core.http import downloads
 from app.core.http.arrivals import Arrivals
 from app.core.idempotency import Attempt
+from app.core.jobs import queue
+from app.core.jobs.calculation import Calculation, Format, Order, Task
 from app.core.settings import Settings
 from app.core.wire import In, Out, Page, Stamped
 
@@ -58,10 +61,10 @@ class Call:
         return self.create_planned(body, lambda _: None, lambda tx, _: action(tx))
 
     def create_planned(
-        self, body: In, plan: Callable[[Tx], Plan], action: Callable[[Tx, Plan], Answer]
+        self, body: In, plan: Callable[[Tx], Plan], action: Callable[[Tx, Plan], Answer], variant: str = ""
     ) -> Response:
         """Like `create`, with the slow part, `plan`, done before any lock is taken."""
-        attempt = self._attempt(body)
+        attempt = self._attempt(body, variant)
         with self.database.read() as tx:
             if attempt and (earlier := attempt.earlier_answer(tx)):
                 return _response(earlier)
@@ -80,14 +83,42 @@ class Call:
                 attempt.finish(tx, answer)
         return _response(answer)
 
-    def _attempt(self, body: In) -> Attempt | None:
+    def calculate(
+        self, calculation: Calculation[Order], order: Order, *formats: Format, subject_id: UUID | None = None
+    ) -> Response:
+        """Answer directly, or with 202 and a job if it is long or `Prefer: respond-async` asks for one."""
+        format_ = downloads.chosen(self.request, *formats or (Format.JSON,))
+        task = Task[calculation.order_type](  # type: ignore[name-defined]
+            owner_id=self.owner_id, order=order, subject_id=subject_id, format=format_
+        )
+
+        def plan(tx: Tx) -> Any:
+            if (
+                calculation.is_long(tx, task)
+                or "respond-async" in self.request.headers.get("prefer", "").lower()
+            ):
+                return None
+            return calculation.compute(tx, task, lambda _: None)
+
+        def action(tx: Tx, result: Any) -> Answer:
+            if result is None:
+                return queue.enqueue(tx, calculation.name, task)
+            return calculation.store(tx, task, result) if calculation.store else result
+
+        content = bytes(self.create_planned(order, plan, action, variant=format_).body)
+        if job := queue.job_in(content):  # a retry's stored answer can be either kind, too
+            location = {"Location": f"{self.request.scope.get('root_path', '')}/Auftraege/{job}"}
+            return Response(content, 202, location, Format.JSON.media_type)
+        return downloads.answer(content, format_, calculation.name)
+
+    def _attempt(self, body: In, variant: str) -> Attempt | None:
         key = self.request.headers.get("idempotency-key")
         if key is None:
             return None
         if not re.fullmatch(r"[ -~]{1,255}", key):
             raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))
         route = self.request.scope["route"].path
-        content = str(self.request.path_params).encode() + body.to_json()
+        content = f"{self.request.path_params}{variant}".encode() + body.to_json()
         return Attempt(self.owner_id, route, key, content, body.has_password, body.answers_token)
 
     async def poll(self, page: Page, query: Callable[[Tx], Sequence[Stamped]]) -> Response:

@@ -4,6 +4,7 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import APIRouter, FastAPI
+from fastapi.utils import deep_dict_update
 
 from app.core.http.bodies import ApiRoute
 from app.core.http.problems import MEDIA_TYPE, Problem
@@ -37,6 +38,17 @@ def errors(**causes: str) -> dict[int | str, dict[str, Any]]:
     return {int(code[1:]): {"description": cause} for code, cause in causes.items()}
 
 
+def calculated(*extras: dict[str, Any]) -> dict[str, Any]:
+    """The `openapi_extra` of a route that can answer with a job, joined with others."""
+    job = {"application/json": {"schema": {"$ref": "#/components/schemas/JobOut"}}}
+    accepted = {"description": "A job; `Location` names it.", "content": job}
+    prefer = {"name": "Prefer", "in": "header", "schema": {"type": "string", "enum": ["respond-async"]}}
+    extra = {"parameters": [prefer | {"description": "Asks for a job"}], "responses": {"202": accepted}}
+    for other in extras:
+        deep_dict_update(extra, other)
+    return extra
+
+
 def _complete(method: str, operation: dict[str, Any]) -> None:
     responses = operation["responses"]
     shared = {"503": "The database did not answer. Retry after `Retry-After` seconds."}
@@ -45,7 +57,7 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
     if operation.get("security") != PUBLIC["security"]:
         shared["401"] = "Credentials are missing, wrong or expired."
         shared["403"] = "The account's role may not do this."
-        shared["429"] = "Too many failed logins."
+        shared["429"] = "Too many failed logins" + (" or unfinished jobs." if "202" in responses else ".")
     if "requestBody" in operation:
         shared["413"] = "The body is larger than the route's limit."
     if method == "post":
@@ -57,7 +69,7 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
         if parameter["in"] == "query":  # Swagger UI would fill the filter in with it
             for schema in (parameter["schema"], *parameter["schema"].get("anyOf", [])):
                 schema.pop("examples", None)
-    for code in sorted({*shared, *responses} - {"200"}):
+    for code in sorted({*shared, *responses} - {"200", "202"}):
         causes = [responses.pop(code, {}).get("description"), shared.get(code)]
         first = next(filter(None, causes))
         sample = {"type": "about:blank", "title": HTTPStatus(int(code)).phrase, "status": int(code)}

@@ -110,7 +110,7 @@ def _fault(error: dict[str, Any], fields: Fields) -> Fault:
     path, value = tuple(error["loc"][1:]), error.get("input")
     if isinstance(value, Unreadable):
         return Fault((), None, value.cause)
-    if isinstance(value, bytes):
+    if isinstance(value, bytes) and not path:
         return Fault((), None, "Send the body as JSON, with the header Content-Type: application/json.")
     if error["type"] == "missing":
         return Fault(path, None, "is required" if path else "A JSON body is required.")

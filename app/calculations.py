@@ -1,0 +1,31 @@
+"""Every calculation that can be a job, by the name under which it is queued."""
+
+from typing import Any
+
+from app.community.services import (
+    allocations,
+    audits,
+    billings,
+    comparisons,
+    imports,
+    meters,
+    prices,
+    runs,
+    workbooks,
+)
+from app.core.jobs.calculation import Calculation
+
+_ALL: tuple[Calculation[Any], ...] = (
+    allocations.ALLOCATION,
+    workbooks.ALLOCATION,
+    audits.AUDIT,
+    meters.PREVIEW,
+    meters.UPLOAD,
+    prices.UPLOAD,
+    imports.IMPORT,
+    runs.RUN,
+    comparisons.COMPARISON,
+    comparisons.SUGGESTION,
+    billings.BILLING,
+)
+BY_NAME = {calculation.name: calculation for calculation in _ALL}

@@ -1,0 +1,1 @@
+"""Energy communities: metering, allocation, audit and statements."""

@@ -1,0 +1,1 @@
+"""The communities' mathematics. Arrays are points × quarter hours, in kWh."""

@@ -1,0 +1,29 @@
+"""A statement's arithmetic: what is printed multiplies and adds up."""
+
+from datetime import date
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+from app.community.engine.timeline import DAY
+
+_WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
+
+
+def cents(euro: Decimal) -> Decimal:
+    return euro.quantize(Decimal("0.01"), context=_WIDE) + 0  # adding 0 turns −0.00 into 0.00
+
+
+def quantity(amount: float) -> Decimal:
+    return Decimal(f"{amount:.6f}").quantize(Decimal("0.001"), context=_WIDE)
+
+
+def mean_price(euro: float, kwh: float) -> Decimal:
+    return Decimal(f"{euro / kwh if kwh else 0:.6f}") + 0
+
+
+def months_of(days: set[date]) -> Decimal:
+    """Each day counts as its part of its month."""
+
+    def length(day: date) -> int:
+        return ((day.replace(day=28) + 4 * DAY).replace(day=1) - DAY).day
+
+    return quantity(sum(1 / length(day) for day in days))

@@ -1,0 +1,135 @@
+"""Stored communities, their members and participations."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from app.community.engine.keys import Distribution, Kind
+from app.community.schemas import tariffs
+from app.community.schemas.audit import AuditOut
+from app.community.schemas.common import (
+    EXAMPLE_POINT,
+    MAX_POINTS,
+    CommunityKind,
+    Day,
+    Factor,
+    LastDay,
+    PointId,
+    Priority,
+    Zone,
+)
+from app.community.schemas.tariffs import Tariff
+from app.community.schemas.uploads import UploadOut
+from app.core.wire import In, Name, Out, Percent, Printable, Stamped, Uuid, example
+from app.formats.model import Direction
+
+_PARTICIPATION = {
+    "zaehlpunktId": EXAMPLE_POINT,
+    "richtung": "VERBRAUCH",
+    "mitgliedId": "1",
+    "gueltigAb": "2026-06-01",
+}
+
+
+class MemberIn(In):
+    model_config = example({"mitgliedId": "1", "name": "Haus 1"})
+
+    id: Name = Field(alias="mitgliedId")
+    name: Name | None = None
+    address: Annotated[str, Field(max_length=300), Printable] | None = Field(None, alias="anschrift")
+
+
+class StretchIn(In):
+    """Some days of one point."""
+
+    point_id: PointId = Field(alias="zaehlpunktId")
+    direction: Direction | None = Field(None, alias="richtung", description="Needed for a new point")
+    first_day: Day = Field(alias="gueltigAb", description="From this local midnight")
+    last_day: LastDay = Field(None, alias="gueltigBis", description="Inclusive; by default open")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last_day and self.last_day < self.first_day:
+            raise ValueError("gueltigBis must not be before gueltigAb")
+        return self
+
+
+class ParticipationIn(StretchIn):
+    """It replaces what held for the point on its days."""
+
+    model_config = example(_PARTICIPATION | {"teilnahmefaktorProzent": 60})
+
+    member_id: Name | None = Field(
+        None,
+        alias="mitgliedId",
+        description="By default the point's member so far, or one named like the point",
+    )
+    factor_percent: Factor = Field(100, alias="teilnahmefaktorProzent")
+    key_percent: Percent | None = Field(None, alias="anteilProzent", description="A consumer's static key")
+    priority: Priority | None = Field(None, alias="prioritaet")
+
+
+class CommunityChange(In):
+    """What is left out keeps its value. A change counts for every period that is computed from now on."""
+
+    model_config = example({"tarif": tariffs.EXAMPLE})
+    ignored = frozenset({"gemeinschaftUuid"})
+
+    name: Name | None = None
+    external_id: Name | None = Field(
+        None, alias="gemeinschaftId", description="The grid operator's id for it"
+    )
+    kind: CommunityKind | None = Field(None, alias="typ")
+    distribution: Distribution | None = Field(None, alias="verteilung")
+    tariff: Tariff | None = Field(None, alias="tarif")
+
+
+class CommunityIn(CommunityChange):
+    model_config = example(
+        {"name": "Sonnenhof", "typ": "EEG_LOKAL", "verteilung": "DYNAMISCH", "teilnahmen": [_PARTICIPATION]}
+    )
+
+    name: Name = Field(description="Unique among yours")
+    kind: CommunityKind = Field(alias="typ")
+    distribution: Distribution = Field(alias="verteilung")
+    zone: Zone = Field("Europe/Vienna", alias="zeitzone")
+    members: list[MemberIn] = Field([], alias="mitglieder", max_length=MAX_POINTS)
+    participations: list[ParticipationIn] = Field([], alias="teilnahmen", max_length=MAX_POINTS)
+
+
+class MemberOut(Out):
+    id: str = Field(alias="mitgliedId", examples=["1"])
+    name: str | None = Field(None, examples=["Haus 1"])
+    address: str | None = Field(None, alias="anschrift")
+
+
+class ParticipationOut(Out):
+    point_id: str = Field(alias="zaehlpunktId", examples=[EXAMPLE_POINT])
+    direction: Direction = Field(alias="richtung")
+    member_id: str = Field(alias="mitgliedId", examples=["1"])
+    first_day: Day = Field(alias="gueltigAb")
+    last_day: Day | None = Field(None, alias="gueltigBis", description="Inclusive")
+    factor_percent: int = Field(alias="teilnahmefaktorProzent", examples=[100])
+    key_percent: float | None = Field(None, alias="anteilProzent")
+    priority: int | None = Field(None, alias="prioritaet")
+
+
+class CommunitySummary(Stamped):
+    id: Uuid = Field(alias="gemeinschaftUuid")
+    name: str = Field(examples=["Sonnenhof"])
+    external_id: str | None = Field(None, alias="gemeinschaftId")
+    kind: Kind = Field(alias="typ")
+    distribution: Distribution = Field(alias="verteilung")
+    zone: str = Field(alias="zeitzone", examples=["Europe/Vienna"])
+
+
+class CommunityOut(CommunitySummary):
+    tariff: Tariff | None = Field(None, alias="tarif")
+    members: list[MemberOut] = Field(alias="mitglieder")
+    participations: list[ParticipationOut] = Field(alias="teilnahmen")
+
+
+class ImportOut(UploadOut):
+    community_id: Uuid = Field(alias="gemeinschaftUuid")
+    community: CommunityOut = Field(alias="gemeinschaft")
+    audit: AuditOut | None = Field(None, alias="pruefung", description="Of a report")

@@ -1,0 +1,102 @@
+"""A period's billing, with a statement per member. It is stored as written here."""
+
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from app.community.model import BillingStatus
+from app.community.schemas import tariffs
+from app.community.schemas.common import EXAMPLE_POINT, Day, Days
+from app.community.schemas.tariffs import Tariff
+from app.core.wire import In, Money, Out, Stamped, Time, Uuid, example
+from app.formats.output import Table, table_of
+
+LineKind = Literal["EIGENDECKUNG", "LIEFERUNG", "GRUNDGEBUEHR", "GEBUEHR", "UMSATZSTEUER"]
+
+
+class BillingIn(Days):
+    model_config = example({"von": "2026-06-01", "bis": "2026-06-30", "tarif": tariffs.EXAMPLE})
+
+    tariff: Tariff | None = Field(None, alias="tarif", description="By default the community's")
+
+
+class ClosingIn(In):
+    model_config = example({"trotzLuecken": False})
+
+    despite_gaps: bool = Field(False, alias="trotzLuecken", description="Although values are missing or L3")
+
+
+class LineOut(Out):
+    """Quantity × price, rounded half up to the cent, is the amount. A credit has a negative price."""
+
+    kind: LineKind = Field(alias="art")
+    point_id: str | None = Field(None, alias="zaehlpunktId", examples=[EXAMPLE_POINT])
+    window: str | None = Field(None, alias="zeitfenster", examples=["10:00–16:00"])
+    quantity: Money = Field(alias="menge", examples=["28.216"])
+    unit: Literal["kWh", "Monat", "EUR"] = Field(alias="einheit")
+    price_eur: Money = Field(
+        alias="preisEuro", description="EUR per unit; a spot price's is the weighted mean"
+    )
+    amount_eur: Money = Field(alias="betragEuro", description="EUR")
+
+
+class StatementOut(Out):
+    """A positive total is what the member pays."""
+
+    member_id: str = Field(alias="mitgliedId", examples=["1"])
+    name: str | None = Field(None, examples=["Haus 1"])
+    address: str | None = Field(None, alias="anschrift")
+    net_eur: Money = Field(alias="nettoEuro")
+    vat_eur: Money = Field(alias="umsatzsteuerEuro")
+    total_eur: Money = Field(alias="summeEuro", description="EUR: the sum of the lines")
+    billed_eur: Money | None = Field(None, alias="bereitsAbgerechnetEuro", description="In a correction")
+    difference_eur: Money | None = Field(
+        None, alias="differenzEuro", description="In a correction: what is due"
+    )
+    reduction_eur: Money = Field(
+        alias="netzentgeltErsparnisEuro", description="EUR off the grid operator's bill"
+    )
+    saving_eur: Money | None = Field(
+        None,
+        alias="ersparnisEuro",
+        description="EUR against the supplier, with the grid fees; needs its prices",
+    )
+    missing: int = Field(alias="fehlend")
+    provisional: int = Field(alias="vorlaeufig")
+    lines: list[LineOut] = Field(alias="positionen")
+
+
+class BillingSummary(Stamped):
+    id: Uuid = Field(alias="abrechnungUuid")
+    community_id: Uuid = Field(alias="gemeinschaftUuid")
+    first_day: Day = Field(alias="von")
+    last_day: Day = Field(alias="bis")
+    status: BillingStatus
+
+
+class BillingOut(BillingSummary):
+    community_name: str = Field(alias="gemeinschaft", examples=["Sonnenhof"])
+    closed_at: Time | None = Field(None, alias="abgeschlossen")
+    corrects_id: Uuid | None = Field(
+        None, alias="korrigiertAbrechnungUuid", description="The final one before it"
+    )
+    total_eur: Money = Field(alias="summeEuro", description="EUR: what members pay, less what they get")
+    missing: int = Field(alias="fehlend", description="Quarter hours of its points without a value")
+    provisional: int = Field(alias="vorlaeufig", description="Values of quality L3")
+    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    tariff: Tariff | None = Field(None, alias="tarif")
+    statements: list[StatementOut] = Field(alias="mitglieder")
+
+    def tables(self, zone: ZoneInfo) -> list[Table]:
+        head = (self.first_day.isoformat(), self.last_day.isoformat(), self.status.value)
+        rows = (
+            [*head, statement.member_id, statement.name, *row]
+            for statement in self.statements
+            for row in table_of("", LineOut, statement.lines, zone).rows
+        )
+        titles = ["von", "bis", "status", "mitgliedId", "name", *table_of("", LineOut, [], zone).header]
+        return [
+            Table("Positionen", titles, rows),
+            table_of("Mitglieder", StatementOut, self.statements, zone),
+        ]

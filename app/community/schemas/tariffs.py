@@ -1,0 +1,96 @@
+"""A community's tariff. It is stored as written here, so a rule may be loosened but not tightened."""
+
+from decimal import Decimal
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from app.community.schemas.common import Day
+from app.core.wire import In, Money, Numeric, Uuid
+
+PerKwh = Annotated[Money, Field(description="EUR per kWh", examples=["0.11"])]
+Clock = Annotated[str, Field(pattern=r"^(([01]\d|2[0-3]):(00|15|30|45)|24:00)$", examples=["10:00"])]
+_MAX_EUR_PER_KWH = 2
+
+
+class _PerKwh(In):
+    @model_validator(mode="after")
+    def _not_in_cents(self) -> Self:
+        for name, field in type(self).model_fields.items():
+            if name.endswith("eur_per_kwh") and abs(value := getattr(self, name) or 0) > _MAX_EUR_PER_KWH:
+                raise ValueError(
+                    f"{field.alias} is {value} EUR per kWh. Is it in cents? Then send {value / 100}"
+                )
+        return self
+
+
+class Window(_PerKwh):
+    """Local times of day with a price of their own. It may run past midnight; the first that fits counts."""
+
+    begins: Clock = Field(alias="von")
+    ends: Clock = Field(alias="bis", description="Exclusive")
+    weekdays: list[Annotated[int, Field(ge=1, le=7), Numeric]] | None = Field(
+        None, alias="wochentage", min_length=1, max_length=7, description="1 is Monday; by default all"
+    )
+    eur_per_kwh: PerKwh = Field(alias="euroProKwh")
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.begins == self.ends:
+            raise ValueError("von and bis must differ; a whole day is 00:00 to 24:00")
+        return self
+
+
+class Price(_PerKwh):
+    """Fixed; by time of day with `zeitfenster`; or with `preisreiheUuid`, added to the spot price."""
+
+    eur_per_kwh: PerKwh = Field(Decimal(0), alias="euroProKwh")
+    windows: list[Window] = Field([], alias="zeitfenster", max_length=24)
+    prices_id: Uuid | None = Field(None, alias="preisreiheUuid", description="From `POST /Boersenpreise`")
+    spot_factor: Annotated[float, Field(ge=0, le=10), Numeric] = Field(1, alias="boersenfaktor")
+    least_eur_per_kwh: PerKwh | None = Field(None, alias="mindestensEuroProKwh")
+    most_eur_per_kwh: PerKwh | None = Field(None, alias="hoechstensEuroProKwh")
+    vat_percent: Annotated[Money, Field(ge=0, le=100)] = Field(Decimal(0), alias="umsatzsteuerProzent")
+    supplier_eur_per_kwh: PerKwh | None = Field(
+        None, alias="lieferantEuroProKwh", description="What the supplier charges or pays, VAT included"
+    )
+
+    @model_validator(mode="after")
+    def _bounds_fit(self) -> Self:
+        least, most = self.least_eur_per_kwh, self.most_eur_per_kwh
+        if (least, most) != (None, None) and not self.prices_id:
+            raise ValueError("mindestensEuroProKwh and hoechstensEuroProKwh need a preisreiheUuid")
+        if least is not None and most is not None and least > most:
+            raise ValueError("mindestensEuroProKwh is above hoechstensEuroProKwh")
+        return self
+
+
+class Reduction(_PerKwh):
+    """What a kWh of own cover saves in grid fees and levies, until the next entry's date."""
+
+    first_day: Day = Field(alias="gueltigAb")
+    eur_per_kwh: PerKwh = Field(alias="euroProKwh")
+
+
+class Tariff(_PerKwh):
+    """Prices are without VAT. The fees carry the VAT of `verbrauch`."""
+
+    consumption: Price = Field(alias="verbrauch", description="What a member pays for its own cover")
+    generation: Price = Field(
+        alias="erzeugung", description="What a member gets for the energy that it delivers"
+    )
+    fee_eur_per_month: Annotated[Money, Field(ge=0, le=100_000)] = Field(
+        Decimal(0), alias="grundgebuehrEuroProMonat", description="EUR per member"
+    )
+    fee_eur_per_kwh: PerKwh = Field(
+        Decimal(0), alias="gebuehrEuroProKwh", description="On cover and delivery"
+    )
+    reductions: list[Reduction] = Field([], alias="netzentgeltReduktionen", max_length=100)
+
+
+EXAMPLE = {
+    "verbrauch": {"euroProKwh": "0.11", "umsatzsteuerProzent": "20", "lieferantEuroProKwh": "0.19"},
+    "erzeugung": {"euroProKwh": "0.09", "lieferantEuroProKwh": "0.05"},
+    "grundgebuehrEuroProMonat": "1.00",
+    "netzentgeltReduktionen": [{"gueltigAb": "2026-01-01", "euroProKwh": "0.03"}],
+}

@@ -1,0 +1,91 @@
+"""Meter values, stored as a point's 28 days to a row.
+
+`energy` holds millionths of a kWh, little-endian: as uint32, or as int64 if a value is too large for that.
+`quality` holds a `Quality` per quarter hour, and is empty if all are measured. A missing value's energy is 0.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from app.community.engine.timeline import Floats, step_of
+from app.community.tables import blocks
+from app.core.database import Tx
+from app.formats.model import Quality, Series
+
+STEPS = 28 * 96
+Qualities = NDArray[np.uint8]
+
+
+def _energy(content: bytes) -> NDArray[np.integer[Any]]:
+    return np.frombuffer(content, "<u4" if len(content) == 4 * STEPS else "<i8")
+
+
+def _quality(content: bytes) -> Qualities | int:
+    return np.frombuffer(content, np.uint8) if content else Quality.MEASURED
+
+
+def numbers(start: int, end: int) -> range:
+    return range(start // STEPS, (end - 1) // STEPS + 1)
+
+
+def merge(tx: Tx, point_id: UUID, series: Series) -> Counter[str]:
+    """A value replaces the stored one, unless it is provisional and that one is not. A gap erases nothing."""
+    start = step_of(series.start)
+    own = numbers(start, start + len(series.values_kwh))
+    energy, quality = np.zeros((len(own), STEPS), np.int64), np.zeros((len(own), STEPS), np.uint8)
+    these = (blocks.c.point_id == point_id) & blocks.c.number.between(own[0], own[-1])
+    for row in tx.all(sa.select(blocks).where(these)):
+        energy[row.number - own[0]], quality[row.number - own[0]] = _energy(row.energy), _quality(row.quality)
+    part = slice(start % STEPS, start % STEPS + len(series.values_kwh))
+    old_energy, old_quality = energy.reshape(-1)[part], quality.reshape(-1)[part]
+    new_energy = np.rint(np.nan_to_num(series.values_kwh) * 1e6).astype(np.int64)
+    given, known = series.quality != Quality.MISSING, old_quality != Quality.MISSING
+    differs = given & ((new_energy != old_energy) | (series.quality != old_quality))
+    ignored = differs & known & (series.quality == Quality.PROVISIONAL) & (old_quality != Quality.PROVISIONAL)
+    taken = differs & ~ignored
+    if taken.any():
+        old_energy[taken], old_quality[taken] = new_energy[taken], series.quality[taken]
+        rows = [
+            {
+                "point_id": point_id,
+                "number": number,
+                "energy": values.astype("<u4" if values.max() < 2**32 else "<i8").tobytes(),
+                "quality": b"" if (marks == Quality.MEASURED).all() else marks.tobytes(),
+            }
+            for number, values, marks in zip(own, energy, quality, strict=True)
+            if marks.any()
+        ]
+        tx.change(blocks.delete().where(these))
+        tx.insert(blocks, *rows)
+    counts = {
+        "added": taken & ~known,
+        "corrected": taken & known,
+        "unchanged": given & ~differs,
+        "ignored": ignored,
+    }
+    return Counter({name: int(flags.sum()) for name, flags in counts.items()})
+
+
+class Block:
+    """One row each of the points that `which` selects; `index` gives each point its place."""
+
+    def __init__(self, tx: Tx, which: sa.ColumnElement[bool], index: Mapping[UUID, int], number: int) -> None:
+        rows = tx.all(sa.select(blocks).where(which, blocks.c.number == number))
+        wide = any(len(row.energy) > 4 * STEPS for row in rows)
+        self._start = number * STEPS
+        self._energy = np.zeros((len(index), STEPS), np.int64 if wide else np.uint32)
+        self._quality = np.zeros((len(index), STEPS), np.uint8)
+        for row in rows:
+            if (place := index.get(row.point_id)) is not None:
+                self._energy[place], self._quality[place] = _energy(row.energy), _quality(row.quality)
+
+    def cut(self, start: int, end: int) -> tuple[Floats, Qualities]:
+        """kWh, with 0 for a missing value, and the qualities."""
+        part = slice(max(start - self._start, 0), end - self._start)
+        return self._energy[:, part] / 1e6, self._quality[:, part]

@@ -1,0 +1,150 @@
+"""A manager's communities and their members."""
+
+from typing import Any
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+
+from app.community.model import BillingStatus
+from app.community.schemas.communities import (
+    CommunityChange,
+    CommunityIn,
+    CommunityOut,
+    CommunitySummary,
+    MemberIn,
+    ParticipationIn,
+    StretchIn,
+)
+from app.community.schemas.tariffs import Tariff
+from app.community.services import meters, prices
+from app.community.services import participations as participation_service
+from app.community.tables import billings, communities, members, participations, points
+from app.core import stamps
+from app.core.database import Row, Tx
+from app.core.errors import BadInput, Conflict, Fault, NotFound
+from app.core.wire import Page
+
+
+def own_community(tx: Tx, owner_id: UUID, community_id: UUID | None, *, lock: bool = False) -> Row:
+    if lock:
+        meters.lock_owner(tx, owner_id)
+    row = tx.first(
+        sa.select(communities).where(communities.c.id == community_id, communities.c.owner_id == owner_id)
+    )
+    if row is None:
+        raise NotFound("community", community_id)
+    return row
+
+
+def tariff_of(community: Row) -> Tariff | None:
+    return Tariff.model_validate_json(community.tariff) if community.tariff else None
+
+
+def members_of(tx: Tx, community_id: UUID) -> dict[str, Row]:
+    rows = tx.all(sa.select(members).where(members.c.community_id == community_id))
+    return {row.id: row for row in sorted(rows, key=lambda row: (len(row.id) * row.id.isdecimal(), row.id))}
+
+
+def get(tx: Tx, owner_id: UUID, community_id: UUID) -> CommunityOut:
+    community, p = own_community(tx, owner_id, community_id), participations.c
+    columns = (column for column in p if column is not p.point_id)
+    query = sa.select(*columns, points.c.point_id, points.c.direction).join_from(participations, points)
+    rows = tx.all(query.where(p.community_id == community_id))
+    return CommunityOut.model_validate(
+        community._asdict()
+        | {
+            "tariff": tariff_of(community),
+            "members": [row._asdict() for row in members_of(tx, community_id).values()],
+        }
+        | {
+            "participations": [
+                r._asdict() for r in sorted(rows, key=lambda r: (r.point_id, r.direction, r.first_day))
+            ]
+        }
+    )
+
+
+def list_communities(tx: Tx, owner_id: UUID, page: Page) -> list[CommunitySummary]:
+    query = sa.select(communities).where(communities.c.owner_id == owner_id)
+    return [
+        CommunitySummary.model_validate(r)
+        for r in stamps.read_page(tx, query, communities.c.created_at, page)
+    ]
+
+
+def _values(tx: Tx, owner_id: UUID, body: CommunityChange, community_id: UUID) -> dict[str, Any]:
+    c = communities.c
+    if tx.first(sa.select(c.id).where(c.owner_id == owner_id, c.name == body.name, c.id != community_id)):
+        raise Conflict(Fault(("name",), body.name, "is the name of another of your communities"))
+    values = {
+        name: value for name in CommunityChange.model_fields if (value := getattr(body, name)) is not None
+    }
+    if body.tariff:
+        prices.require_own(tx, owner_id, body.tariff)
+        values["tariff"] = body.tariff.model_dump_json(exclude_none=True)
+    return values
+
+
+def create(tx: Tx, owner_id: UUID, body: CommunityIn) -> CommunityOut:
+    meters.lock_owner(tx, owner_id)
+    first: dict[str, int] = {}
+    if faults := [
+        Fault(("members", i, "id"), member.id, "is listed twice")
+        for i, member in enumerate(body.members)
+        if first.setdefault(member.id, i) != i
+    ]:
+        raise BadInput(*faults)
+    community_id = uuid4()
+    row = {
+        "id": community_id,
+        "owner_id": owner_id,
+        "zone": body.zone,
+        "created_at": stamps.take(tx, [owner_id])[0],
+    }
+    tx.insert(communities, row | _values(tx, owner_id, body, community_id))
+    tx.insert(members, *(dict(member) | {"community_id": community_id} for member in body.members))
+    entries = [(("participations", i), entry) for i, entry in enumerate(body.participations)]
+    participation_service.add(tx, own_community(tx, owner_id, community_id), entries)
+    return get(tx, owner_id, community_id)
+
+
+def update(tx: Tx, community_id: UUID, **values: Any) -> None:
+    if values:
+        tx.change(communities.update().where(communities.c.id == community_id).values(values))
+
+
+def change(tx: Tx, owner_id: UUID, community_id: UUID, body: CommunityChange) -> CommunityOut:
+    own_community(tx, owner_id, community_id, lock=True)
+    update(tx, community_id, **_values(tx, owner_id, body, community_id))
+    meters.require_renewable(tx, owner_id)
+    return get(tx, owner_id, community_id)
+
+
+def delete(tx: Tx, owner_id: UUID, community_id: UUID) -> CommunityOut:
+    own_community(tx, owner_id, community_id, lock=True)
+    final = sa.select(billings.c.id).where(billings.c.status == BillingStatus.FINAL)
+    if tx.first(final.where(billings.c.community_id == community_id)):
+        raise Conflict("The community has final statements, which are kept for good.")
+    last_seen = get(tx, owner_id, community_id)
+    for table in (billings, participations, members):
+        tx.change(table.delete().where(table.c.community_id == community_id))
+    tx.change(communities.delete().where(communities.c.id == community_id))
+    return last_seen
+
+
+def put_member(tx: Tx, owner_id: UUID, community_id: UUID, body: MemberIn) -> CommunityOut:
+    own_community(tx, owner_id, community_id, lock=True)
+    same = members.update().where(members.c.community_id == community_id, members.c.id == body.id)
+    if not tx.change(same.values(body.model_dump(by_alias=False, exclude_none=True))):
+        tx.insert(members, dict(body) | {"community_id": community_id})
+    return get(tx, owner_id, community_id)
+
+
+def add_participation(tx: Tx, owner_id: UUID, community_id: UUID, body: ParticipationIn) -> CommunityOut:
+    participation_service.add(tx, own_community(tx, owner_id, community_id, lock=True), [((), body)])
+    return get(tx, owner_id, community_id)
+
+
+def end_participation(tx: Tx, owner_id: UUID, community_id: UUID, stretch: StretchIn) -> CommunityOut:
+    participation_service.remove(tx, own_community(tx, owner_id, community_id, lock=True), stretch)
+    return get(tx, owner_id, community_id)

@@ -1,0 +1,239 @@
+"""A manager's metering points, and uploading and reading their values."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+from uuid import UUID, uuid4
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import sqlalchemy as sa
+
+from app.accounts.tables import accounts
+from app.community.engine.keys import Kind
+from app.community.engine.timeline import day_of, step_of, steps_of, time_of
+from app.community.schemas.common import MAX_DAYS, Days, point_id
+from app.community.schemas.uploads import (
+    FileIn,
+    MeterFileIn,
+    PointChange,
+    PointOut,
+    PreviewOut,
+    StoredSeriesOut,
+    UploadOut,
+    ValuesOut,
+    ValuesQuery,
+)
+from app.community.services import blocks
+from app.community.tables import blocks as block_table
+from app.community.tables import communities, participations, points
+from app.core import stamps
+from app.core.database import Row, Tx, locked
+from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
+from app.core.jobs.calculation import Calculation, Progress, Task
+from app.core.wire import Page
+from app.formats.model import Direction, Quality, Reading, Series
+from app.formats.reading import read_file
+
+DIRECT_FILE_BYTES = 10_000_000  # a larger file becomes a job
+RENEWABLE_ONLY = (Kind.LOCAL, Kind.REGIONAL)
+PointKey = tuple[str, Direction]
+
+
+def lock_owner(tx: Tx, owner_id: UUID) -> None:
+    """One manager's writes run one after another."""
+    tx.one(locked(sa.select(accounts.c.id).where(accounts.c.id == owner_id)))
+
+
+def is_large(_tx: Tx, task: Task[Any]) -> bool:
+    return len(task.order.content) > DIRECT_FILE_BYTES
+
+
+def grid_operator_of(id_: str) -> str | None:
+    return id_[:8] if re.fullmatch(r"AT\d{6}[A-Z0-9]{25}", id_) else None
+
+
+def known_points(tx: Tx, owner_id: UUID) -> dict[PointKey, Row]:
+    return {
+        (r.point_id, r.direction): r for r in tx.all(sa.select(points).where(points.c.owner_id == owner_id))
+    }
+
+
+def ensure_points(tx: Tx, owner_id: UUID, keys: Iterable[PointKey]) -> dict[PointKey, Row]:
+    known = known_points(tx, owner_id)
+    if not (new := [key for key in dict.fromkeys(keys) if key not in known]):
+        return known
+    rows = [
+        {"id": uuid4(), "owner_id": owner_id, "point_id": id_, "direction": direction, "renewable": True}
+        | {"grid_operator_id": grid_operator_of(id_), "created_at": stamp}
+        for (id_, direction), stamp in zip(new, stamps.take(tx, [owner_id] * len(new)), strict=True)
+    ]
+    tx.insert(points, *rows)
+    return known_points(tx, owner_id)
+
+
+def direction_of(known: Any, id_: str, given: Direction | None, path: Path = ()) -> Direction | Fault:
+    """The given direction, or else the only one under which `known` holds the point."""
+    found = [given] if given else [direction for direction in Direction if (id_, direction) in known]
+    if len(found) == 1:
+        return found[0]
+    cause = "has values in both directions" if found else "is not known yet"
+    return Fault((*path, "direction"), None, f"is required (VERBRAUCH or ERZEUGUNG), since {id_} {cause}")
+
+
+def period_of(days: Days, zone: ZoneInfo, first_step: int | None, end_step: int | None) -> tuple[int, int]:
+    """The steps of the asked days; what is left open reaches as far as the values do."""
+    first_day, last_day = days.first_day, days.last_day
+    if first_step is not None and end_step is not None:
+        first_day, last_day = first_day or day_of(first_step, zone), last_day or day_of(end_step - 1, zone)
+    if first_day is None or last_day is None:
+        raise BadInput("There are no meter values yet. Upload some, or give von and bis.")
+    if last_day < first_day:
+        raise BadInput(
+            f"There are no meter values in the period, which would run from {first_day} to {last_day}."
+        )
+    if (last_day - first_day).days >= MAX_DAYS:
+        raise BadInput(
+            f"The period from {first_day} to {last_day} is longer than the limit of {MAX_DAYS} days."
+        )
+    return steps_of(first_day, last_day, zone)
+
+
+def _summary(series: Series) -> dict[str, Any]:
+    missing = int((series.quality == Quality.MISSING).sum())
+    return vars(series) | {
+        "end": series.end,
+        "count": len(series.quality) - missing,
+        "missing": missing,
+        "provisional": int((series.quality == Quality.PROVISIONAL).sum()),
+        "sum_kwh": round(float(np.nansum(series.values_kwh)), 6),
+    }
+
+
+def _preview(_tx: Tx, task: Task[FileIn], _progress: Progress) -> bytes:
+    reading = read_file(task.order.content, task.order.hints())
+    return PreviewOut.model_validate(
+        vars(reading) | {"series": list(map(_summary, reading.series))}
+    ).to_json()
+
+
+def _completed(tx: Tx, task: Task[MeterFileIn], _progress: Progress) -> Reading:
+    """The file's series, each with its point and direction."""
+    order, reading = task.order, read_file(task.order.content, task.order.hints())
+    if reading.members:
+        raise BadInput("The file is a member list, without values. Send it to POST /Gemeinschaften/Import.")
+    known, faults = known_points(tx, task.owner_id), []
+    completed: dict[PointKey, Series] = {}
+    ids, directions = {s.point_id for s in reading.series}, {s.direction for s in reading.series}
+    for name, given, stated in (
+        ("point_id", order.point_id, ids),
+        ("direction", order.direction, directions),
+    ):
+        if given and not {None, given} & stated:
+            faults.append(
+                Fault((name,), given, f"contradicts the file, which has {sorted(map(str, stated))[0]}")
+            )
+    for series in reading.series:
+        if not (id_ := point_id(series.point_id) if series.point_id else order.point_id):
+            faults.append(Fault(("point_id",), None, "is required, since the file names no metering point"))
+            if not (series.direction or order.direction):
+                faults.append(
+                    Fault(("direction",), None, "is required for a new point, since the file has none")
+                )
+        elif isinstance(direction := direction_of(known, id_, series.direction or order.direction), Fault):
+            faults.append(direction)
+        elif (id_, direction) in completed:
+            faults.append(Fault(("content",), None, f"has several series for {id_} and {direction}"))
+        else:
+            completed[id_, direction] = replace(series, point_id=id_, direction=direction)
+    if faults:
+        raise BadInput(*dict.fromkeys(faults))
+    return replace(reading, series=list(completed.values()))
+
+
+def store(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[StoredSeriesOut]:
+    """The caller holds the owner's lock."""
+    keys = [(series.point_id or "", Direction(series.direction or "")) for series in named]
+    known, stored = ensure_points(tx, owner_id, keys), []
+    for key, series in zip(keys, named, strict=True):
+        point, start, end = known[key], step_of(series.start), step_of(series.end)
+        counts = blocks.merge(tx, point.id, series)
+        if counts["added"]:
+            reach = {
+                "first_step": min(start, point.first_step or start),
+                "end_step": max(end, point.end_step or 0),
+            }
+            tx.change(points.update().where(points.c.id == point.id).values(reach))
+        stored.append(StoredSeriesOut.model_validate(_summary(series) | counts))
+    return stored
+
+
+def _upload(tx: Tx, task: Task[MeterFileIn], reading: Reading) -> bytes:
+    lock_owner(tx, task.owner_id)
+    series = store(tx, task.owner_id, reading.series)
+    return UploadOut(format=reading.format, warnings=reading.warnings, series=series).to_json()
+
+
+PREVIEW = Calculation("VORSCHAU", FileIn, is_large, _preview)
+UPLOAD = Calculation("LASTGANG", MeterFileIn, is_large, _completed, _upload)
+
+
+def _point_out(row: Row) -> PointOut:
+    reach = {"start": time_of(row.first_step), "end": time_of(row.end_step)} if row.end_step else {}
+    return PointOut.model_validate(row._asdict() | reach)
+
+
+def list_points(tx: Tx, owner_id: UUID, page: Page) -> list[PointOut]:
+    query = sa.select(points).where(points.c.owner_id == owner_id)
+    return list(map(_point_out, stamps.read_page(tx, query, points.c.created_at, page)))
+
+
+def _own_points(tx: Tx, owner_id: UUID, id_: str) -> dict[PointKey, Row]:
+    rows = tx.all(sa.select(points).where(points.c.owner_id == owner_id, points.c.point_id == id_))
+    if not rows:
+        raise NotFound("metering point", id_)
+    return {(row.point_id, row.direction): row for row in rows}
+
+
+def require_renewable(tx: Tx, owner_id: UUID) -> None:
+    offending = (
+        sa.select(points.c.point_id, communities.c.name)
+        .select_from(
+            participations.join(points).join(communities, communities.c.id == participations.c.community_id)
+        )
+        .where(points.c.owner_id == owner_id, points.c.direction == Direction.GENERATION, ~points.c.renewable)
+    )
+    if row := tx.first(offending.where(communities.c.kind.in_(RENEWABLE_ONLY))):
+        raise Conflict(
+            f"{row.name} is an EEG, which takes renewable energy only, but {row.point_id} is not renewable."
+        )
+
+
+def change_point(tx: Tx, owner_id: UUID, id_: str, body: PointChange) -> list[PointOut]:
+    lock_owner(tx, owner_id)
+    if values := body.model_dump(by_alias=False, exclude_none=True):
+        tx.change(
+            points.update().where(points.c.owner_id == owner_id, points.c.point_id == id_).values(values)
+        )
+        require_renewable(tx, owner_id)
+    return list(map(_point_out, _own_points(tx, owner_id, id_).values()))
+
+
+def read_values(tx: Tx, owner_id: UUID, query: ValuesQuery) -> ValuesOut:
+    own = _own_points(tx, owner_id, query.point_id)
+    if isinstance(direction := direction_of(own, query.point_id, query.direction), Fault):
+        raise BadInput(direction)
+    if not (point := own.get((query.point_id, direction))):
+        raise NotFound("metering point", f"{query.point_id} for {direction}")
+    start, end = period_of(query, ZoneInfo(query.zone), point.first_step, point.end_step)
+    which = block_table.c.point_id == point.id
+    parts = [
+        blocks.Block(tx, which, {point.id: 0}, number).cut(start, end)
+        for number in blocks.numbers(start, end)
+    ]
+    values, quality = (np.concatenate([part[i][0] for part in parts]) for i in (0, 1))
+    values[quality == Quality.MISSING] = np.nan
+    summary = _summary(Series(point.point_id, direction, time_of(start), values, quality))
+    marks = [f"L{mark}" if mark else None for mark in quality.tolist()]
+    return ValuesOut.model_validate(summary | {"values_kwh": values.tolist(), "qualities": marks})

@@ -1,0 +1,171 @@
+"""A run: a stored community's energy per member and in total, by quarter hour, day or month."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from app.community.engine.timeline import Floats, Ints, day_edges, rounded, time_of
+from app.community.model import Resolution
+from app.community.schemas.runs import BalanceOut, RunIn, RunOut
+from app.community.services import answers
+from app.community.services import scope as scope_service
+from app.community.services.communities import members_of
+from app.community.services.ordering import Ordering
+from app.community.services.scope import DIRECT_VALUES, Scope, Window
+from app.core.database import Tx
+from app.core.errors import BadInput, Fault
+from app.core.jobs.calculation import Calculation, Progress, Task
+from app.formats.model import Quality
+
+MAX_ROWS, _DIRECT_ROWS = 1_000_000, 100_000  # members × entries of the answer
+_CONSUMED: tuple[str, ...] = (
+    "consumption_kwh",
+    "share_kwh",
+    "cover_kwh",
+    "renewable_cover_kwh",
+    "grid_draw_kwh",
+)
+_PRODUCED: tuple[str, ...] = ("generation_kwh", "delivered_kwh", "surplus_kwh")
+
+
+@dataclass(frozen=True)
+class Balances:
+    total: BalanceOut
+    members: list[BalanceOut]
+    shared_everywhere_kwh: float
+
+
+def _bucket_sums(window: Window, points: Ints, cuts: Ints, side: str) -> dict[str, Floats]:
+    """For the points of one side, "consumers" or "producers": each figure summed between the cuts."""
+    sharing, quality = window.sharings[0], window.quality[points]
+    names, shared = _PRODUCED, [sharing.delivered]
+    if side == "consumers":
+        names, shared = _CONSUMED, [sharing.share, sharing.cover, sharing.cover * sharing.renewable_fraction]
+    parts = zip(names, (window.values[points], *shared, window.rest[points]), strict=True)
+    sums = {name: np.add.reduceat(values, cuts, axis=1) for name, values in parts}
+    nothing = np.zeros((len(points), len(cuts)))
+    for name, mark in (("missing", Quality.MISSING), ("provisional", Quality.PROVISIONAL)):
+        flags = quality == mark.value
+        sums[name] = np.add.reduceat(flags, cuts, axis=1, dtype=float) if flags.any() else nothing
+    valued = np.diff(cuts, append=window.end - window.start) - sums["missing"]
+    return sums | {side: nothing + 1, f"valued_{side}": valued}
+
+
+def _percent(part: Floats, whole: Floats) -> Floats:
+    return np.divide(100 * part, whole, out=np.full(part.shape, np.nan), where=whole > 0).round(4)
+
+
+def _figures(sums: dict[str, Floats]) -> dict[str, Floats]:
+    return {
+        **{name: rounded(sums[name]) for name in (*_CONSUMED, *_PRODUCED)},
+        **{name: sums[name].astype(np.int64) for name in ("missing", "provisional")},
+        "self_sufficiency_percent": _percent(sums["cover_kwh"], sums["consumption_kwh"]),
+        "self_consumption_percent": _percent(sums["delivered_kwh"], sums["generation_kwh"]),
+    }
+
+
+def _balances(sums: dict[str, Floats], with_course: bool) -> list[dict[str, Any]]:
+    totals = {
+        name: own.tolist() for name, own in _figures({n: own.sum(axis=1) for n, own in sums.items()}).items()
+    }
+    rows = [
+        {name: own[i] for name, own in totals.items() if own[i] == own[i]}
+        for i in range(len(totals["missing"]))
+    ]
+    if with_course:
+        figures = _figures(sums)
+        for side, names in (
+            ("consumers", (*_CONSUMED, "self_sufficiency_percent")),
+            ("producers", (*_PRODUCED, "self_consumption_percent")),
+        ):
+            for name in names:
+                figures[name][sums[f"valued_{side}"] == 0] = np.nan
+            for i in np.flatnonzero(sums[side].any(axis=1)).tolist():
+                rows[i].setdefault("course", {}).update({name: figures[name][i].tolist() for name in names})
+        for i, row in enumerate(rows):
+            row.setdefault("course", {}).update(
+                {name: figures[name][i].tolist() for name in ("missing", "provisional")}
+            )
+    return rows
+
+
+def balances(
+    tx: Tx,
+    scope: Scope,
+    ordering: Ordering,
+    progress: Progress,
+    edges: Ints | None = None,
+    member_id: str | None = None,
+) -> Balances:
+    """With `edges`, each balance has its course between them."""
+    terms, members = scope.terms[0], members_of(tx, scope.terms[0].row.id)
+    taking_part = set(terms.member_ids)
+    shown = {
+        id_: i for i, id_ in enumerate(m for m in members if m in taking_part and member_id in (None, m))
+    }
+    group_of = np.array(
+        [shown.get(id_, len(shown)) for id_ in terms.member_ids], np.int64
+    )  # the last: not shown
+    bounds = np.array([scope.start, scope.end]) if edges is None else edges
+    sums: dict[str, Floats] = defaultdict(lambda: np.zeros((len(shown) + 1, len(bounds) - 1)))
+    everywhere = 0.0
+    for window in scope.windows(tx, ordering, progress):
+        first = int(np.searchsorted(bounds, window.start, "right")) - 1
+        cuts = np.maximum(bounds[first : np.searchsorted(bounds, window.end)] - window.start, 0)
+        everywhere += sum(float(own.delivered.sum()) for own in window.sharings)
+        for side, rows in (("consumers", window.consumers), ("producers", window.producers)):
+            entries = (np.ones(len(rows)), (group_of[rows], np.arange(len(rows))))
+            groups = sparse.csr_array(entries, (len(shown) + 1, len(rows)))
+            for name, values in _bucket_sums(window, terms.points[rows], cuts, side).items():
+                sums[name][:, first : first + len(cuts)] += groups @ values
+    for own in sums.values():
+        own[-1] = own.sum(axis=0)
+    *each, total = _balances(sums, edges is not None)
+    if total["missing"]:
+        ordering.warnings[f"{total['missing']} values are missing. They take no part in the allocation."] = (
+            None
+        )
+    named = (
+        row | {"member_id": id_, "name": members[id_].name} for id_, row in zip(shown, each, strict=True)
+    )
+    return Balances(
+        BalanceOut.model_validate(total), list(map(BalanceOut.model_validate, named)), round(everywhere, 6)
+    )
+
+
+def _edges(scope: Scope, resolution: Resolution) -> Ints:
+    if resolution is Resolution.QUARTER_HOUR:
+        return np.arange(scope.start, scope.end + 1)
+    return day_edges(scope.start, scope.end, scope.zone, months=resolution is Resolution.MONTH)
+
+
+def _is_long(tx: Tx, task: Task[RunIn]) -> bool:
+    order, scope = task.order, scope_service.load(tx, task)
+    Ordering(order, scope.names)
+    member_ids = set(scope.terms[0].member_ids)
+    if order.member_id and order.member_id not in member_ids:
+        raise BadInput(Fault(("member_id",), order.member_id, "takes no part in this period"))
+    rows = (1 + (1 if order.member_id else len(member_ids))) * (len(_edges(scope, order.resolution)) - 1)
+    if rows > MAX_ROWS:
+        detail = f"gives {rows:,} rows, and the limit is {MAX_ROWS:,}: choose fewer days or one mitgliedId"
+        raise BadInput(Fault(("resolution",), order.resolution, detail))
+    return scope.size > DIRECT_VALUES or rows > _DIRECT_ROWS
+
+
+def run(tx: Tx, task: Task[RunIn], progress: Progress) -> tuple[RunOut, Scope]:
+    order, scope = task.order, scope_service.load(tx, task)
+    ordering, edges = Ordering(order, scope.names), _edges(scope, order.resolution)
+    result = balances(tx, scope, ordering, progress, edges, order.member_id)
+    own = {"resolution": order.resolution, "starts": [time_of(edge) for edge in edges[:-1].tolist()]}
+    return RunOut.model_validate(vars(result) | own | scope.period_fields() | ordering.fields()), scope
+
+
+def _compute(tx: Tx, task: Task[RunIn], progress: Progress) -> bytes:
+    result, scope = run(tx, task, progress)
+    return answers.written(result, task.format, scope.zone)
+
+
+RUN = Calculation("LAUF", RunIn, _is_long, _compute)

@@ -1,0 +1,101 @@
+"""The communities' tables. All belongs to one manager, whose account's row is the lock for it."""
+
+import sqlalchemy as sa
+
+from app.community.engine.keys import Distribution, Kind
+from app.community.model import BillingStatus
+from app.core.columns import UtcTime, choice, column, metadata, reference
+from app.formats.model import Direction
+
+points = sa.Table(
+    "metering_points",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("owner_id", "accounts"),
+    column("point_id", sa.Text),
+    column("direction", choice(Direction)),
+    column("grid_operator_id", sa.Text, nullable=True),
+    column("renewable", sa.Boolean),
+    column("first_step", sa.Integer, nullable=True),  # of its values
+    column("end_step", sa.Integer, nullable=True),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("owner_id", "point_id", "direction"),
+    sa.UniqueConstraint("owner_id", "created_at"),
+)
+
+# A point's 28 days to a row; `services/blocks.py` has the format.
+blocks = sa.Table(
+    "meter_blocks",
+    metadata,
+    reference("point_id", "metering_points", primary_key=True),
+    column("number", sa.Integer, primary_key=True),
+    column("energy", sa.LargeBinary),
+    column("quality", sa.LargeBinary),
+)
+
+communities = sa.Table(
+    "communities",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("owner_id", "accounts"),
+    column("name", sa.Text),
+    column("external_id", sa.Text, nullable=True),
+    column("kind", choice(Kind)),
+    column("distribution", choice(Distribution)),
+    column("zone", sa.Text),
+    column("tariff", sa.Text, nullable=True),  # as the API writes it
+    column("reported_until", sa.Date, nullable=True),  # the last day of its newest imported report
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("owner_id", "name"),
+    sa.UniqueConstraint("owner_id", "created_at"),
+)
+
+members = sa.Table(
+    "members",
+    metadata,
+    reference("community_id", "communities", primary_key=True),
+    column("id", sa.Text, primary_key=True),
+    column("name", sa.Text, nullable=True),
+    column("address", sa.Text, nullable=True),
+)
+
+participations = sa.Table(
+    "participations",
+    metadata,
+    reference("community_id", "communities", primary_key=True),
+    reference("point_id", "metering_points", primary_key=True, index=True),
+    column("first_day", sa.Date, primary_key=True),
+    column("last_day", sa.Date, nullable=True),
+    column("member_id", sa.Text),
+    column("factor_percent", sa.Integer),
+    column("key_percent", sa.Double, nullable=True),
+    column("priority", sa.Integer, nullable=True),
+    sa.ForeignKeyConstraint(["community_id", "member_id"], ["members.community_id", "members.id"]),
+)
+
+price_series = sa.Table(
+    "price_series",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("owner_id", "accounts"),
+    column("first_step", sa.Integer),
+    column("end_step", sa.Integer),
+    column("missing", sa.Integer),
+    column("created_at", UtcTime),
+    column("eur_per_mwh", sa.LargeBinary),  # little-endian float64 per quarter hour, NaN for a gap
+    sa.UniqueConstraint("owner_id", "created_at"),
+)
+
+# A trigger refuses to change or delete a final one.
+billings = sa.Table(
+    "billings",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("community_id", "communities"),
+    column("first_day", sa.Date),
+    column("last_day", sa.Date),
+    column("status", choice(BillingStatus)),
+    column("created_at", UtcTime),
+    column("document", sa.LargeBinary),  # all members' statements, as the API writes them
+    sa.UniqueConstraint("community_id", "created_at"),
+)

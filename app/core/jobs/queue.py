@@ -1,0 +1,160 @@
+"""The jobs' table. A job is claimed for a lease like a congestion, and its result is stored only once."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from enum import StrEnum
+from typing import Any
+from uuid import UUID, uuid4
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from app.core import stamps
+from app.core.columns import UtcTime, choice, column, metadata
+from app.core.database import Row, Tx, locked
+from app.core.errors import Conflict, NotFound, TooManyAttempts
+from app.core.jobs.calculation import Format, Task
+from app.core.wire import Page, Stamped, Uuid
+
+LEASE, KEPT_FOR = timedelta(seconds=6), timedelta(days=7)
+MAX_UNFINISHED = 10  # of one account
+
+
+class Status(StrEnum):
+    WAITING = "WARTEND"
+    RUNNING = "LAEUFT"
+    DONE = "ABGESCHLOSSEN"
+    FAILED = "FEHLGESCHLAGEN"
+    CANCELLED = "ABGEBROCHEN"
+
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    column("owner_id", sa.Uuid),
+    column("name", sa.Text),
+    column("format", choice(Format)),
+    column("status", choice(Status)),
+    column("percent", sa.Integer),
+    column("failure", sa.Text, nullable=True),
+    column("due_at", UtcTime, nullable=True, index=True),  # while it runs, the end of its lease
+    column("claim", sa.Uuid, nullable=True),
+    column("attempts", sa.Integer),
+    column("created_at", UtcTime),
+    sa.UniqueConstraint("owner_id", "created_at"),
+)
+# Apart from the job's row, which is rewritten every second.
+job_contents = sa.Table(
+    "job_contents",
+    metadata,
+    column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    column("content", sa.LargeBinary),  # the task, and then the result
+)
+_c = jobs.c
+
+
+class JobOut(Stamped):
+    id: Uuid = Field(alias="auftragUuid")
+    name: str = Field(alias="art", examples=["LAUF"])
+    status: Status
+    percent: int = Field(alias="fortschrittProzent", examples=[40])
+    failure: str | None = Field(None, alias="fehler", description="Why it is `FEHLGESCHLAGEN`")
+
+
+def job_in(answer: bytes) -> str | None:
+    """The job's id, if the answer is a `JobOut`."""
+    match = re.match(rb'{"creationTime":"[^"]*","auftragUuid":"([^"]*)"', answer)
+    return match[1].decode() if match else None
+
+
+@dataclass(frozen=True)
+class Claim:
+    job_id: UUID
+    token: UUID
+    name: str
+    attempt: int
+
+
+def enqueue(tx: Tx, name: str, task: Task[Any]) -> JobOut:
+    [stamp] = stamps.take(tx, [task.owner_id])
+    unfinished = sa.select(sa.func.count()).where(_c.owner_id == task.owner_id, _c.due_at.is_not(None))
+    if tx.scalar(unfinished) >= MAX_UNFINISHED:
+        raise TooManyAttempts(
+            f"The account has {MAX_UNFINISHED} unfinished jobs. Wait for one, or cancel one."
+        )
+    row = {"id": uuid4(), "owner_id": task.owner_id, "name": name, "format": task.format, "created_at": stamp}
+    row |= {"status": Status.WAITING, "percent": 0, "attempts": 0, "due_at": tx.now()}
+    tx.insert(jobs, row)
+    tx.insert(
+        job_contents, {"job_id": row["id"], "content": task.model_dump_json(exclude_unset=True).encode()}
+    )
+    return JobOut.model_validate(row)
+
+
+def own_job(tx: Tx, owner_id: UUID, job_id: UUID) -> Row:
+    row = tx.first(sa.select(jobs).where(_c.id == job_id, _c.owner_id == owner_id))
+    if row is None:
+        raise NotFound("job", job_id)
+    return row
+
+
+def list_jobs(tx: Tx, owner_id: UUID, page: Page) -> list[JobOut]:
+    rows = stamps.read_page(tx, sa.select(jobs).where(_c.owner_id == owner_id), _c.created_at, page)
+    return [JobOut.model_validate(row) for row in rows]
+
+
+def content_of(tx: Tx, job_id: UUID) -> bytes:
+    return tx.scalar(sa.select(job_contents.c.content).where(job_contents.c.job_id == job_id))
+
+
+def result_of(tx: Tx, job: Row) -> bytes:
+    if job.status is not Status.DONE:
+        raise Conflict(f"The job is {job.status}, and has no result. {job.failure or ''}".strip())
+    return content_of(tx, job.id)
+
+
+def cancel(tx: Tx, owner_id: UUID, job_id: UUID) -> JobOut:
+    own_job(tx, owner_id, job_id)
+    unfinished = jobs.update().where(_c.id == job_id, _c.due_at.is_not(None))
+    tx.change(unfinished.values(status=Status.CANCELLED, due_at=None, claim=None))
+    job = own_job(tx, owner_id, job_id)
+    if job.status is not Status.CANCELLED:
+        raise Conflict(f"The job is already {job.status}.")
+    return JobOut.model_validate(job)
+
+
+def any_due(tx: Tx) -> bool:
+    return tx.first(sa.select(_c.id).where(_c.due_at <= tx.now()).limit(1)) is not None
+
+
+def claim(tx: Tx) -> Claim | None:
+    row = tx.first(
+        locked(sa.select(jobs).where(_c.due_at <= tx.now()).order_by(_c.due_at).limit(1), skip=True)
+    )
+    if row is None:
+        return None
+    taken = Claim(row.id, uuid4(), row.name, row.attempts + 1)
+    lease = {"claim": taken.token, "attempts": taken.attempt, "due_at": tx.now() + LEASE}
+    tx.change(jobs.update().where(_c.id == row.id).values(status=Status.RUNNING, percent=0, **lease))
+    return taken
+
+
+def update(tx: Tx, claim: Claim, /, **values: Any) -> bool:
+    """Renew the lease and lock the job, if the claim still stands."""
+    mine = jobs.update().where(_c.id == claim.job_id, _c.claim == claim.token)
+    return bool(tx.change(mine.values({"due_at": tx.now() + LEASE} | values)))
+
+
+def fail(tx: Tx, claim: Claim, cause: str) -> None:
+    update(tx, claim, status=Status.FAILED, failure=cause, due_at=None, claim=None)
+
+
+def finish(tx: Tx, claim: Claim, result: bytes) -> None:
+    if update(tx, claim, status=Status.DONE, percent=100, due_at=None, claim=None):
+        tx.change(job_contents.update().where(job_contents.c.job_id == claim.job_id).values(content=result))
+
+
+def prune(tx: Tx) -> None:
+    tx.change(jobs.delete().where(_c.created_at < tx.now() - KEPT_FOR, _c.due_at.is_(None)))

@@ -1,0 +1,93 @@
+"""Runs one job at a time in a child process, where it cannot delay a deadline and can be stopped."""
+
+import logging
+import multiprocessing
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from app.core.database import OUTAGES, Database
+from app.core.errors import Refusal
+from app.core.jobs import queue
+from app.core.jobs.calculation import Calculation, Task
+from app.core.jobs.queue import Claim
+
+MAX_ATTEMPTS = 3
+log = logging.getLogger("vfh.jobs")
+
+
+def execute(database: Database, claim: Claim, calculation: Calculation[Any]) -> None:
+    """What the child process does."""
+    reported = 0.0
+
+    def progress(done: float) -> None:
+        nonlocal reported
+        if time.monotonic() - reported > 0.5:
+            reported = time.monotonic()
+            with database.write() as tx:
+                queue.update(tx, claim, percent=min(int(100 * done), 99))
+
+    try:
+        with database.read() as tx:
+            task_type = Task[calculation.order_type]  # type: ignore[name-defined]
+            task = task_type.model_validate_json(queue.content_of(tx, claim.job_id))
+            result = calculation.compute(tx, task, progress)
+        with database.write() as tx:
+            if queue.update(tx, claim):
+                queue.finish(tx, claim, calculation.store(tx, task, result) if calculation.store else result)
+    except OUTAGES:
+        raise  # the lease runs out, and it is tried again
+    except Exception as error:
+        if isinstance(error, Refusal):
+            cause = " ".join(fault.detail for fault in error.faults[:10])
+        else:
+            log.exception("Job %s failed", claim.job_id)
+            cause = f"The calculation failed ({type(error).__name__}); the worker's log has the details."
+        with database.write() as tx:
+            queue.fail(tx, claim, cause)
+
+
+def supervise(
+    database: Database, child: Callable[[Claim], None], limit_s: float, stop: threading.Event
+) -> None:
+    """Start `child` for each due job until `stop` is set. A job in hand then goes back to the queue."""
+    while not stop.wait(0.2):
+        try:
+            with database.read() as tx:
+                if not queue.any_due(tx):
+                    continue
+            with database.write() as tx:
+                claim = queue.claim(tx)
+                if claim and claim.attempt > MAX_ATTEMPTS:
+                    queue.fail(
+                        tx, claim, f"Its process ended {MAX_ATTEMPTS} times, perhaps for lack of memory."
+                    )
+                    continue
+            if claim:
+                _watch(database, child, claim, limit_s, stop)
+        except OUTAGES as error:
+            log.warning("The database did not answer: %s", error)
+            stop.wait(1)
+
+
+def _watch(
+    database: Database, child: Callable[[Claim], None], claim: Claim, limit_s: float, stop: threading.Event
+) -> None:
+    process = multiprocessing.get_context("spawn").Process(target=child, args=(claim,))
+    process.start()
+    until = time.monotonic() + limit_s
+    try:
+        while process.is_alive():
+            process.join(0.5)
+            with database.write() as tx:
+                if stop.is_set():
+                    back = {"status": queue.Status.WAITING, "attempts": claim.attempt - 1, "claim": None}
+                    queue.update(tx, claim, due_at=tx.now(), **back)
+                elif time.monotonic() > until:
+                    queue.fail(tx, claim, f"It took longer than the limit of {limit_s:g} s.")
+                if not queue.update(tx, claim):  # finished, cancelled or taken over
+                    return
+    finally:
+        process.kill()
+        process.join()

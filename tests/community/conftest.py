@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture
+def manager(world):
+    return world.operator.invite("GEMEINSCHAFT")

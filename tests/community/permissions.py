@@ -1,0 +1,91 @@
+"""The communities' rows of the table of every route against every role."""
+
+from app.community.schemas.allocation import EXAMPLE
+from tests.community.files import community, point, record, sample, taking_part, upload
+from tests.community.test_statements import FLAT, spot_prices
+
+MANAGERS = {"manager", "vnb", "neighbour", "other vnb"}
+ACCOUNTS = MANAGERS | {"bidder", "rival"}
+
+
+def rows(manager, expect):
+    """And the secrets that only the manager may see."""
+    upload(manager, "2026-06-01", {1: [1] * 96}, {9: [2] * 96})
+    path = community(manager, 1, 9, tarif=FLAT, name="Secret garden")
+    own, spare = path.split("/")[-1], community(manager, name="Spare").split("/")[-1]
+    billing, draft = (
+        manager.post(f"{path}/Abrechnungen", {"von": day, "bis": day})["abrechnungUuid"]
+        for day in ("2026-06-01", "2026-06-02")
+    )
+    done, waiting = (
+        manager.send("POST", f"{path}/Laeufe", json={}, headers={"Prefer": "respond-async"}).json()[
+            "auftragUuid"
+        ]
+        for _ in range(2)
+    )
+    prices = spot_prices(manager, [1] * 24)
+
+    def with_prices(party):
+        return {
+            "json": {
+                "name": party.id,
+                "typ": "GEA",
+                "verteilung": "STATISCH",
+                "tarif": FLAT | {"verbrauch": {"preisreiheUuid": prices}},
+            }
+        }
+
+    mine, my_job = expect("manager", hidden_from=MANAGERS), expect("manager", hidden_from=ACCOUNTS)
+    values, report = (
+        {"files": {"datei": record(2, "2026-06-01", [1])}},
+        {"files": {"datei": sample("eda-2022-autumn.xlsx")}},
+    )
+    price_file = {"files": {"datei": b"Zeit;EUR/MWh\n01.06.2026 00:00;1\n01.06.2026 01:00;2\n"}}
+    one, statement = (
+        "/Gemeinschaften/{gemeinschaftUuid}",
+        "/Gemeinschaften/{gemeinschaftUuid}/Abrechnungen/{abrechnungUuid}",
+    )
+    table = [
+        ("POST /Energiezuteilungen", (), {"json": EXAMPLE}, expect(ACCOUNTS)),
+        ("GET /Energiezuteilungen/Vorlage", (), {}, expect(ACCOUNTS)),
+        ("POST /Zuteilungspruefungen", (), report, expect(ACCOUNTS)),
+        ("POST /Lastgaenge/Vorschau", (), values, expect(ACCOUNTS)),
+        ("POST /Lastgaenge", (), values, expect(MANAGERS)),
+        ("GET /Lastgaenge", (), {"params": {"zaehlpunktId": point(1)}}, mine),
+        ("GET /Zaehlpunkte", (), {}, expect(MANAGERS)),
+        ("PATCH /Zaehlpunkte/{zaehlpunktId}", [point(1)], {"json": {"netzbetreiberId": "Secret grid"}}, mine),
+        ("POST /Boersenpreise", (), price_file, expect(MANAGERS)),
+        ("GET /Boersenpreise", (), {}, expect(MANAGERS)),
+        ("POST /Gemeinschaften", (), with_prices, mine),
+        ("POST /Gemeinschaften/Import", (), report | {"data": {"gemeinschaftUuid": own}}, mine),
+        ("GET /Gemeinschaften", (), {}, expect(MANAGERS)),
+        (f"GET {one}", [own], {}, mine),
+        (f"PATCH {one}", [own], {"json": {"typ": "BEG"}}, mine),
+        (f"DELETE {one}", [spare], {}, mine),
+        (f"POST {one}/Mitglieder", [own], {"json": {"mitgliedId": "1", "name": "Secret name"}}, mine),
+        (
+            f"POST {one}/Teilnahmen",
+            [own],
+            {"json": taking_part(1, "2027-01-01", teilnahmefaktorProzent=5)},
+            mine,
+        ),
+        (
+            f"DELETE {one}/Teilnahmen",
+            [own],
+            {"params": {"zaehlpunktId": point(1), "gueltigAb": "2028-01-01"}},
+            mine,
+        ),
+        (f"POST {one}/Laeufe", [own], {"json": {}}, mine),
+        (f"POST {one}/Vergleiche", [own], {"json": {"varianten": [{}]}}, mine),
+        (f"POST {one}/Vorschlaege", [own], {"json": {"von": "2026-06-01"}}, mine),
+        (f"POST {one}/Abrechnungen", [own], {"json": {"von": "2026-07-01", "bis": "2026-07-01"}}, mine),
+        (f"GET {one}/Abrechnungen", [own], {}, mine),
+        (f"GET {statement}", [own, billing], {}, mine),
+        (f"POST {statement}/Abschluss", [own, billing], {}, mine),
+        (f"DELETE {statement}", [own, draft], {}, mine),
+        ("GET /Auftraege", (), {}, expect(ACCOUNTS)),
+        ("GET /Auftraege/{auftragUuid}", [waiting], {}, my_job),
+        ("GET /Auftraege/{auftragUuid}/Ergebnis", [done], {}, my_job | {"manager": 409}),
+        ("DELETE /Auftraege/{auftragUuid}", [waiting], {}, my_job),
+    ]
+    return table, ["Secret garden", "Secret grid", "Secret name", own, billing, prices, waiting]

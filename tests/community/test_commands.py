@@ -1,0 +1,67 @@
+"""`vfh allocate` and `vfh audit`."""
+
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from app.cli import cli
+from app.community.schemas.allocation import EXAMPLE
+from app.community.services.workbooks import template
+from tests.community.files import SAMPLES, point, workbook
+
+TABLE = (
+    "Datum von;Datum bis;kWh\n01.06.2026 00:00;01.06.2026 00:15;{}\n01.06.2026 00:15;01.06.2026 00:30;{}\n"
+)
+
+
+@pytest.fixture
+def vfh(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return " ".join(result.output.split())
+
+    return run
+
+
+def test_audit_prints_the_deviations_and_writes_a_workbook(vfh, tmp_path):
+    output = vfh("audit", SAMPLES / "eda-2026-seven-wrong.xlsx", "-o", "audit.xlsx")
+    assert "7 of 288 quarter hours deviate" in output
+    assert point(1) in output
+    assert (
+        len(
+            {cell.value for cell in workbook((tmp_path / "audit.xlsx").read_bytes())["Abweichungen"]["A"][1:]}
+        )
+        == 7
+    )
+
+
+def test_allocate_takes_a_report(vfh, tmp_path):
+    assert "Total 330.992 63.984" in vfh("allocate", SAMPLES / "eda-2026-static.xlsx", "--output", "out.xlsx")
+    assert [path.name for path in tmp_path.iterdir()] == ["out.xlsx"]
+
+
+def test_allocate_takes_plain_meter_files(vfh, tmp_path):
+    for name, values in (("[flat]", (1, 3)), ("shop", (3, 1)), ("roof", (2, 8))):
+        (tmp_path / f"{name}.csv").write_text(TABLE.format(*values))
+    files = ("--consumption", "[flat].csv", "--consumption", "shop.csv", "--generation", "roof.csv")
+    assert "[flat] 4.000 3.500 0.500" in vfh("allocate", *files)
+    assert "[flat] 4.000 4.000 0.000" in vfh("allocate", *files, "--key", "statisch")
+    assert "--consumption FILE" in vfh("allocate", "shop.csv", "roof.csv", code=1)
+
+
+def test_allocate_takes_a_request_or_the_template(vfh, tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(EXAMPLE))
+    (tmp_path / "template.xlsx").write_bytes(template())
+    assert "Sonnenhof Haus 1 1.020 0.700" in vfh("allocate", "request.json")
+    assert vfh("allocate", "template.xlsx") == vfh("allocate", "request.json")
+
+
+def test_a_bad_file_gets_a_plain_message(vfh, tmp_path):
+    (tmp_path / "empty.csv").touch()
+    for command in ("allocate", "audit"):
+        assert vfh(command, "empty.csv", code=1) == "vfh: empty.csv: The file is empty."
+        assert vfh(command, "absent.csv", code=1) == "vfh: absent.csv: No such file or directory"
