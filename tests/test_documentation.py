@@ -59,6 +59,25 @@ def test_the_walk_in_curl_reaches_a_result(tmp_path, database_url):
     assert (congestion["kostenEuro"], congestion["vollstaendigBehoben"]) == ("14.410385", True)
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_managers_two_calls_in_curl_give_a_page(world, tmp_path):
+    [block] = re.findall(
+        r"```bash\n(.*?)```", (ROOT / "docs/communities.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    shutil.copy(ROOT / "app/demo/data/eda-report.xlsx", tmp_path / "report.xlsx")
+    settings = {
+        "VFH": str(world.http.base_url),
+        "MANAGER": ":".join(world.operator.invite("GEMEINSCHAFT").auth),
+    }
+    subprocess.run(
+        ["bash", "-euc", block],
+        env=os.environ | settings | {"no_proxy": "127.0.0.1"},
+        cwd=tmp_path,
+        check=True,
+    )
+    assert (tmp_path / "statements.html").read_text(encoding="utf-8").count("Abrechnung (Entwurf)") == 6
+
+
 class Swagger:
     """Uses the page as its introduction says: the examples as they are, with their UUIDs replaced."""
 
