@@ -1,15 +1,18 @@
 """Bad input gets a 400 or 409 that names the cause, never a 500, and stores nothing."""
 
 import copy
+import itertools
 import json
 from datetime import timedelta
 
 import pytest
 
+from app.community.schemas import allocation, tariffs
 from app.core.clock import iso
 from app.demo.cases import GridCase
 from app.demo.client import forwarding_body, new_credentials
 from tests import simbench
+from tests.community import files
 from tests.world import QUARTER, fix, flex, grid, over, pairs, refused, span, voltages
 
 JSON = {"Content-Type": "application/json"}
@@ -261,3 +264,37 @@ def test_real_grid_data_in_wrong_units_is_refused(world):
     for node in body[V][0]["knotenspannungen"]:
         node["spannungVolt"] /= 1000
     refused(post(case.vnb, "/NetzengpassDaten", body), 400, "no solution")
+
+
+@pytest.mark.parametrize("kind", ["allocation", "community", "comparison", "billing"])
+def test_no_value_in_any_field_of_the_communities_causes_a_500(world, kind):
+    manager = world.operator.invite("GEMEINSCHAFT")
+    files.upload(manager, "2026-06-01", {1: [1]}, {9: [2]})
+    path, days = files.community(manager, 1, 9), {"von": "2026-06-01", "bis": "2026-06-01"}
+    terms = {"zaehlpunktId": files.point(1), "teilnahmefaktorProzent": 0, "anteilProzent": 5, "prioritaet": 1}
+    window = {"von": "10:00", "bis": "12:00", "wochentage": [1], "euroProKwh": 1}
+    new = {"name": "N", "typ": "BEG", "verteilung": "STATISCH", "zeitzone": "Europe/Berlin"}
+    new |= {
+        "mitglieder": [{"mitgliedId": "1", "anschrift": "A"}],
+        "teilnahmen": [terms | {"gueltigAb": "2026-01-01"}],
+    }
+    variant = {"verfahren": "OHNE_PRIORITAET", "seed": 1, "teilnahmen": [terms]}
+    route, body = {
+        "allocation": ("/Energiezuteilungen?format=xlsx", allocation.EXAMPLE),
+        "community": ("/Gemeinschaften", new),
+        "comparison": (f"{path}/Vergleiche", days | {"varianten": [variant]}),
+        "billing": (
+            f"{path}/Abrechnungen?format=html",
+            days | {"tarif": tariffs.EXAMPLE | {"erzeugung": {"zeitfenster": [window]}}},
+        ),
+    }[kind]
+    statuses = set()
+    for i, (place, value) in enumerate(
+        itertools.product(places(body), [*HOSTILE, "9999-12-31", "2199-12-31"])
+    ):
+        response = post(
+            manager, route, changed(body | {"name": str(i)} if "name" in body else body, place, value)
+        )
+        assert response.status_code in (200, 400, 409), (place, value, response.text)
+        statuses.add(response.status_code)
+    assert statuses >= {200, 400}

@@ -97,13 +97,15 @@ class Swagger:
             expect(dialog.get_by_role("button", name="Remove authorization")).to_be_visible()
         dialog.locator("button.close-modal").click()
 
-    def execute(self, operation, wait=False, **uuids):
+    def execute(self, operation, wait=False, file=None, **uuids):
         block = self.page.locator(f".opblock[id$='-{operation}']")
         block.locator(".opblock-summary-control").click()
         if uuids:
             editor = block.locator("textarea.body-param__text")
             expect(editor).to_have_value(re.compile(next(iter(uuids))))
             editor.fill(json.dumps(json.loads(editor.input_value()) | uuids))
+        if file:
+            block.locator("input[type=file]").set_input_files(file)
         if wait:
             block.locator("tr[data-param-name=wait] input").fill("30")
         with self.page.expect_response(lambda response: response.request.resource_type == "fetch") as answer:
@@ -147,6 +149,11 @@ def test_a_newcomer_gets_from_an_invitation_to_a_result_in_swagger_ui(tmp_path, 
         ui.authorize(login=vnb)
         ui.execute("judge", clearingUuid=ui.execute("list_clearings", wait=True)[0]["clearingUuid"])
         [result] = ui.execute("list_results", wait=True)
+        imported = ui.execute("import_community", file=ROOT / "app/demo/data/eda-report.xlsx")
 
     assert sum(entry["deltaPWatt"] for entry in result["ausschreibungsErgebnisEintraege"]) == -530_000
+    assert (imported["gemeinschaft"]["name"], imported["gemeinschaft"]["typ"]) == (
+        "Gemeinschaft 1",
+        "EEG_REGIONAL",
+    )
     assert [url for url in urls if not url.startswith((server.url, "data:"))] == errors == []

@@ -162,6 +162,7 @@ def test_the_template_goes_in_and_a_workbook_comes_out(manager):
         book[sheet][cell] = "=1+1"
         book[sheet][cell].data_type = "s"
     book["Gemeinschaften"]["C2"], book["Teilnahmen"]["D2"], book["Teilnahmen"]["D3"] = "statisch", "75 %", 25
+    book["Teilnahmen"]["G1"] = "Bemerkung"
     book["Werte"].insert_rows(1, 2)
     answer = workbook(send_file(manager, PATH, saved(book)).content)
     assert [cell.value for cell in answer["Viertelstunden"][3][:3]] == [
@@ -182,6 +183,8 @@ def test_the_template_goes_in_and_a_workbook_comes_out(manager):
         ("Werte", "D1", "Keller", ["Dach"]),
         ("Teilnahmen", "C3", 120, ["Teilnahmen", "row 3", "teilnahmefaktorProzent"]),
         ("Teilnahmen", "B4", "Keller", ["Teilnahmen", "row 4", "Keller"]),
+        ("Teilnahmen", "D1", "Anteil %", ["Teilnahmen", "column 4", "anteilProzent"]),
+        ("Einstellungen", "A2", "egal", ["Einstellungen", "row 2", "VERTEILT"]),
         ("Zaehlpunkte", "B2", "hin", ["Zaehlpunkte", "row 2", "VERBRAUCH"]),
     ],
 )

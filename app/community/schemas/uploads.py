@@ -1,9 +1,9 @@
 """Uploaded files, and what is read from them."""
 
-from typing import Literal
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from app.community.schemas.common import EXAMPLE_POINT, CommunityKind, Days, Kwh, KwhSeries, PointId, Zone
 from app.core.wire import FileContent, In, Name, Out, SpanOut, Stamped, Time, Uuid
@@ -21,6 +21,13 @@ class FileIn(In):
     stamps: Literal["BEGINN", "ENDE"] | None = Field(None, alias="zeitstempel")
     date_order: Literal["TAG_MONAT", "MONAT_TAG"] | None = Field(None, alias="datumsfolge")
     decimal_mark: Literal[",", "."] | None = Field(None, alias="dezimalzeichen")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_absent(cls, form: Any) -> Any:
+        return (
+            {name: value for name, value in form.items() if value != ""} if isinstance(form, dict) else form
+        )
 
     def hints(self, price_area: str | None = None) -> Hints:
         return Hints(

@@ -64,6 +64,10 @@ def ensure_points(tx: Tx, owner_id: UUID, keys: Iterable[PointKey]) -> dict[Poin
     known = known_points(tx, owner_id)
     if not (new := [key for key in dict.fromkeys(keys) if key not in known]):
         return known
+    if odd := next((id_ for id_, _ in new if len(id_) > 100 or not id_.isprintable()), None):
+        raise BadInput(
+            f"The metering point {odd[:100]!r} has control characters, or more than 100 characters."
+        )
     rows = [
         {"id": uuid4(), "owner_id": owner_id, "point_id": id_, "direction": direction, "renewable": True}
         | {"grid_operator_id": grid_operator_of(id_), "created_at": stamp}

@@ -1,6 +1,7 @@
 """An allocation's request as a workbook: the template, and reading a filled-in one."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -82,10 +83,9 @@ def _entries(rows: Rows, columns: tuple[str, ...]) -> Iterator[tuple[int, dict[s
     header, body = _below_header(rows, columns[0])
     names = {fold(name): name for name in columns}
     for column, title in enumerate(header, 1):
-        if text_of(title) and fold(title) not in names:
-            raise UnreadableFile(
-                f"The title {shown(title)} of column {column} is none of {', '.join(columns)}."
-            )
+        # A column of remarks is passed over, but a mistyped title would lose its values.
+        if fold(title) not in names and (near := get_close_matches(fold(title), names, 1, 0.5)):
+            raise UnreadableFile(f"Column {column} has the title {shown(title)}. Is it {names[near[0]]}?")
     for number, row in body:
         cells = (
             (names.get(fold(title)), column, cell)
@@ -157,7 +157,8 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
         raise UnreadableFile(
             f"The point {shown(odd[0])} needs both a row in Zaehlpunkte and a column in {_VALUES}."
         )
-    settings = tables["Einstellungen"][0][1] if tables["Einstellungen"] else {}
+    number, settings = tables["Einstellungen"][0] if tables["Einstellungen"] else (2, {})
+    places |= {(name,): f"'Einstellungen', row {number}" for name in _COLUMNS["Einstellungen"]}
     result = _allocated(
         settings | {"startzeit": start, "zaehlpunkte": points, "gemeinschaften": communities}, places
     )
@@ -173,7 +174,7 @@ def _allocated(request: dict[str, Any], places: dict[Path, str]) -> AllocationOu
 
     def located(path: Path, cause: str) -> str:
         own = tuple(wire.get(step, step) if isinstance(step, str) else step for step in path)
-        where = places.get(own[:4]) or places.get(own[:2])
+        where = places.get(own[:4]) or places.get(own[:2]) or places.get(own[:1])
         return f"Sheet {where}: {cause}" if where else cause
 
     try:

@@ -77,6 +77,14 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
         responses[code] = {"description": " ".join(filter(None, causes)), "content": {MEDIA_TYPE: content}}
 
 
+def _leave_optional_empty(form: dict[str, Any]) -> None:
+    """Swagger UI would fill each optional field with a sample, and send it along with the file."""
+    for name, field in form["properties"].items():
+        if name not in form["required"]:
+            [own] = [choice for choice in field.pop("anyOf") if choice.get("type") != "null"]
+            field |= {key: value for key, value in own.items() if key != "examples"} | {"default": ""}
+
+
 def install(app: FastAPI) -> None:
     generate = app.openapi
 
@@ -88,6 +96,9 @@ def install(app: FastAPI) -> None:
         del schemas["HTTPValidationError"], schemas["ValidationError"]
         problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
         schemas |= problem.pop("$defs") | {"Problem": problem}
+        for schema in schemas.values():
+            if any(field.get("format") == "binary" for field in schema.get("properties", {}).values()):
+                _leave_optional_empty(schema)
         document["components"]["securitySchemes"] = _SCHEMES
         document["security"] = [{name: []} for name in _SCHEMES]
         for path in document["paths"].values():
