@@ -84,7 +84,7 @@ def audit(path: Path, output: Path | None, form: dict[str, Any]) -> None:
             t.direction,
             t.first_day,
             t.last_day,
-            t.factor_percent,
+            "" if t.factor_percent is None else t.factor_percent,
             "" if t.key_percent is None else f"{t.key_percent:.4f}",
         )
         for t in result.terms

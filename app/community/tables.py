@@ -3,8 +3,9 @@
 import sqlalchemy as sa
 
 from app.community.engine.keys import Distribution, Kind
+from app.community.engine.periods import Earlier
 from app.community.model import BillingStatus
-from app.core.columns import UtcTime, choice, column, metadata, reference
+from app.core.columns import Document, UtcTime, choice, column, metadata, reference
 from app.formats.model import Direction
 
 points = sa.Table(
@@ -16,6 +17,7 @@ points = sa.Table(
     column("direction", choice(Direction)),
     column("grid_operator_id", sa.Text, nullable=True),
     column("renewable", sa.Boolean),
+    column("reported_name", sa.Text, nullable=True),  # in the newest report; a new one shows a new holder
     column("first_step", sa.Integer, nullable=True),  # of its values
     column("end_step", sa.Integer, nullable=True),
     column("created_at", UtcTime),
@@ -42,6 +44,7 @@ communities = sa.Table(
     column("external_id", sa.Text, nullable=True),
     column("kind", choice(Kind)),
     column("distribution", choice(Distribution)),
+    column("earlier", Document(list[Earlier])),  # the distributions before the current one, oldest first
     column("zone", sa.Text),
     column("tariff", sa.Text, nullable=True),  # as the API writes it
     column("reported_until", sa.Date, nullable=True),  # the last day of its newest imported report

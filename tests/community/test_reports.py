@@ -141,7 +141,7 @@ def test_a_file_that_does_not_fit_changes_nothing(world, manager):
     refused(send_file(manager, "/Zuteilungspruefungen", sample("mscons-autumn.txt")), 400, "EDA report")
     refused(send_file(manager, "/Lastgaenge", sample("member-list.xml")), 400, "/Gemeinschaften/Import")
     refused(
-        send_file(manager, "/Gemeinschaften/Import", sample("eda-2026-dynamic.xlsx"), name="Another"),
+        send_file(manager, "/Gemeinschaften/Import", sample("eda-2026-seven-wrong.xlsx"), name="Another"),
         409,
         "more than 100",
     )

@@ -169,6 +169,14 @@ def test_a_final_statement_never_changes_and_a_correction_shows_the_difference(w
         tx.change(sa.text("UPDATE billings SET status = 'DRAFT'"))
 
 
+def test_a_stale_draft_stays_a_draft_and_the_next_one_begins_after_the_final_days(manager, path):
+    stale = manager.post(path, {"bis": DAY})
+    upload(manager, DAY, {1: [0.5]})
+    refused(manager.send("POST", f"{path}/{stale['abrechnungUuid']}/Abschluss"), 409, "have changed")
+    manager.call("POST", f"{path}/{manager.post(path, {'bis': DAY})['abrechnungUuid']}/Abschluss")
+    assert manager.post(path, {})["von"] == "2026-06-02"
+
+
 def test_an_overlapping_draft_cannot_become_final_too(manager, path):
     both, first = manager.post(path, {}), manager.post(path, {"bis": DAY})
     manager.call("POST", f"{path}/{first['abrechnungUuid']}/Abschluss")

@@ -14,7 +14,7 @@ from app.community.engine.timeline import Flags, Floats, Ints, rounded
 
 TOLERANCE_KWH = 1e-5
 _NOISE_KWH = 1e-9
-_MAX_CHANGES = 12  # different keys or factors of one point in one report
+_STEADY = 0.9  # of a day's quarter hours
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Reported:
     produces: Flags
     areas: Ints
     day_edges: Ints  # indexes, from 0 to the end
+    days_before_factors: int  # on the first days of an old report, every factor is 100 %
     measured: Floats
     factored: Floats
     share: Floats
@@ -36,7 +37,7 @@ class Reported:
 class Finding:
     distribution: Distribution
     two_stage: bool
-    factor_percent: Floats  # points × days
+    factor_percent: Floats  # points × days; NaN where the values cannot show it
     key_percent: Floats | None  # points × days
     expected: dict[str, Floats]  # by the name of a field of `Reported`
 
@@ -52,32 +53,39 @@ def deviates(gap: Floats) -> Flags:
 def _daily_ratio(part: Floats, whole: Floats, edges: Ints, decimals: int, *, snap: bool = False) -> Floats:
     """Per day the steady ratio of one series to another; NaN if no day shows one.
 
-    The day with the largest values gives a ratio most exactly. It stands for every day that it mostly
-    explains, and the other days are looked at in the same way. So single wrong values move no ratio.
+    A ratio counts if it explains nearly all of some day. Each day then takes the one that fits it best, so a
+    stretch of wrong values is not mistaken for a new ratio. Days with large values go first: they are exact.
     """
     telling = (whole > 0) & ~np.isnan(part)
     counts = np.add.reduceat(telling, edges[:-1], dtype=int)
     weight = np.add.reduceat(np.where(telling, whole, 0), edges[:-1])
-    ratios, unexplained = np.full(len(counts), np.nan), counts > 0
-    for _ in range(_MAX_CHANGES):
-        if not unexplained.any():
-            break
-        day = int(np.where(unexplained, weight, -1).argmax())
+    ratios, fits, doubtful = np.full(len(counts), np.nan), np.zeros(len(counts), int), []
+
+    def fit(found: float, steps: Ints | slice) -> Flags:
+        return telling[steps] & (np.abs(part[steps] - found * whole[steps]) <= 3e-6)
+
+    def adopt(found: float) -> None:
+        fitting = np.add.reduceat(fit(found, slice(None)), edges[:-1], dtype=int)
+        better = (fitting > fits) & (fits < _STEADY * counts)
+        ratios[better], fits[better] = found, fitting[better]
+
+    for day in np.argsort(-weight, kind="stable")[: np.count_nonzero(counts)]:
+        if fits[day] >= _STEADY * counts[day]:
+            continue
         steps = edges[day] + np.flatnonzero(telling[edges[day] : edges[day + 1]])
-        steps = steps[whole[steps] >= np.median(whole[steps])]
-        found = float(np.median(part[steps] / whole[steps]))
-        if snap or abs(round(found, decimals) - found) * whole[steps].min() <= 1e-6:
+        large = steps[whole[steps] >= np.median(whole[steps])]
+        found = float(np.median(part[large] / whole[large]))
+        if snap or abs(round(found, decimals) - found) * whole[large].min() <= 1e-6:
             found = round(found, decimals)
-        fitting = np.add.reduceat(telling & (np.abs(part - found * whole) <= 3e-6), edges[:-1], dtype=int)
-        explained = unexplained & (2 * fitting > counts)
-        ratios[explained] = found
-        unexplained &= ~explained
-        unexplained[day] = False
-    known = np.flatnonzero(~np.isnan(ratios))
-    if not len(known):
-        return np.full(
-            len(counts), float(np.median(part[telling] / whole[telling])) if telling.any() else np.nan
-        )
+        if len(steps) >= 4 and fit(found, steps).mean() >= _STEADY:
+            adopt(found)
+        else:
+            doubtful.append(found)
+    if not fits.any():
+        if not doubtful:
+            return ratios
+        return np.full(len(counts), max(doubtful[:10], key=lambda found: int(fit(found, slice(None)).sum())))
+    known = np.flatnonzero(fits)
     return ratios[known[np.maximum(np.searchsorted(known, np.arange(len(counts)), "right") - 1, 0)]]
 
 
@@ -137,9 +145,9 @@ def _expected(
 def audit(reported: Reported) -> Finding:
     """The reading of the report that leaves the fewest values unexplained; of equals, the simplest."""
     edges, measured = reported.day_edges, reported.measured
-    factors = np.nan_to_num(_daily_ratios(reported.factored, measured, edges, 2, snap=True), nan=1)
-    factors = factors.round(2).clip(0, 1)
-    exact = measured * np.repeat(factors, np.diff(edges), axis=1)
+    factors = _daily_ratios(reported.factored, measured, edges, 2, snap=True).clip(0, 1)
+    factors[:, : reported.days_before_factors] = 1
+    exact = measured * np.repeat(np.nan_to_num(factors, nan=1), np.diff(edges), axis=1)
     entering = np.nan_to_num(np.where(np.isnan(reported.factored), exact, reported.factored))
     fixed = {"factored": exact, "renewable_cover": np.minimum(reported.renewable_cover, reported.cover)}
     # An operator may compute from factored values before it rounds them for the report.
@@ -163,7 +171,10 @@ def audit(reported: Reported) -> Finding:
             wrong = sum(int(deviates(gap).sum()) for gap in finding.gaps(reported).values())
             if wrong < fewest:
                 best, fewest = finding, wrong
-        if not fewest:
+        # With several consumers, no static key can pass for the dynamic one in most quarter hours.
+        if not fewest or (
+            keys is None and (~reported.produces).sum() > 1 and fewest < 0.1 * (reported.share > 0).sum()
+        ):
             break
     assert best is not None
     return best

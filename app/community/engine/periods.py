@@ -1,9 +1,10 @@
-"""A point's dated participations in one community."""
+"""What holds on which days: a point's participations in one community, and the community's distribution."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+from app.community.engine.keys import Distribution
 from app.community.engine.timeline import DAY
 
 
@@ -41,3 +42,34 @@ def overlaid(periods: Iterable[Period], new: Period) -> list[Period]:
         else:
             merged.append(period)
     return merged
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """A distribution that held until a day."""
+
+    last_day: date
+    distribution: Distribution
+
+
+def distribution_on(day: date, earlier: Sequence[Earlier], current: Distribution) -> Distribution:
+    return next((entry.distribution for entry in earlier if day <= entry.last_day), current)
+
+
+def redistributed(
+    earlier: Sequence[Earlier],
+    current: Distribution,
+    first_day: date,
+    last_day: date | None,
+    new: Distribution,
+) -> tuple[list[Earlier], Distribution]:
+    """The same pair, with `new` on these days."""
+    entries = [entry for entry in earlier if entry.last_day < first_day - DAY]
+    entries.append(Earlier(first_day - DAY, distribution_on(first_day - DAY, earlier, current)))
+    if last_day:
+        entries += [Earlier(last_day, new), *(entry for entry in earlier if entry.last_day > last_day)]
+    current = current if last_day else new
+    following = [*(entry.distribution for entry in entries[1:]), current]
+    return [
+        entry for entry, after in zip(entries, following, strict=True) if entry.distribution is not after
+    ], current

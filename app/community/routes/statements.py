@@ -69,15 +69,17 @@ def get_billing(
     _ONE + "/Abschluss",
     summary="Make statements final",
     response_model=BillingOut,
-    responses=_NOT_OWN | errors(e409="Values are missing or provisional, or the days are already final."),
+    responses=_NOT_OWN | errors(e409="Values are missing, provisional or changed, or the days are final."),
 )
 def close_billing(
     call: AsManager, community_id: CommunityId, billing_id: BillingId, body: ClosingIn | None = None
 ) -> Response:
     """The draft becomes final just as it is, and never changes again."""
     body = body or ClosingIn.model_validate({})
-    return call.create(
-        body, lambda tx: billings.close(tx, call.owner_id, community_id, billing_id, body.despite_gaps)
+    return call.create_planned(
+        body,
+        lambda tx: billings.require_current(tx, call.owner_id, community_id, billing_id),
+        lambda tx, _: billings.close(tx, call.owner_id, community_id, billing_id, body.despite_gaps),
     )
 
 

@@ -38,7 +38,9 @@ class TermsOut(Out):
     direction: Direction = Field(alias="richtung")
     first_day: Day = Field(alias="gueltigAb")
     last_day: Day = Field(alias="gueltigBis")
-    factor_percent: int = Field(alias="teilnahmefaktorProzent", examples=[100])
+    factor_percent: int | None = Field(
+        None, alias="teilnahmefaktorProzent", description="Absent if no value shows it", examples=[100]
+    )
     key_percent: float | None = Field(None, alias="anteilProzent")
 
 

@@ -69,10 +69,7 @@ class ParticipationIn(StretchIn):
     priority: Priority | None = Field(None, alias="prioritaet")
 
 
-class CommunityChange(In):
-    """What is left out keeps its value. A change counts for every period that is computed from now on."""
-
-    model_config = example({"tarif": tariffs.EXAMPLE})
+class CommunityFields(In):
     ignored = frozenset({"gemeinschaftUuid"})
 
     name: Name | None = None
@@ -84,7 +81,19 @@ class CommunityChange(In):
     tariff: Tariff | None = Field(None, alias="tarif")
 
 
-class CommunityIn(CommunityChange):
+class CommunityChange(CommunityFields):
+    """What is left out keeps its value."""
+
+    model_config = example({"tarif": tariffs.EXAMPLE})
+
+    distribution_since: Day | None = Field(
+        None,
+        alias="verteilungAb",
+        description="The first day of `verteilung`; by default it holds for all days",
+    )
+
+
+class CommunityIn(CommunityFields):
     model_config = example(
         {"name": "Sonnenhof", "typ": "EEG_LOKAL", "verteilung": "DYNAMISCH", "teilnahmen": [_PARTICIPATION]}
     )
@@ -123,7 +132,13 @@ class CommunitySummary(Stamped):
     zone: str = Field(alias="zeitzone", examples=["Europe/Vienna"])
 
 
+class EarlierOut(Out):
+    last_day: Day = Field(alias="gueltigBis")
+    distribution: Distribution = Field(alias="verteilung")
+
+
 class CommunityOut(CommunitySummary):
+    earlier: list[EarlierOut] = Field(alias="fruehereVerteilungen", description="Oldest first")
     tariff: Tariff | None = Field(None, alias="tarif")
     members: list[MemberOut] = Field(alias="mitglieder")
     participations: list[ParticipationOut] = Field(alias="teilnahmen")

@@ -16,6 +16,8 @@ LineKind = Literal["EIGENDECKUNG", "LIEFERUNG", "GRUNDGEBUEHR", "GEBUEHR", "UMSA
 
 
 class BillingIn(Days):
+    """By default the days with values that are not billed yet; if there are none, the last billed ones."""
+
     model_config = example({"von": "2026-06-01", "bis": "2026-06-30", "tarif": tariffs.EXAMPLE})
 
     tariff: Tariff | None = Field(None, alias="tarif", description="By default the community's")

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from app.community.engine import audit as engine
-from app.community.engine.timeline import Floats, day_edges, day_of, rounded, step_of, time_of
+from app.community.engine.timeline import Floats, day_edges, day_of, midnight, rounded, step_of, time_of
 from app.community.schemas.audit import (
     MAX_DEVIATIONS,
     QUANTITIES,
@@ -26,6 +27,7 @@ from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats.model import Direction, Reading, Report
 from app.formats.reading import read_file
 
+_FACTORS_SINCE = date(2024, 4, 8)
 _COLUMNS = ("measured", "factored", "share", "cover", "renewable_cover", "surplus")
 
 
@@ -47,7 +49,8 @@ class _Audit:
             keys = [None] * len(days)
             if finding.key_percent is not None and point.direction is Direction.CONSUMPTION:
                 keys = finding.key_percent[i].round(10).clip(0, 100).tolist()
-            daily = zip(days, finding.factor_percent[i].astype(int).tolist(), keys, strict=True)
+            factors = [None if np.isnan(factor) else int(factor) for factor in finding.factor_percent[i]]
+            daily = zip(days, factors, keys, strict=True)
             active = (entry for entry in daily if first_day <= entry[0] <= (point.last_day or entry[0]))
             for (factor, key), stretch in groupby(active, lambda entry: entry[1:]):
                 own = [entry[0] for entry in stretch]
@@ -85,10 +88,16 @@ def _reported(report: Report, zone: ZoneInfo) -> engine.Reported:
         rows = (getattr(point, f"{name}_kwh") for point in report.points)
         columns[name] = np.array([nothing if row is None else row for row in rows])
         columns[name][:, report.summed] = np.nan
+    edges, factors_begin = (
+        day_edges(start, start + steps, zone) - start,
+        midnight(_FACTORS_SINCE, zone) - start,
+    )
+    columns["factored"][:, : max(factors_begin, 0)] = np.nan
     return engine.Reported(
+        days_before_factors=int(np.searchsorted(edges[:-1], factors_begin)),
         produces=np.array([point.direction is Direction.GENERATION for point in report.points]),
         areas=np.unique([grid_operator_of(p.point_id) or "" for p in report.points], return_inverse=True)[1],
-        day_edges=day_edges(start, start + steps, zone) - start,
+        day_edges=edges,
         **columns,
     )
 

@@ -10,12 +10,14 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from app.community.engine.timeline import DAY
 from app.community.model import BillingStatus
 from app.community.schemas.statements import BillingIn, BillingOut, BillingSummary, StatementOut
 from app.community.schemas.tariffs import Price, Tariff
 from app.community.services import answers, prices, statements
 from app.community.services import scope as scope_service
 from app.community.services.communities import own_community, tariff_of
+from app.community.services.scope import Scope
 from app.community.tables import billings
 from app.core import stamps
 from app.core.database import Row, Tx
@@ -73,8 +75,22 @@ def _as_correction(new: Sequence[StatementOut], billed: Sequence[StatementOut]) 
     return corrected
 
 
+def _scope(tx: Tx, task: Task[BillingIn]) -> Scope:
+    """Without `von`: the days after the last final billing, or if there are none, that billing's own."""
+    community, order = own_community(tx, task.owner_id, task.subject_id), task.order
+    final = sa.select(_c.first_day, _c.last_day).filter_by(
+        community_id=community.id, status=BillingStatus.FINAL
+    )
+    if not order.first_day and (last := tx.first(final.order_by(_c.last_day.desc()))):
+        everything = task.model_copy(update={"order": order.model_copy(update={"first_day": last.first_day})})
+        goes_on = scope_service.load(tx, everything).period_fields()["last_day"] > last.last_day
+        days = {"first_day": last.last_day + DAY} if goes_on else last._asdict()
+        task = task.model_copy(update={"order": order.model_copy(update=days)})
+    return scope_service.load(tx, task)
+
+
 def _is_long(tx: Tx, task: Task[BillingIn]) -> bool:
-    scope = scope_service.load(tx, task)
+    scope = _scope(tx, task)
     period = scope.period_fields()
     if task.order.tariff:
         prices.require_own(tx, task.owner_id, task.order.tariff)
@@ -83,7 +99,7 @@ def _is_long(tx: Tx, task: Task[BillingIn]) -> bool:
 
 
 def _draft(tx: Tx, task: Task[BillingIn], progress: Progress) -> dict[str, Any]:
-    scope = scope_service.load(tx, task)
+    scope = _scope(tx, task)
     community = scope.terms[0].row
     tariff = task.order.tariff or tariff_of(community)
     own, warnings = statements.draw_up(tx, scope, tariff or _FREE, progress)
@@ -142,6 +158,22 @@ def get(
         sums = {name: getattr(own[0], name) for name in ("total_eur", "missing", "provisional")}
         billing = billing.model_copy(update=sums | {"statements": own})
     return written(billing, format_, ZoneInfo(community.zone))
+
+
+def require_current(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID) -> None:
+    """A draft must still be what the stored values and participations give."""
+    billing = _read(_own(tx, own_community(tx, owner_id, community_id), billing_id).document)
+    if billing.status is BillingStatus.FINAL:
+        return
+    order = BillingIn.model_construct(first_day=billing.first_day, last_day=billing.last_day)
+    scope = scope_service.load(tx, Task[BillingIn](owner_id=owner_id, order=order, subject_id=community_id))
+    now, _ = statements.draw_up(tx, scope, billing.tariff or _FREE, lambda _: None)
+    figures = [
+        [(s.member_id, s.lines, s.missing, s.provisional) for s in own if s.lines]
+        for own in (now, billing.statements)
+    ]
+    if figures[0] != figures[1]:
+        raise Conflict("Values or participations have changed since this draft was made. Make a new one.")
 
 
 def close(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, despite_gaps: bool) -> bytes:

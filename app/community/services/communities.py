@@ -1,13 +1,17 @@
 """A manager's communities and their members."""
 
+from datetime import date
 from typing import Any
 from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
+from app.community.engine.keys import Distribution
+from app.community.engine.periods import redistributed
 from app.community.model import BillingStatus
 from app.community.schemas.communities import (
     CommunityChange,
+    CommunityFields,
     CommunityIn,
     CommunityOut,
     CommunitySummary,
@@ -72,12 +76,12 @@ def list_communities(tx: Tx, owner_id: UUID, page: Page) -> list[CommunitySummar
     ]
 
 
-def _values(tx: Tx, owner_id: UUID, body: CommunityChange, community_id: UUID) -> dict[str, Any]:
+def _values(tx: Tx, owner_id: UUID, body: CommunityFields, community_id: UUID) -> dict[str, Any]:
     c = communities.c
     if tx.first(sa.select(c.id).where(c.owner_id == owner_id, c.name == body.name, c.id != community_id)):
         raise Conflict(Fault(("name",), body.name, "is the name of another of your communities"))
     values = {
-        name: value for name in CommunityChange.model_fields if (value := getattr(body, name)) is not None
+        name: value for name in CommunityFields.model_fields if (value := getattr(body, name)) is not None
     }
     if body.tariff:
         prices.require_own(tx, owner_id, body.tariff)
@@ -101,7 +105,7 @@ def create(tx: Tx, owner_id: UUID, body: CommunityIn) -> CommunityOut:
         "zone": body.zone,
         "created_at": stamps.take(tx, [owner_id])[0],
     }
-    tx.insert(communities, row | _values(tx, owner_id, body, community_id))
+    tx.insert(communities, row | {"earlier": []} | _values(tx, owner_id, body, community_id))
     tx.insert(members, *(dict(member) | {"community_id": community_id} for member in body.members))
     entries = [(("participations", i), entry) for i, entry in enumerate(body.participations)]
     participation_service.add(tx, own_community(tx, owner_id, community_id), entries)
@@ -113,9 +117,20 @@ def update(tx: Tx, community_id: UUID, **values: Any) -> None:
         tx.change(communities.update().where(communities.c.id == community_id).values(values))
 
 
+def redistribute(tx: Tx, community: Row, first_day: date, last_day: date | None, new: Distribution) -> None:
+    earlier, current = redistributed(community.earlier, community.distribution, first_day, last_day, new)
+    update(tx, community.id, earlier=earlier, distribution=current)
+
+
 def change(tx: Tx, owner_id: UUID, community_id: UUID, body: CommunityChange) -> CommunityOut:
-    own_community(tx, owner_id, community_id, lock=True)
+    community = own_community(tx, owner_id, community_id, lock=True)
     update(tx, community_id, **_values(tx, owner_id, body, community_id))
+    if body.distribution and body.distribution_since:
+        redistribute(tx, community, body.distribution_since, None, body.distribution)
+    elif body.distribution:
+        update(tx, community_id, earlier=[])
+    elif body.distribution_since:
+        raise BadInput(Fault(("distribution",), None, "is required with verteilungAb"))
     meters.require_renewable(tx, owner_id)
     return get(tx, owner_id, community_id)
 

@@ -34,7 +34,8 @@ _CHANGEABLE = ("factor_percent", "key_percent", "priority")
 
 def _varied(scope: Scope, variant: VariantIn, path: Path) -> Scope:
     changed = [replace(t, **{name: getattr(t, name).copy() for name in _CHANGEABLE}) for t in scope.terms]
-    changed[0] = replace(changed[0], distribution=variant.distribution or changed[0].distribution)
+    if variant.distribution:
+        changed[0] = replace(changed[0], distribution=variant.distribution, earlier=[])
     places = defaultdict(list)
     for terms in changed:
         for i, point in enumerate(terms.points.tolist()):

@@ -11,19 +11,21 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 
 from app.community.engine.keys import Distribution, Kind
-from app.community.engine.periods import Period, overlaid, without
-from app.community.engine.timeline import DAY, day_of, step_of
+from app.community.engine.periods import distribution_on
+from app.community.engine.timeline import day_of, step_of
 from app.community.schemas.audit import AuditOut
 from app.community.schemas.communities import CommunityIn, ImportOut
 from app.community.schemas.uploads import ImportIn
-from app.community.services import audits, meters, participations
+from app.community.services import audits, meters, participations, reported_terms
 from app.community.services import communities as community_service
-from app.community.tables import communities
+from app.community.tables import communities, points
 from app.core.database import Row, Tx
-from app.core.errors import BadInput
+from app.core.errors import BadInput, Conflict, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
-from app.formats.model import MemberList, Reading, Report
+from app.formats.model import VIENNA, Direction, MemberList, Reading, Report
 from app.formats.reading import read_file
+
+Points = dict[meters.PointKey, Row]
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,17 @@ def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> _File:
 
 
 def _meant(
-    tx: Tx, task: Task[ImportIn], rows: Sequence[Row], external_id: str | None, ids: set[UUID]
+    tx: Tx,
+    task: Task[ImportIn],
+    rows: Sequence[Row],
+    external_id: str | None,
+    ids: set[UUID],
+    plants: set[UUID],
 ) -> Row | None:
-    """The community that the order names; else the one with the file's id; else with most of its points."""
+    """The community that the order names; else the one with the file's id; else the most alike.
+
+    That one shares a plant with the file, and at least half of the points that the smaller of the two has.
+    """
     if task.order.community_id:
         return community_service.own_community(tx, task.owner_id, task.order.community_id)
     if task.order.name:
@@ -66,15 +76,26 @@ def _meant(
         if same := next((row for row in rows if row.external_id == external_id), None):
             return same
         rows = [row for row in rows if not row.external_id]
-    likeness = {}
-    for i, row in enumerate(rows):
+    alike = defaultdict(list)
+    for row in rows:
         own = set(participations.periods_in(tx, row.id))
-        likeness[i] = len(own & ids) / (len(own | ids) or 1)
-    best = max(likeness, key=likeness.__getitem__, default=None)
-    return rows[best] if best is not None and likeness[best] > 0.5 else None
+        both, own_plants = own & ids, own & plants
+        if (
+            both
+            and 2 * len(both) >= min(len(own), len(ids))
+            and (both & plants or not (own_plants and ids & plants))
+        ):
+            alike[len(both) / len(own | ids)].append(row)
+    best = alike[max(alike, default=0)]
+    if len(best) > 1:
+        names = " and ".join(row.name for row in best)
+        raise BadInput(Fault(("community_id",), None, f"is required, since the file fits {names} alike"))
+    return best[0] if best else None
 
 
-def _find_or_make(tx: Tx, task: Task[ImportIn], file: _File, ids: set[UUID], warnings: list[str]) -> Row:
+def _find_or_make(
+    tx: Tx, task: Task[ImportIn], file: _File, ids: set[UUID], plants: set[UUID], warnings: list[str]
+) -> Row:
     order, listed, audit = task.order, file.reading.members, file.audit
     rows = tx.all(
         sa.select(communities)
@@ -86,15 +107,9 @@ def _find_or_make(tx: Tx, task: Task[ImportIn], file: _File, ids: set[UUID], war
     kind = (
         Kind(listed.kind) if listed else order.kind or (Kind.CITIZENS if audit and audit.two_stage else None)
     )
-    if found := _meant(tx, task, rows, listed.community_id if listed else None, ids):
+    if found := _meant(tx, task, rows, listed.community_id if listed else None, ids, plants):
         if listed:
-            community_service.update(
-                tx, found.id, external_id=listed.community_id, kind=kind, distribution=distribution
-            )
-        elif found.distribution is not distribution:
-            warnings.append(
-                f"The report's key is {distribution}, but the community keeps {found.distribution}."
-            )
+            community_service.update(tx, found.id, external_id=listed.community_id, kind=kind)
         return found
     if kind is None:
         warnings.append(
@@ -113,109 +128,107 @@ def _find_or_make(tx: Tx, task: Task[ImportIn], file: _File, ids: set[UUID], war
     )
 
 
-def _with_kept_terms(periods: Sequence[Period], new: Period) -> Period:
-    """A file says nothing of members and priorities, so they stay as the manager set them."""
-    earlier = next(
-        (p for p in reversed(periods) if p.first_day <= new.first_day), periods[0] if periods else None
+def _set_distribution(
+    tx: Tx, community: Row, first_day: date, last_day: date | None, new: Distribution
+) -> list[str]:
+    old = distribution_on(first_day, community.earlier, community.distribution)
+    community_service.redistribute(tx, community, first_day, last_day, new)
+    return [f"The key changes from {old} to {new} on {first_day}."] if old is not new else []
+
+
+def _apply_list(tx: Tx, community: Row, listed: MemberList, ids: Points) -> list[str]:
+    stored = participations.periods_in(tx, community.id)
+    changed = reported_terms.from_list(listed, ids, stored)
+    participations.save(tx, community, changed)
+    first_day = min((entry.first_day for entry in listed.periods), default=day_of(step_of(tx.now()), VIENNA))
+    warnings = _set_distribution(
+        tx, community, first_day, None, Distribution.STATIC if listed.static else Distribution.DYNAMIC
     )
-    if earlier is None:
-        return new
-    key_percent = earlier.key_percent if new.key_percent is None else new.key_percent
-    return replace(new, member_id=earlier.member_id, priority=earlier.priority, key_percent=key_percent)
+    if absent := [
+        r.point_id
+        for r in ids.values()
+        if r.id not in changed and stored[r.id] and not stored[r.id][-1].last_day
+    ]:
+        warnings.append(f"{len(absent)} points are not in the list and still take part, such as {absent[0]}.")
+    return warnings
 
 
-def _laid_over(periods: list[Period], new: Period) -> list[Period]:
-    """Piece by piece, so that a change of member within the new period survives."""
-    cuts = [new.first_day, *(p.first_day for p in periods if new.first_day < p.first_day <= new.until)]
-    result = periods
-    for first_day, following in zip(cuts, [*cuts[1:], None], strict=True):
-        piece = replace(new, first_day=first_day, last_day=following - DAY if following else new.last_day)
-        result = overlaid(result, _with_kept_terms(periods, piece))
-    return result
-
-
-def _from_list(
-    listed: MemberList, ids: dict[meters.PointKey, Row], stored: participations.Periods
-) -> participations.Periods:
-    """From its first listed day on, a point takes part just as the list says."""
-    by_point = defaultdict(list)
-    for entry in listed.periods:
-        new = Period(
-            entry.first_day, entry.last_day, entry.point_id, entry.factor_percent, entry.share_percent
+def _apply_report(
+    tx: Tx, community: Row, report: Report, audit: AuditOut, ids: Points, zone: ZoneInfo
+) -> list[str]:
+    first_day, last_day = day_of(step_of(audit.start), zone), day_of(step_of(audit.end) - 1, zone)
+    days = reported_terms.ReportDays(first_day, last_day, last_day >= (community.reported_until or last_day))
+    stored, warnings = participations.periods_in(tx, community.id), []
+    changed = reported_terms.from_report(report.points, audit.terms, ids, stored, days)
+    present = {ids[terms.point_id, terms.direction].id for terms in audit.terms}
+    if gone := [
+        r.point_id for r in ids.values() if r.id not in present and changed.get(r.id) != stored.get(r.id)
+    ]:
+        warnings.append(
+            f"{len(gone)} points are not in the report and take no part on its days, such as {gone[0]}."
         )
-        by_point[ids[entry.point_id, entry.direction].id].append(new)
-    changed = {}
-    for id_, entries in by_point.items():
-        periods, unlisted = stored[id_], [Period(min(new.first_day for new in entries), None, "")]
-        for new in entries:
-            periods, unlisted = _laid_over(periods, new), without(unlisted, new.first_day, new.last_day)
-        for gap in unlisted:
-            periods = without(periods, gap.first_day, gap.last_day)
-        changed[id_] = periods
-    return changed
+    for point in report.points if days.newest else ():
+        row, name = ids[point.point_id, point.direction], reported_terms.name_of(point)
+        if reported_terms.has_new_holder(point, row, days):
+            warnings.append(f"{point.point_id} passes from {row.reported_name} to the member {name}.")
+        if name and name != row.reported_name:
+            tx.change(points.update().where(points.c.id == row.id).values(reported_name=name))
+    if days.newest:
+        community_service.update(tx, community.id, reported_until=last_day)
+    if any(p.direction is Direction.GENERATION and (p.measured_kwh > 0).any() for p in report.points):
+        warnings += _set_distribution(
+            tx, community, first_day, None if days.newest else last_day, audit.distribution
+        )
+    if audit.deviating:
+        warnings.append("The report deviates from our calculation. Runs and statements follow ours.")
+    unknown = {ids[t.point_id, t.direction].id for t in audit.terms if t.factor_percent is None}
+    return warnings + _save_fitted(tx, community, changed, unknown)
 
 
-def _from_report(
-    report: Report,
-    audit: AuditOut,
-    ids: dict[meters.PointKey, Row],
-    stored: participations.Periods,
-    newest_day: date | None,
-) -> participations.Periods:
-    """The report's days get its terms. Those of `newest_day` run on until something ends them."""
-    points, changed = {(p.point_id, p.direction): p for p in report.points}, participations.Periods()
-    for terms in audit.terms:
-        point, id_ = points[terms.point_id, terms.direction], ids[terms.point_id, terms.direction].id
-        periods, last_day = changed.get(id_, stored[id_]), terms.last_day
-        member_id = "".join(filter(str.isprintable, point.name or "")).strip()[:100] or point.point_id
-        new = Period(terms.first_day, last_day, member_id, terms.factor_percent, terms.key_percent)
-        if last_day == newest_day:
-            planned = [p.first_day - DAY for p in periods if p.first_day > last_day]
-            planned += [p.last_day for p in periods if p.last_day and p.last_day >= last_day]
-            new = replace(new, last_day=min([*planned, *filter(None, [point.last_day])], default=None))
-        changed[id_] = _laid_over(periods, new)
-        if (
-            point.last_day and newest_day and last_day in (point.last_day, newest_day)
-        ):  # it ends what was open
-            ending = [p for p in changed[id_] if p.first_day <= point.last_day + DAY]
-            changed[id_] = without(ending, point.last_day + DAY, None) + changed[id_][len(ending) :]
-    return changed
+def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknown: set[UUID]) -> list[str]:
+    """Save the periods. Factors that no report has confirmed make room for those that one has."""
+    rows = {
+        r.id: r for r in tx.all(sa.select(communities).where(communities.c.owner_id == community.owner_id))
+    }
+    everywhere = {id_: changed if id_ == community.id else participations.periods_in(tx, id_) for id_ in rows}
+    lowered: dict[UUID, participations.Periods] = defaultdict(dict)
+    for point_id in changed:
+        periods = {id_: own[point_id] for id_, own in everywhere.items() if own.get(point_id)}
+        certain_until = {id_: rows[id_].reported_until for id_ in periods if rows[id_].reported_until}
+        if point_id in unknown:
+            certain_until[community.id] = date.min
+        for id_, own in reported_terms.fitted(periods, certain_until).items() if len(periods) > 1 else ():
+            if own != periods[id_]:
+                lowered[id_][point_id] = own
+    for id_, own_periods in (lowered | {community.id: changed | lowered.get(community.id, {})}).items():
+        participations.save(tx, rows[id_], own_periods)
+    return [
+        f"In {rows[id_].name}, {len(own)} factors that no report confirms were lowered to fit into 100 %."
+        for id_, own in lowered.items()
+    ]
 
 
 def _store(tx: Tx, task: Task[ImportIn], file: _File) -> bytes:
     meters.lock_owner(tx, task.owner_id)
     reading, warnings = file.reading, list(file.reading.warnings)
     series = meters.store(tx, task.owner_id, reading.series)
-    entries = [
-        *(reading.report.points if reading.report else ()),
-        *(reading.members.periods if reading.members else ()),
+    report, listed = reading.report, reading.members
+    keys = [
+        (entry.point_id, entry.direction)
+        for entry in (report.points if report else listed.periods if listed else ())
     ]
-    keys = [(entry.point_id, entry.direction) for entry in entries]
     ids = meters.ensure_points(tx, task.owner_id, keys)
-    community = _find_or_make(tx, task, file, {ids[key].id for key in keys}, warnings)
-    stored = participations.periods_in(tx, community.id)
-    if reading.members:
-        changed = _from_list(reading.members, ids, stored)
-    else:
-        assert reading.report
-        assert file.audit
-        last_day = day_of(step_of(file.audit.end) - 1, file.zone)
-        newest = last_day >= (community.reported_until or last_day)
-        changed = _from_report(reading.report, file.audit, ids, stored, last_day if newest else None)
-        community_service.update(
-            tx, community.id, reported_until=last_day if newest else community.reported_until
-        )
-        if file.audit.deviating:
-            warnings.append("The report deviates from our calculation. Runs and statements follow ours.")
-    if absent := [
-        key[0]
-        for key, row in ids.items()
-        if row.id not in changed and stored[row.id] and not stored[row.id][-1].last_day
-    ]:
-        warnings.append(
-            f"{len(absent)} points that still take part are not in the file, such as {absent[0]}."
-        )
-    participations.save(tx, community, changed)
+    plants = {row.id for row in ids.values() if row.direction is Direction.GENERATION}
+    community = _find_or_make(tx, task, file, {ids[key].id for key in keys}, plants, warnings)
+    if report and file.audit:
+        warnings += _apply_report(tx, community, report, file.audit, ids, file.zone)
+    elif listed:
+        warnings += _apply_list(tx, community, listed, ids)
+    try:
+        participations.check(tx, task.owner_id)
+    except Conflict as conflict:
+        meant = f"The file was taken to be {community.name}'s; if it is another's, send gemeinschaftUuid."
+        raise Conflict(meant, *conflict.faults) from None
     return ImportOut(
         format=reading.format,
         warnings=warnings,

@@ -28,7 +28,7 @@ def periods_in(tx: Tx, community_id: UUID) -> Periods:
     return by_point
 
 
-def _check_factors(tx: Tx, owner_id: UUID) -> None:
+def check(tx: Tx, owner_id: UUID) -> None:
     p, by_point = participations.c, defaultdict(list)
     own = sa.select(p.point_id).join(points).where(points.c.owner_id == owner_id)
     in_several = own.group_by(p.point_id).having(sa.func.count(p.community_id.distinct()) > 1)
@@ -53,10 +53,11 @@ def _check_factors(tx: Tx, owner_id: UUID) -> None:
                 causes.append(f"{where}: its factors sum to {total} %, more than 100.")
     if causes:
         raise Conflict(*causes)
+    meters.require_renewable(tx, owner_id)
 
 
 def save(tx: Tx, community: Row, changed: Mapping[UUID, Sequence[Period]]) -> None:
-    """Replace these points' periods. A member that is new is made, without a name."""
+    """Replace these points' periods. A new member is made. The caller then has to `check` them."""
     own = {"community_id": community.id}
     known = {row.id for row in tx.all(sa.select(members.c.id).where(members.c.community_id == community.id))}
     new = dict.fromkeys(
@@ -69,8 +70,6 @@ def save(tx: Tx, community: Row, changed: Mapping[UUID, Sequence[Period]]) -> No
         participations,
         *(own | {"point_id": id_} | vars(period) for id_ in changed for period in changed[id_]),
     )
-    _check_factors(tx, community.owner_id)
-    meters.require_renewable(tx, community.owner_id)
 
 
 def member_of(periods: Sequence[Period], day: date, default: str) -> str:
@@ -105,6 +104,7 @@ def add(tx: Tx, community: Row, entries: Sequence[tuple[Path, ParticipationIn]])
         new = Period(e.first_day, e.last_day, member_id, e.factor_percent, e.key_percent, e.priority)
         changed[id_] = periods[id_] = overlaid(periods[id_], new)
     save(tx, community, changed)
+    check(tx, community.owner_id)
 
 
 def _overlap(a: StretchIn, b: StretchIn) -> bool:

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from app.community.engine import procedures
 from app.community.engine.keys import Distribution, Sharing
 from app.community.engine.procedures import Community, Points
-from app.community.engine.timeline import Floats, Ints, day_of, steps_of, time_of
+from app.community.engine.timeline import DAY, Floats, Ints, day_of, midnight, steps_of, time_of
 from app.community.schemas.common import Days
 from app.community.services import blocks, meters
 from app.community.services.communities import own_community
@@ -35,6 +35,7 @@ class Terms:
 
     row: Row
     distribution: Distribution
+    earlier: list[tuple[int, Distribution]]  # each with the step at which it ended
     member_ids: list[str]
     points: Ints
     starts: Ints
@@ -46,9 +47,10 @@ class Terms:
     def active(self, step: int) -> Ints:
         return np.flatnonzero((self.starts <= step) & (step < self.ends))
 
-    def community(self, active: Ints) -> Community:
+    def community(self, step: int, active: Ints) -> Community:
+        distribution = next((own for end, own in self.earlier if step < end), self.distribution)
         terms = (self.points, self.factor_percent, self.key_percent, self.priority)
-        return Community(self.row.name, self.row.kind, self.distribution, *(own[active] for own in terms))  # type: ignore[arg-type]
+        return Community(self.row.name, self.row.kind, distribution, *(own[active] for own in terms))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Scope:
         which = block_table.c.point_id.in_(sa.select(participations.c.point_id).where(own))
         index = {row.id: i for i, row in enumerate(self.point_rows)}
         changes = np.unique(
-            np.concatenate([edges for terms in self.terms for edges in (terms.starts, terms.ends)])
+            [step for t in self.terms for step in (*t.starts, *t.ends, *(e for e, _ in t.earlier))]
         )
         most_steps = max(96, _WINDOW_VALUES // max(len(index), 1))
         for number in blocks.numbers(self.start, self.end):
@@ -112,7 +114,7 @@ class Scope:
     def windows(self, tx: Tx, ordering: Ordering, progress: Progress) -> Iterator[Window]:
         for start, end, values, quality in self.pieces(tx, progress):
             active = [terms.active(start) for terms in self.terms]
-            groups = [terms.community(own) for terms, own in zip(self.terms, active, strict=True)]
+            groups = [terms.community(start, own) for terms, own in zip(self.terms, active, strict=True)]
             order = ordering.order(self.points, groups)
             sharings, rest = procedures.allocate(values, self.points, groups, order, ordering.procedure)
             produces = self.points.produces[groups[0].points]
@@ -182,6 +184,6 @@ def _terms(community: Row, entries: list[tuple[Row, int, int]], index: dict[UUID
     numbers = np.array([(r.factor_percent, r.key_percent, r.priority) for r, _, _ in entries], float).reshape(
         -1, 3
     )
-    return Terms(
-        community, community.distribution, [row.member_id for row, _, _ in entries], *places.T, *numbers.T
-    )
+    zone, member_ids = ZoneInfo(community.zone), [row.member_id for row, _, _ in entries]
+    earlier = [(midnight(own.last_day + DAY, zone), own.distribution) for own in community.earlier]
+    return Terms(community, community.distribution, earlier, member_ids, *places.T, *numbers.T)

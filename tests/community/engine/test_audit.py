@@ -61,7 +61,7 @@ def test_a_right_report_has_no_deviation_and_shows_its_terms(keys, two_stage, si
         (1, 100),
         (4, 37),
         (1, 100),
-        (1, 100),
+        (1, None),
     ]
     if keys:
         assert [result.terms[i].key_percent for i in (0, 1, 3)] == pytest.approx(keys, abs=2e-4)
@@ -79,11 +79,11 @@ def test_keys_that_change_at_midnight_are_no_deviation():
 @pytest.mark.parametrize("keys", [None, (50, 30, 20)])
 def test_wrong_values_are_found_and_do_not_move_the_key(keys):
     def spoil(share, cover, surplus):
-        share[0, 140:150] *= 1.2
+        share[0, 128:160] *= 1.2  # most of that day's sun
         cover[1, 330] += 0.00002
         cover[1, 331] += 0.000009
         surplus[430] += 0.5
 
     result = report([keys] * DAYS, spoil=spoil)
-    assert (result.deviating, result.max_gap_kwh) == (12, 0.5)
-    assert [point.deviating for point in result.points] == [10, 1, 0, 1]
+    assert (result.deviating, result.max_gap_kwh) == (34, 0.5)
+    assert [point.deviating for point in result.points] == [32, 1, 0, 1]
