@@ -25,6 +25,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.market $(ARGS)
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.eda
+	$(BIN)/python -m benchmarks.pricing
 
 openapi: .venv/installed
 	$(BIN)/vfh openapi > openapi/openapi.json

@@ -14,6 +14,7 @@ from app.community.services import (
     workbooks,
 )
 from app.core.jobs.calculation import Calculation
+from app.pricing.services import matching, mechanisms, trading
 
 _ALL: tuple[Calculation[Any], ...] = (
     allocations.ALLOCATION,
@@ -27,5 +28,6 @@ _ALL: tuple[Calculation[Any], ...] = (
     comparisons.COMPARISON,
     comparisons.SUGGESTION,
     billings.BILLING,
+    *(own for method in (mechanisms, trading, matching) for own in (method.ON_REQUEST, method.ON_FILE)),
 )
 BY_NAME = {calculation.name: calculation for calculation in _ALL}

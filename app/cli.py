@@ -185,6 +185,23 @@ def audit(file: Path, output: Output = None, hint: Hint = None) -> None:
 
 
 @cli.command()
+def price(
+    file: Path,
+    retail: Annotated[float | None, typer.Option(help="The price of grid energy, in EUR per kWh.")] = None,
+    export: Annotated[float | None, typer.Option(help="What the grid pays, in EUR per kWh.")] = None,
+    spot: Annotated[Path | None, typer.Option(help="A price file, to which those two are added.")] = None,
+    output: Output = None,
+    hint: Hint = None,
+) -> None:
+    """Compare SDR, mid-market rate and bill sharing, on a table, an EDA report or a JSON request."""
+    from app import offline
+
+    prices = {"bezugspreisEuroProKwh": retail, "einspeisepreisEuroProKwh": export}
+    given = {name: value for name, value in prices.items() if value is not None}
+    _offline(lambda form: offline.price(file, output, form, given, spot), hint)
+
+
+@cli.command()
 def demo() -> None:
     """Play a field test's tender, a SimBench congestion and an energy community on a temporary server."""
     from app.demo import show

@@ -15,10 +15,11 @@ from app.core.http import health, openapi, problems
 from app.core.http.arrivals import Arrivals
 from app.core.settings import Settings
 from app.market.routes import bidding, clearing, congestions
+from app.pricing.routes import pricing
 
 _DESCRIPTION = """
 A local flexibility market: a grid operator (VNB) posts a congestion, bidders bid, and the platform clears
-by price per effect. The service also allocates, audits and bills energy communities.
+by price per effect. The service also allocates, audits, prices and bills energy communities.
 
 **From an invitation to a result.** The examples fit together; only replace their UUIDs with those you got.
 To change role, open *Authorize*, log out, and log in again.
@@ -59,7 +60,7 @@ def create_app() -> FastAPI:
     )
     app.state.require_credentials = require_credentials
     market, community = (congestions, bidding, clearing), (allocation, meters, communities, statements)
-    for module in (accounts, cells, *market, *community, jobs, health):
+    for module in (accounts, cells, *market, *community, pricing, jobs, health):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     problems.install(app)

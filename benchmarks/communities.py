@@ -10,13 +10,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `vfh` runs
 
 import json
 import multiprocessing
-import re
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 from statistics import median
 from uuid import UUID, uuid4
 
@@ -34,13 +32,10 @@ from app.core import schema
 from app.core.database import Database
 from app.core.jobs.calculation import Task
 from app.formats.model import Direction, Series
+from benchmarks.report import peak_mb, verdict
 
 STEPS, START = 35_040, datetime(2025, 12, 31, 23, tzinfo=UTC)
 SUN = np.tile(np.maximum(np.sin(np.linspace(-np.pi / 2, 1.5 * np.pi, 96)), 0), 365)
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def own_cover() -> None:
@@ -126,10 +121,7 @@ def monthly_totals(url: str, owner_id: UUID, community_id: UUID, consumed_kwh: f
     seconds, run = time.perf_counter() - began, json.loads(answer)
     assert len(run["startzeiten"]) == 12
     assert abs(run["gesamt"]["verbrauchKwh"] - consumed_kwh) < 1e-3
-    status = Path("/proc/self/status")
-    return seconds, int(
-        re.search(r"VmHWM:\s+(\d+)", status.read_text())[1]
-    ) / 1024 if status.exists() else np.nan
+    return seconds, peak_mb()
 
 
 def stored_years() -> None:
@@ -139,9 +131,9 @@ def stored_years() -> None:
         for points, most_mb in ((1000, 1000), (10_000, 2000)):
             year = store_year(database, points)
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                took_s, peak_mb = pool.submit(monthly_totals, url, *year).result()
+                took_s, memory_mb = pool.submit(monthly_totals, url, *year).result()
             seconds.append(took_s)
-            memory = f"{peak_mb:.0f} MB (goal under {most_mb:,} MB: {verdict(peak_mb < most_mb)})"
+            memory = f"{memory_mb:.0f} MB (goal under {most_mb:,} MB: {verdict(memory_mb < most_mb)})"
             source = database.url.get_backend_name()
             print(f"{points:,} points from {source} to monthly totals: {took_s:.1f} s, {memory}")
         print(f"  ten times the points take {seconds[1] / seconds[0]:.1f} × as long (goal about 10 ×)")

@@ -10,7 +10,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `vfh` runs; pandapower'
 import gzip
 import json
 import logging
-import re
 import sys
 import tempfile
 import time
@@ -30,6 +29,7 @@ from app.market.services import progress, schedule
 from app.serve import calm_garbage_collector
 from app.worker import Worker
 from benchmarks.large_grid import large_case
+from benchmarks.report import peak_mb
 
 GRID = Path(__file__).parents[1] / "tests/cases/mv-rural.pandapower.json.gz"
 
@@ -105,13 +105,6 @@ def clearing_s(case: GridCase, congestion: dict, database: Database) -> tuple[fl
     return seconds
 
 
-def peak_mb(process: Process) -> float:
-    status = Path(f"/proc/{process.popen.pid}/status")
-    return (
-        int(re.search(r"VmHWM:\s+(\d+)", status.read_text())[1]) / 1024 if status.exists() else float("nan")
-    )
-
-
 def in_seconds(seconds: float) -> datetime:
     return datetime.now(UTC) + timedelta(seconds=seconds)
 
@@ -158,7 +151,7 @@ def measure(folder: Path, url: str, small_case: dict) -> dict[str, float]:
             violated = int(large.case["netzengpassDaten"]["spannungsbandverletzungen"][0]["knotenId"])
             posting, lags = with_real_deadlines(large, large.bidders[violated], 3)
             figures |= {"large tenders": median(posting), "large clearing": median(lags)}
-            return figures | {"api": peak_mb(server), "worker": peak_mb(worker)}
+            return figures | {"api": peak_mb(server.popen.pid), "worker": peak_mb(worker.popen.pid)}
 
 
 def main() -> None:

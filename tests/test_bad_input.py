@@ -266,7 +266,9 @@ def test_real_grid_data_in_wrong_units_is_refused(world):
     refused(post(case.vnb, "/NetzengpassDaten", body), 400, "no solution")
 
 
-@pytest.mark.parametrize("kind", ["allocation", "community", "comparison", "billing"])
+@pytest.mark.parametrize(
+    "kind", ["allocation", "community", "comparison", "billing", "prices", "trading", "matching"]
+)
 def test_no_value_in_any_field_of_the_communities_causes_a_500(world, kind):
     manager = world.operator.invite("GEMEINSCHAFT")
     files.upload(manager, "2026-06-01", {1: [1]}, {9: [2]})
@@ -279,9 +281,29 @@ def test_no_value_in_any_field_of_the_communities_causes_a_500(world, kind):
         "teilnahmen": [terms | {"gueltigAb": "2026-01-01"}],
     }
     variant = {"verfahren": "OHNE_PRIORITAET", "seed": 1, "teilnahmen": [terms]}
+    battery = {
+        "kapazitaetKwh": 2,
+        "leistungKw": 1,
+        "wirkungsgrad": 1,
+        "anfangsstandKwh": 1,
+        "mindeststandKwh": 1,
+    }
+    place = {"breitengrad": 47, "laengengrad": 15, "co2GewichtEuroProKg": 0.1}
+    members = [
+        {"teilnehmerId": "A", "verbrauchKwh": [1, 2], "erzeugungKwh": [3, 0], "speicher": battery} | place,
+        {"teilnehmerId": "B", "verbrauchKwh": [1, 2]} | place,
+    ]
+    peers = {"startzeit": "2026-06-01T00:00:00Z", "schrittMinuten": 60, "teilnehmer": members}
+    peers |= {"bezugspreisEuroProKwh": [0.2, 0.3], "einspeisepreisEuroProKwh": 0.1}
     route, body = {
         "allocation": ("/Energiezuteilungen?format=xlsx", allocation.EXAMPLE),
         "community": ("/Gemeinschaften", new),
+        "prices": ("/P2pPreise?format=csv", peers),
+        "trading": (
+            "/P2pHandel?format=xlsx",
+            peers | {"grenzemissionenKgProKwh": [1, 0], "zeitlimitSekunden": 9},
+        ),
+        "matching": ("/RegionaleZuordnungen", peers | {"maxEntfernungKm": 5}),
         "comparison": (f"{path}/Vergleiche", days | {"varianten": [variant]}),
         "billing": (
             f"{path}/Abrechnungen?format=html",

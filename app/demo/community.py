@@ -40,3 +40,16 @@ def show(console: Console, operator: Party) -> None:
     console.print(
         "Its {} key shares {:.1f} kWh, the best static keys {:.1f} kWh.".format(audit["verteilung"], *shared)
     )
+    prices = {"bezugspreisEuroProKwh": 0.19, "einspeisepreisEuroProKwh": 0.05}
+    priced = manager.post("/P2pPreise", prices | {"gemeinschaftUuid": made["gemeinschaftUuid"]})
+    bills = zip(priced["teilnehmer"], *(own["teilnehmer"] for own in priced["vergleich"]), strict=True)
+    compared = (
+        (
+            f"…{member['teilnehmerId'][-4:]}",
+            member["rechnungOhneGemeinschaftEuro"],
+            *(b["rechnungEuro"] for b in own),
+        )
+        for member, *own in bills
+    )
+    console.print()
+    print_table(console, "Bills in EUR, by price mechanism", "Point,>Alone,>SDR,>MMR,>Bill sharing", compared)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
-from typing import get_origin
+from typing import Any, get_args, get_origin
 from zoneinfo import ZoneInfo
 
 import xlsxwriter
@@ -28,7 +28,7 @@ def _csv_cell(value: object) -> str:
     if value is None or value != value:
         return ""
     if isinstance(value, float):
-        return f"{value:.8f}".rstrip("0").rstrip(".").replace(".", ",")
+        return f"{value:.10f}".rstrip("0").rstrip(".").replace(".", ",")
     if isinstance(value, Decimal | int):
         return f"{Decimal(value):f}".replace(".", ",")
     text = str(value)
@@ -70,11 +70,16 @@ def to_xlsx(tables: Iterable[Table]) -> bytes:
     return content.getvalue()
 
 
+def _is_plain(annotation: Any) -> bool:
+    nested = get_origin(annotation) is list or (
+        isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    )
+    return not nested and all(map(_is_plain, get_args(annotation)))
+
+
 def table_of(name: str, model: type[BaseModel], items: Iterable[object], zone: ZoneInfo) -> Table:
-    """A row per item and a column per field of the model that is no list, with times in the zone."""
-    fields = {
-        key: field for key, field in model.model_fields.items() if get_origin(field.annotation) is not list
-    }
+    """A row per item and a column per plain field of the model, with times in the zone."""
+    fields = {key: field for key, field in model.model_fields.items() if _is_plain(field.annotation)}
 
     def cell(value: object) -> object:
         if isinstance(value, datetime):

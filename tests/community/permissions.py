@@ -1,6 +1,7 @@
 """The communities' rows of the table of every route against every role."""
 
 from app.community.schemas.allocation import EXAMPLE
+from app.pricing.schemas import common as peers
 from tests.community.files import community, point, record, sample, taking_part, upload
 from tests.community.test_statements import FLAT, spot_prices
 
@@ -45,6 +46,13 @@ def rows(manager, expect):
         "/Gemeinschaften/{gemeinschaftUuid}",
         "/Gemeinschaften/{gemeinschaftUuid}/Abrechnungen/{abrechnungUuid}",
     )
+    stored = {
+        "gemeinschaftUuid": own,
+        "von": "2026-06-01",
+        "bezugspreisEuroProKwh": 0.2,
+        "einspeisepreisEuroProKwh": 0.1,
+    }
+    placed = [{"teilnehmerId": id_, "breitengrad": 47, "laengengrad": 15} for id_ in "19"]
     table = [
         ("POST /Energiezuteilungen", (), {"json": EXAMPLE}, expect(ACCOUNTS)),
         ("GET /Energiezuteilungen/Vorlage", (), {}, expect(ACCOUNTS)),
@@ -57,7 +65,7 @@ def rows(manager, expect):
         ("POST /Boersenpreise", (), price_file, expect(MANAGERS)),
         ("GET /Boersenpreise", (), {}, expect(MANAGERS)),
         ("POST /Gemeinschaften", (), with_prices, mine),
-        ("POST /Gemeinschaften/Import", (), report | {"data": {"gemeinschaftUuid": own}}, mine),
+        ("POST /Gemeinschaften/Import", (), report | {"data": {"gemeinschaftUuid": spare}}, mine),
         ("GET /Gemeinschaften", (), {}, expect(MANAGERS)),
         (f"GET {one}", [own], {}, mine),
         (f"PATCH {one}", [own], {"json": {"typ": "BEG"}}, mine),
@@ -83,6 +91,15 @@ def rows(manager, expect):
         (f"GET {statement}", [own, billing], {}, mine),
         (f"POST {statement}/Abschluss", [own, billing], {}, mine),
         (f"DELETE {statement}", [own, draft], {}, mine),
+        ("POST /P2pPreise", (), {"json": stored}, my_job),
+        ("POST /P2pHandel", (), {"json": stored}, my_job),
+        (
+            "POST /P2pPreise",
+            (),
+            {"json": peers.EXAMPLE | {"bezugspreisEuroProKwh": {"preisreiheUuid": prices}}},
+            my_job,
+        ),
+        ("POST /RegionaleZuordnungen", (), {"json": stored | {"teilnehmer": placed}}, my_job),
         ("GET /Auftraege", (), {}, expect(ACCOUNTS)),
         ("GET /Auftraege/{auftragUuid}", [waiting], {}, my_job),
         ("GET /Auftraege/{auftragUuid}/Ergebnis", [done], {}, my_job | {"manager": 409}),

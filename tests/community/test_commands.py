@@ -60,6 +60,18 @@ def test_allocate_takes_a_request_or_the_template(vfh, tmp_path):
     assert vfh("allocate", "template.xlsx") == vfh("allocate", "request.json")
 
 
+def test_price_compares_the_mechanisms(vfh, tmp_path):
+    (tmp_path / "table.csv").write_text(
+        "Beginn;A Verbrauch [kWh];B Erzeugung [kWh]\n01.06.2026 00:00;1500;1400\n01.06.2026 00:15;0;0\n"
+    )
+    (tmp_path / "spot.csv").write_text("Beginn;EUR/MWh\n01.06.2026 00:00;150\n01.06.2026 01:00;0\n")
+    row = "A 1500.000 0.000 525.00 253.32 385.00 35.00"
+    assert row in vfh("price", "table.csv", "--retail", 0.35, "--export", 0.15, "-o", "bills.xlsx")
+    assert row in vfh("price", "table.csv", "--retail", 0.2, "--spot", "spot.csv")
+    assert workbook((tmp_path / "bills.xlsx").read_bytes()).sheetnames[:2] == ["Rechnungen", "Preise"]
+    assert "--retail" in vfh("price", "table.csv", code=1)
+
+
 def test_a_bad_file_gets_a_plain_message(vfh, tmp_path):
     (tmp_path / "empty.csv").touch()
     for command in ("allocate", "audit"):

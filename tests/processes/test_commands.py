@@ -79,5 +79,6 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     output = python("-m", "app", "demo")
     assert "Awarded 2 of 7 bids: -156.9 kW for 3.39 EUR" in output
     assert "Awarded 4 of 36 bids: -2,795.4 kW for 65.22 EUR" in output
+    assert "Bills in EUR, by price mechanism" in output
     assert "The audit finds 7 of 288" in output
     assert not list(tmp_path.glob("*.db"))

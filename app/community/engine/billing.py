@@ -3,7 +3,9 @@
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from app.community.engine.timeline import DAY
+import numpy as np
+
+from app.community.engine.timeline import DAY, Floats
 
 _WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
 
@@ -27,3 +29,13 @@ def months_of(days: set[date]) -> Decimal:
         return ((day.replace(day=28) + 4 * DAY).replace(day=1) - DAY).day
 
     return quantity(sum(1 / length(day) for day in days))
+
+
+def apportioned(amounts_eur: Floats, total_eur: float) -> list[Decimal]:
+    """Whole cents that add up to the rounded total: those that rounding cut the most get the odd cents."""
+    exact = np.round(amounts_eur * 100, 6)
+    whole = np.floor(exact)
+    odd = int(cents(Decimal(f"{total_eur:.8f}")) * 100) - int(whole.sum())
+    each, rest = divmod(odd, max(len(whole), 1))
+    whole[np.argsort(whole - exact, kind="stable")[:rest]] += 1
+    return [Decimal(int(own) + each).scaleb(-2) for own in whole]

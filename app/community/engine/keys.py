@@ -24,8 +24,10 @@ class Distribution(StrEnum):
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:
-    """part ÷ whole, and 0 where the whole is 0."""
-    return np.divide(part, whole, out=np.zeros(np.broadcast_shapes(part.shape, whole.shape)), where=whole > 0)
+    """part ÷ whole, and 0 where the whole is 0, or so small that the quotient would overflow."""
+    return np.divide(
+        part, whole, out=np.zeros(np.broadcast_shapes(part.shape, whole.shape)), where=whole > 1e-100
+    )
 
 
 def exceeds_all(percents: Floats) -> bool:

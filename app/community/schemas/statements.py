@@ -12,7 +12,17 @@ from app.community.schemas.tariffs import Tariff
 from app.core.wire import In, Money, Out, Stamped, Time, Uuid, example
 from app.formats.output import Table, table_of
 
-LineKind = Literal["EIGENDECKUNG", "LIEFERUNG", "GRUNDGEBUEHR", "GEBUEHR", "UMSATZSTEUER"]
+LineKind = Literal[
+    "EIGENDECKUNG",
+    "LIEFERUNG",
+    "BEZUG",
+    "EINSPEISUNG",
+    "ABZUG_NETZBEZUG",
+    "ABZUG_NETZEINSPEISUNG",
+    "GRUNDGEBUEHR",
+    "GEBUEHR",
+    "UMSATZSTEUER",
+]
 
 
 class BillingIn(Days):

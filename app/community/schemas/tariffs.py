@@ -1,23 +1,24 @@
 """A community's tariff. It is stored as written here, so a rule may be loosened but not tightened."""
 
 from decimal import Decimal
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from app.community.engine.mechanisms import Mechanism
 from app.community.schemas.common import Day
 from app.core.wire import In, Money, Numeric, Uuid
 
 PerKwh = Annotated[Money, Field(description="EUR per kWh", examples=["0.11"])]
 Clock = Annotated[str, Field(pattern=r"^(([01]\d|2[0-3]):(00|15|30|45)|24:00)$", examples=["10:00"])]
-_MAX_EUR_PER_KWH = 2
+MAX_EUR_PER_KWH = 2
 
 
 class _PerKwh(In):
     @model_validator(mode="after")
     def _not_in_cents(self) -> Self:
         for name, field in type(self).model_fields.items():
-            if name.endswith("eur_per_kwh") and abs(value := getattr(self, name) or 0) > _MAX_EUR_PER_KWH:
+            if name.endswith("eur_per_kwh") and abs(value := getattr(self, name) or 0) > MAX_EUR_PER_KWH:
                 raise ValueError(
                     f"{field.alias} is {value} EUR per kWh. Is it in cents? Then send {value / 100}"
                 )
@@ -41,13 +42,31 @@ class Window(_PerKwh):
         return self
 
 
-class Price(_PerKwh):
-    """Fixed; by time of day with `zeitfenster`; or with `preisreiheUuid`, added to the spot price."""
+class LinkedPrice(_PerKwh):
+    """Fixed, or with `preisreiheUuid` added to the spot price."""
 
     eur_per_kwh: PerKwh = Field(Decimal(0), alias="euroProKwh")
-    windows: list[Window] = Field([], alias="zeitfenster", max_length=24)
     prices_id: Uuid | None = Field(None, alias="preisreiheUuid", description="From `POST /Boersenpreise`")
     spot_factor: Annotated[float, Field(ge=0, le=10), Numeric] = Field(1, alias="boersenfaktor")
+
+
+class MechanismTariff(In):
+    """It prices all that a member needs and offers, so the community pays the grid bill."""
+
+    kind: Mechanism = Field(alias="art")
+    retail: LinkedPrice = Field(alias="bezugspreis")
+    export: LinkedPrice = Field(alias="einspeisepreis")
+    supplier_bills_rest: bool = Field(
+        False,
+        alias="restBeimLieferanten",
+        description="Deduct what members settle with their supplier at these prices",
+    )
+
+
+class Price(LinkedPrice):
+    """Fixed; by time of day with `zeitfenster`; or with `preisreiheUuid`, added to the spot price."""
+
+    windows: list[Window] = Field([], alias="zeitfenster", max_length=24)
     least_eur_per_kwh: PerKwh | None = Field(None, alias="mindestensEuroProKwh")
     most_eur_per_kwh: PerKwh | None = Field(None, alias="hoechstensEuroProKwh")
     vat_percent: Annotated[Money, Field(ge=0, le=100)] = Field(Decimal(0), alias="umsatzsteuerProzent")
@@ -86,6 +105,36 @@ class Tariff(_PerKwh):
         Decimal(0), alias="gebuehrEuroProKwh", description="On cover and delivery"
     )
     reductions: list[Reduction] = Field([], alias="netzentgeltReduktionen", max_length=100)
+    mechanism: MechanismTariff | None = Field(
+        None,
+        alias="mechanismus",
+        description="Sets the prices; `verbrauch` and `erzeugung` then hold only VAT",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sides_are_optional_with_a_mechanism(cls, data: Any) -> Any:
+        return (
+            {"verbrauch": {}, "erzeugung": {}} | data
+            if isinstance(data, dict) and data.get("mechanismus")
+            else data
+        )
+
+    @model_validator(mode="after")
+    def _one_source_of_prices(self) -> Self:
+        sides = (self.consumption, self.generation)
+        if self.mechanism and any(
+            p.eur_per_kwh or p.windows or p.prices_id or p.supplier_eur_per_kwh for p in sides
+        ):
+            raise ValueError("with a mechanismus, verbrauch and erzeugung may hold only umsatzsteuerProzent")
+        return self
+
+    def linked_prices(self) -> list[LinkedPrice]:
+        return [
+            self.consumption,
+            self.generation,
+            *([self.mechanism.retail, self.mechanism.export] if self.mechanism else []),
+        ]
 
 
 EXAMPLE = {

@@ -2,18 +2,19 @@
 
 from typing import Any
 from uuid import UUID, uuid4
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import sqlalchemy as sa
 
 from app.community.engine.timeline import Floats, step_of, time_of
-from app.community.schemas.tariffs import Tariff
+from app.community.schemas.tariffs import LinkedPrice, Tariff
 from app.community.schemas.uploads import PriceFileIn, PricesOut
 from app.community.services.meters import is_large
 from app.community.tables import price_series
 from app.core import stamps
 from app.core.database import Row, Tx
-from app.core.errors import NotFound
+from app.core.errors import BadInput, NotFound
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.core.wire import Page
 from app.formats.model import Prices
@@ -59,7 +60,7 @@ def _own(tx: Tx, owner_id: UUID, prices_id: UUID) -> Row:
 
 
 def require_own(tx: Tx, owner_id: UUID, tariff: Tariff) -> None:
-    for price in (tariff.consumption, tariff.generation):
+    for price in tariff.linked_prices():
         if price.prices_id:
             _own(tx, owner_id, price.prices_id)
 
@@ -72,3 +73,15 @@ def eur_per_kwh(tx: Tx, owner_id: UUID, prices_id: UUID, start: int, end: int) -
         stored = np.frombuffer(row.eur_per_mwh, "<f8")
         result[first - start : last - start] = stored[first - row.first_step : last - row.first_step] / 1000
     return result
+
+
+def linked(tx: Tx, owner_id: UUID, price: LinkedPrice, start: int, end: int, zone: ZoneInfo) -> Floats:
+    """A price for every quarter hour."""
+    if price.prices_id is None:
+        return np.full(end - start, float(price.eur_per_kwh))
+    spot = eur_per_kwh(tx, owner_id, price.prices_id, start, end)
+    for gap in np.flatnonzero(np.isnan(spot))[:1]:
+        raise BadInput(
+            f"The price series {price.prices_id} has no price for {time_of(start + gap, zone).isoformat()}."
+        )
+    return float(price.eur_per_kwh) + price.spot_factor * spot

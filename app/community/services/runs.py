@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from app.community.engine.timeline import Floats, Ints, day_edges, rounded, time_of
 from app.community.model import Resolution
@@ -106,9 +105,7 @@ def balances(
     shown = {
         id_: i for i, id_ in enumerate(m for m in members if m in taking_part and member_id in (None, m))
     }
-    group_of = np.array(
-        [shown.get(id_, len(shown)) for id_ in terms.member_ids], np.int64
-    )  # the last: not shown
+    summed = scope_service.by_member(scope, list(shown), others=True)
     bounds = np.array([scope.start, scope.end]) if edges is None else edges
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros((len(shown) + 1, len(bounds) - 1)))
     everywhere = 0.0
@@ -117,10 +114,8 @@ def balances(
         cuts = np.maximum(bounds[first : np.searchsorted(bounds, window.end)] - window.start, 0)
         everywhere += sum(float(own.delivered.sum()) for own in window.sharings)
         for side, rows in (("consumers", window.consumers), ("producers", window.producers)):
-            entries = (np.ones(len(rows)), (group_of[rows], np.arange(len(rows))))
-            groups = sparse.csr_array(entries, (len(shown) + 1, len(rows)))
             for name, values in _bucket_sums(window, terms.points[rows], cuts, side).items():
-                sums[name][:, first : first + len(cuts)] += groups @ values
+                sums[name][:, first : first + len(cuts)] += summed(rows, values)
     for own in sums.values():
         own[-1] = own.sum(axis=0)
     *each, total = _balances(sums, edges is not None)

@@ -1,7 +1,7 @@
 """A stored community over a period, allocated piece by piece so that memory stays bounded."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import sqlalchemy as sa
+from scipy import sparse
 
 from app.community.engine import procedures
 from app.community.engine.keys import Distribution, Sharing
@@ -121,6 +122,20 @@ class Scope:
             yield Window(
                 start, end, active[0][~produces], active[0][produces], sharings, values, quality, rest
             )
+
+
+def by_member(
+    scope: Scope, member_ids: Sequence[str], *, others: bool = False
+) -> Callable[[Ints, Floats], Floats]:
+    """Sums participations' rows into a row per member. With `others`, there is one more for the rest."""
+    rows = {id_: i for i, id_ in enumerate(member_ids)}
+    row_of = np.array([rows.get(id_, len(rows)) for id_ in scope.terms[0].member_ids], np.int64)
+
+    def summed(participations: Ints, values: Floats) -> Floats:
+        entries = (np.ones(len(participations)), (row_of[participations], np.arange(len(participations))))
+        return sparse.csr_array(entries, (len(rows) + others, len(participations))) @ values
+
+    return summed
 
 
 def _linked(first: UUID, points_of: dict[UUID, set[UUID]]) -> list[UUID]:

@@ -15,6 +15,7 @@ from app.community.schemas.statements import LineKind, LineOut, StatementOut
 from app.community.schemas.tariffs import Price, Tariff
 from app.community.services import prices
 from app.community.services.communities import members_of
+from app.community.services.mechanism_lines import MechanismUsage
 from app.community.services.ordering import Ordering
 from app.community.services.scope import Scope
 from app.core.database import Row, Tx
@@ -95,12 +96,19 @@ class _Usage:
     reduction_eur: Floats
     missing: Ints
     provisional: Ints
+    mechanism: MechanismUsage | None
 
 
 def _usage(tx: Tx, scope: Scope, tariff: Tariff, ordering: Ordering, progress: Progress) -> _Usage:
     points = scope.terms[0].points
-    sides = (_Side(tx, scope, price) for price in (tariff.consumption, tariff.generation))
-    usage = _Usage(*sides, np.zeros(len(points)), *np.zeros((2, len(points)), np.int64))  # type: ignore[call-arg, arg-type]
+    usage = _Usage(
+        bought=_Side(tx, scope, tariff.consumption),
+        sold=_Side(tx, scope, tariff.generation),
+        reduction_eur=np.zeros(len(points)),
+        missing=np.zeros(len(points), np.int64),
+        provisional=np.zeros(len(points), np.int64),
+        mechanism=MechanismUsage(tx, scope, tariff.mechanism) if tariff.mechanism else None,
+    )
     reduction = np.zeros(scope.end - scope.start)
     for entry in sorted(tariff.reductions, key=lambda entry: entry.first_day):
         reduction[max(midnight(entry.first_day, scope.zone) - scope.start, 0) :] = float(entry.eur_per_kwh)
@@ -108,6 +116,8 @@ def _usage(tx: Tx, scope: Scope, tariff: Tariff, ordering: Ordering, progress: P
         steps, sharing = slice(window.start - scope.start, window.end - scope.start), window.sharings[0]
         usage.bought.add(window.consumers, sharing.cover, steps)
         usage.sold.add(window.producers, sharing.delivered, steps)
+        if usage.mechanism:
+            usage.mechanism.add(window)
         usage.reduction_eur[window.consumers] += sharing.cover @ reduction[steps]
         rows = np.concatenate([window.consumers, window.producers])
         usage.missing[rows] += np.count_nonzero(window.quality[points[rows]] == Quality.MISSING.value, axis=1)
@@ -127,6 +137,25 @@ def _days(scope: Scope, rows: list[int]) -> set[date]:
     return days
 
 
+def _with_supplier_eur(tariff: Tariff, bought: list[LineOut], sold: list[LineOut]) -> Decimal | None:
+    """What the shared energy would have cost, less what it would have earned; None without those prices."""
+    total = Decimal(0)
+    for lines, price, sign in ((bought, tariff.consumption, 1), (sold, tariff.generation, -1)):
+        if lines and price.supplier_eur_per_kwh is None:
+            return None
+        total += cents(_sum(lines, "quantity") * (price.supplier_eur_per_kwh or 0) * sign)
+    return total
+
+
+def _mechanism_lines(usage: MechanismUsage, member_id: str, selling: bool) -> list[LineOut]:
+    positions = usage.positions(member_id, selling=selling)
+    return [
+        _line(kind, quantity(kwh), "kWh", mean_price(euro, kwh))
+        for kind, kwh, euro in positions
+        if quantity(kwh)
+    ]
+
+
 def _statement(scope: Scope, tariff: Tariff, usage: _Usage, member: Row, rows: list[int]) -> StatementOut:
     by_point = defaultdict(list)
     for row in rows:
@@ -143,6 +172,15 @@ def _statement(scope: Scope, tariff: Tariff, usage: _Usage, member: Row, rows: l
         fees.append(_line("GRUNDGEBUEHR", months_of(_days(scope, rows)), "Monat", tariff.fee_eur_per_month))
     if tariff.fee_eur_per_kwh:
         fees.append(_line("GEBUEHR", _sum(bought + sold, "quantity"), "kWh", tariff.fee_eur_per_kwh))
+    otherwise_eur = _with_supplier_eur(tariff, bought, sold)
+    if usage.mechanism:
+        bought, sold = (_mechanism_lines(usage.mechanism, member.id, selling) for selling in (False, True))
+        amounts = zip(
+            usage.mechanism.otherwise_eur(member.id), (tariff.consumption, tariff.generation), strict=True
+        )
+        otherwise_eur = sum(
+            (cents(Decimal(f"{e:.8f}") * (1 + p.vat_percent / 100)) for e, p in amounts), Decimal(0)
+        )
     taxed = ((bought + fees, tariff.consumption), (sold, tariff.generation))
     vat = [
         _line("UMSATZSTEUER", _sum(own), "EUR", p.vat_percent / 100)
@@ -153,15 +191,6 @@ def _statement(scope: Scope, tariff: Tariff, usage: _Usage, member: Row, rows: l
         [*bought, *sold, *fees, *vat],
         cents(Decimal(f"{usage.reduction_eur[rows].sum():.6f}")),
     )
-    instead = [
-        (own, p.supplier_eur_per_kwh, sign)
-        for own, p, sign in ((bought, tariff.consumption, 1), (sold, tariff.generation, -1))
-        if own
-    ]
-    saving_eur = None
-    if all(rate is not None for _, rate, _ in instead):
-        with_supplier = sum(cents(_sum(own, "quantity") * (rate or 0) * sign) for own, rate, sign in instead)
-        saving_eur = with_supplier + reduction_eur - _sum(lines)
     return StatementOut(
         member_id=member.id,
         name=member.name,
@@ -170,7 +199,7 @@ def _statement(scope: Scope, tariff: Tariff, usage: _Usage, member: Row, rows: l
         vat_eur=_sum(vat),
         total_eur=_sum(lines),
         reduction_eur=reduction_eur,
-        saving_eur=saving_eur,
+        saving_eur=None if otherwise_eur is None else otherwise_eur + reduction_eur - _sum(lines),
         missing=int(usage.missing[rows].sum()),
         provisional=int(usage.provisional[rows].sum()),
         lines=lines,
@@ -181,6 +210,9 @@ def draw_up(tx: Tx, scope: Scope, tariff: Tariff, progress: Progress) -> tuple[l
     """The statements of all who took part, and warnings."""
     ordering, rows_of = Ordering(ProcedureIn.model_construct(), scope.names), defaultdict(list)
     usage = _usage(tx, scope, tariff, ordering, progress)
+    if tariff.mechanism and not tariff.mechanism.supplier_bills_rest:
+        text = "These statements price grid energy too. If suppliers bill that, set restBeimLieferanten."
+        ordering.warnings[text] = None
     for row, member_id in enumerate(scope.terms[0].member_ids):
         rows_of[member_id].append(row)
     members = members_of(tx, scope.terms[0].row.id).values()

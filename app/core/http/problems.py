@@ -3,18 +3,17 @@
 import logging
 from difflib import get_close_matches
 from http import HTTPStatus
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from pydantic.fields import FieldInfo
 from starlette.exceptions import HTTPException
-from typing_extensions import is_typeddict
 
 from app.core.database import OUTAGES
-from app.core.errors import BadInput, Fault, NotAuthenticated, Path, Refusal, Unavailable
+from app.core.errors import BadInput, Fault, NotAuthenticated, Refusal, Unavailable
 from app.core.http.bodies import Unreadable
+from app.core.paths import Fields, fields_in, follow
 
 MEDIA_TYPE = "application/problem+json"
 _MAX_FAULTS = 100
@@ -37,36 +36,10 @@ class Problem(BaseModel):
     errors: list[ProblemFault] = Field([], description=f"Each fault; the first {_MAX_FAULTS} at most")
 
 
-Fields = dict[str, FieldInfo]
-
-
-def _fields_in(annotation: Any) -> Fields:
-    """The fields of the model inside an annotation such as `list[Model] | None`."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation.model_fields
-    if is_typeddict(annotation):
-        hints = get_type_hints(annotation, include_extras=True)
-        return {name: FieldInfo.from_annotation(hint) for name, hint in hints.items()}
-    return next(filter(None, map(_fields_in, get_args(annotation))), {})
-
-
 def _request_fields(request: Request) -> Fields:
     dependant = getattr(request.scope.get("route"), "dependant", None)
     parameters = [*dependant.body_params, *dependant.query_params] if dependant else []
-    return _fields_in(parameters[0].field_info.annotation) if parameters else {}
-
-
-def _follow(fields: Fields, path: Path) -> tuple[str, list[str]]:
-    """The path as the wire writes it, and the names that are known where it ends."""
-    text = ""
-    for step in path:
-        if isinstance(step, int):
-            text += f"[{step}]"
-            continue
-        field = fields.get(step) or next((f for f in fields.values() if f.alias == step), FieldInfo())
-        text += "." + (field.alias or step)
-        fields = _fields_in(field.annotation)
-    return text.removeprefix("."), [field.alias or name for name, field in fields.items()]
+    return fields_in(parameters[0].field_info.annotation) if parameters else {}
 
 
 def _shown(field: str, value: object) -> str | int | float | bool | None:
@@ -92,7 +65,7 @@ def _answer(problem: Problem, headers: dict[str, str] | None = None) -> Response
 def _refused(request: Request, refusal: Refusal, fields: Fields) -> Response:
     errors, sentences = [], []
     for fault in refusal.faults[:_MAX_FAULTS]:
-        field, detail = _short(_follow(fields, fault.path)[0]), _short(fault.detail, 1000)
+        field, detail = _short(follow(fields, fault.path)[0]), _short(fault.detail, 1000)
         sentences.append(f"{field}: {detail}" if field else detail)
         if field:
             errors.append(ProblemFault(field=field, value=_shown(field, fault.value), detail=detail))
@@ -115,7 +88,7 @@ def _fault(error: dict[str, Any], fields: Fields) -> Fault:
     if error["type"] == "missing":
         return Fault(path, None, "is required" if path else "A JSON body is required.")
     if error["type"] == "extra_forbidden":
-        known = {name.lower(): name for name in _follow(fields, path[:-1])[1]}
+        known = {name.lower(): name for name in follow(fields, path[:-1])[1]}
         nearest = get_close_matches(str(path[-1])[:100].lower(), known, n=1, cutoff=0)
         hint = f"; the nearest known name is {known[nearest[0]]}" if nearest else ""
         return Fault(path, value, f"is not a known field{hint}")

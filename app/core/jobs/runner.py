@@ -12,6 +12,7 @@ from app.core.errors import Refusal
 from app.core.jobs import queue
 from app.core.jobs.calculation import Calculation, Task
 from app.core.jobs.queue import Claim
+from app.core.paths import sentences
 
 MAX_ATTEMPTS = 3
 log = logging.getLogger("vfh.jobs")
@@ -40,7 +41,7 @@ def execute(database: Database, claim: Claim, calculation: Calculation[Any]) -> 
         raise  # the lease runs out, and it is tried again
     except Exception as error:
         if isinstance(error, Refusal):
-            cause = " ".join(fault.detail for fault in error.faults[:10])
+            cause = "; ".join(sentences(error, calculation.order_type)[:10])
         else:
             log.exception("Job %s failed", claim.job_id)
             cause = f"The calculation failed ({type(error).__name__}); the worker's log has the details."

@@ -1,0 +1,1 @@
+"""Peer-to-peer prices, welfare-optimal trading and regional matching."""

@@ -1,0 +1,64 @@
+"""Prices and bills under one mechanism, or under all three."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from app.community.engine.billing import apportioned, cents
+from app.community.engine.mechanisms import Ledger, Mechanism
+from app.community.services.scope import DIRECT_VALUES
+from app.core.database import Tx
+from app.core.jobs.calculation import Progress, Task
+from app.pricing.schemas.common import MAX_MEMBERS, MAX_STEPS
+from app.pricing.schemas.mechanisms import PricingIn, PricingOut
+from app.pricing.services.peers import Peers, retail_and_export
+from app.pricing.services.sources import Method, header
+
+
+def _is_long(tx: Tx, task: Task[PricingIn], peers: Peers) -> bool:
+    peers.limit(MAX_MEMBERS, MAX_MEMBERS * MAX_STEPS, "Pricing")
+    retail_and_export(tx, task, peers)
+    return peers.size > DIRECT_VALUES
+
+
+def _compute(tx: Tx, task: Task[PricingIn], peers: Peers, progress: Progress) -> PricingOut:
+    retail, export = retail_and_export(tx, task, peers)
+    ledger, listed = Ledger(len(peers.ids), retail, export), peers.listed(task.order)
+    for piece in peers.pieces(progress):
+        ledger.add(*piece)
+    alone = [cents(Decimal(f"{euro:.8f}")) for euro in np.subtract(*ledger.alone)]
+    energies = zip(
+        peers.ids, ledger.bought_kwh.round(9).tolist(), ledger.sold_kwh.round(9).tolist(), alone, strict=True
+    )
+    status_quo = [
+        dict(zip(("id", "bought_kwh", "sold_kwh", "alone_eur"), own, strict=True)) for own in energies
+    ]
+
+    def under(mechanism: Mechanism) -> dict[str, Any]:
+        terms = ledger.terms(mechanism)
+        bills = apportioned(terms.paid_eur - terms.earned_eur, ledger.grid_bill_eur)
+        members = [status_quo[i] | {"bill_eur": bills[i], "saving_eur": alone[i] - bills[i]} for i in listed]
+        buy, sell = ((prices.round(12) + 0.0).tolist() for prices in (terms.buy, terms.sell))
+        return {"mechanism": mechanism, "buy": buy, "sell": sell, "members": members}
+
+    if mechanism := task.order.mechanism:
+        chosen = under(mechanism)
+    else:
+        chosen = {"members": [status_quo[i] for i in listed], "comparison": list(map(under, Mechanism))}
+    by_sdr = mechanism in (None, Mechanism.SUPPLY_DEMAND_RATIO)
+    return PricingOut.model_validate(
+        {
+            **header(peers),
+            **chosen,
+            "grid_bill_eur": cents(Decimal(f"{ledger.grid_bill_eur:.8f}")),
+            "alone_eur": sum(alone),
+            "shared_kwh": round(float(ledger.shared_kwh.sum()), 9),
+            "export_not_positive": int(((export <= 0) & (export <= retail)).sum()) if by_sdr else 0,
+            "export_above_retail": int((export > retail).sum()),
+        }
+    )
+
+
+METHOD = Method("P2P_PREISE", PricingIn, _is_long, _compute)
+ON_REQUEST, ON_FILE = METHOD.calculations()

@@ -1,0 +1,234 @@
+"""The members' series and the prices, whether they are sent along, uploaded or stored."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from app.community.engine.timeline import Floats, step_of, time_of
+from app.community.schemas.allocation import ProcedureIn
+from app.community.schemas.tariffs import MAX_EUR_PER_KWH, LinkedPrice
+from app.community.services import prices
+from app.community.services import scope as scope_service
+from app.community.services.ordering import Ordering
+from app.core.database import Tx
+from app.core.errors import BadInput, Fault, Path
+from app.core.jobs.calculation import Progress, Task
+from app.formats.model import VIENNA, Direction, Quality, Reading
+from app.pricing.schemas.common import PeerIn, PeersIn
+
+MAX_KWH = 1e7
+_SERIES = ("consumption_kwh", "generation_kwh")
+_DIRECTION_WORD = re.compile(
+    r"(?<![^\W_])(strom|netz)?(verbrauch|bezug|erzeugung|einspeisung|consumption|generation|load|feed.?in)"
+    r"(_?kwh)?(?![^\W_])",
+    re.IGNORECASE,
+)
+Piece = tuple[int, Floats, Floats]  # its first step, and the consumption and generation from there on
+
+
+@dataclass(frozen=True)
+class Peers:
+    """Rows are sorted by id, so that the order in which the members were given changes nothing."""
+
+    ids: list[str]
+    steps: int
+    step_minutes: int
+    start: datetime | None
+    pieces: Callable[[Progress], Iterator[Piece]]
+    zone: ZoneInfo = VIENNA
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return len(self.ids) * self.steps
+
+    def arrays(self, progress: Progress) -> tuple[Floats, Floats]:
+        consumption, generation = np.zeros((2, len(self.ids), self.steps))
+        for first, used, made in self.pieces(progress):
+            consumption[:, first : first + used.shape[1]], generation[:, first : first + used.shape[1]] = (
+                used,
+                made,
+            )
+        return consumption, generation
+
+    def listed(self, order: PeersIn) -> list[int]:
+        """The rows in the order of the request, and then the others."""
+        rows = {id_: i for i, id_ in enumerate(self.ids)}
+        return list(dict.fromkeys([*(rows[member.id] for member in order.members), *rows.values()]))
+
+    def limit(self, members: int, size: int, what: str) -> None:
+        if len(self.ids) > members or self.size > size:
+            detail = f"{what} takes {members:,} members and {size:,} members × steps at most"
+            raise BadInput(Fault(("members",), None, f"{detail}, not {len(self.ids):,} × {self.steps:,}"))
+
+
+def member_faults(
+    order: PeersIn, check: Callable[[PeerIn], Iterator[tuple[Path, object, str]]]
+) -> list[Fault]:
+    """Each names its member."""
+    return [
+        Fault(("members", i, *path), value, f"of {member.id} {detail}")
+        for i, member in enumerate(order.members)
+        for path, value, detail in check(member)
+    ]
+
+
+def _sent(order: PeersIn) -> Peers:
+    lengths = [len(own) for m in order.members for name in _SERIES if (own := getattr(m, name))]
+    if not lengths:
+        raise BadInput(
+            Fault(("members",), None, "needs a member with a series; or give gemeinschaftUuid or a file")
+        )
+    steps, ids = (
+        max(set(lengths), key=lambda n: (lengths.count(n), -lengths.index(n))),
+        sorted(m.id for m in order.members),
+    )
+    if len(ids) * steps > 20_000_000:
+        raise BadInput(Fault(("members",), None, "members × steps exceed 20,000,000"))
+    values, rows = np.zeros((2, len(ids), steps)), {id_: i for i, id_ in enumerate(ids)}
+
+    def check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
+        for name, own in zip(_SERIES, values[:, rows[member.id]], strict=True):
+            if len(given := getattr(member, name) or own) != steps:
+                yield (name,), given, f"has {len(given)} values, but others have {steps}"
+                continue
+            own[:] = given
+            for step in np.flatnonzero((own < 0) | (own > MAX_KWH))[:1].tolist():
+                yield (name, step), given[step], f"must not be negative, nor above {MAX_KWH:,.0f} kWh"
+
+    if faults := member_faults(order, check):
+        raise BadInput(*faults)
+    return Peers(ids, steps, order.step_minutes, order.start, lambda _: iter([(0, values[0], values[1])]))
+
+
+def _member_of(title: str) -> str:
+    """A column's title without the word for its direction, so that a member's two columns meet."""
+    return _DIRECTION_WORD.sub(" ", title).strip(" _-:/()") or title
+
+
+def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
+    """A member is a point, or in a report all points of one name. Its energy counts with its factor."""
+    entries = [
+        (_member_of(s.point_id or ""), s.direction, step_of(s.start), s.values_kwh) for s in reading.series
+    ]
+    if report := reading.report:
+        entries = []
+        for p in report.points:
+            factored = p.measured_kwh if p.factored_kwh is None else p.factored_kwh
+            own = np.where(np.isnan(factored), p.measured_kwh, factored)
+            entries.append((p.name or p.point_id, p.direction, step_of(report.start), own))
+    if not entries or not all(id_ and direction for id_, direction, _, _ in entries):
+        raise BadInput(
+            "Each series needs a member and a direction. Title columns like 'A Verbrauch' and 'A Erzeugung'."
+        )
+    ids = sorted({str(entry[0]) for entry in entries})
+    start, end = min(entry[2] for entry in entries), max(entry[2] + len(entry[3]) for entry in entries)
+    if len(ids) * (end - start) > 20_000_000:
+        raise BadInput("The file's members × quarter hours exceed 20,000,000.")
+    values, rows, missing = np.zeros((2, len(ids), end - start)), {id_: i for i, id_ in enumerate(ids)}, 0
+    for id_, direction, first, own in entries:
+        values[int(direction is Direction.GENERATION), rows[str(id_)], first - start :][: len(own)] += (
+            np.nan_to_num(own)
+        )
+        missing += end - start - int((~np.isnan(own)).sum())
+    warnings = [*reading.warnings, *([f"{missing} values are missing, and take no part."] if missing else [])]
+    return Peers(
+        ids, end - start, 15, time_of(start), lambda _: iter([(0, values[0], values[1])]), zone, warnings
+    )
+
+
+def _stored(tx: Tx, task: Task[Any]) -> Peers:
+    scope = scope_service.load(tx, task.model_copy(update={"subject_id": task.order.community_id}))
+    ids, warnings = sorted(set(scope.terms[0].member_ids)), list[str]()
+    if not ids:
+        raise BadInput("Nobody takes part in the community in this period.")
+
+    def pieces(progress: Progress) -> Iterator[Piece]:
+        missing, by_member = 0, scope_service.by_member(scope, ids)
+        for window in scope.windows(tx, Ordering(ProcedureIn.model_construct(), scope.names), progress):
+            points = scope.terms[0].points[np.concatenate([window.consumers, window.producers])]
+            missing += int(np.count_nonzero(window.quality[points] == Quality.MISSING.value))
+            sharing = window.sharings[0]
+            used, made = (
+                by_member(window.consumers, sharing.consumption),
+                by_member(window.producers, sharing.generation),
+            )
+            yield window.start - scope.start, used, made
+        if missing:
+            warnings.append(f"{missing} values are missing, and take no part.")
+
+    return Peers(ids, scope.end - scope.start, 15, time_of(scope.start), pieces, scope.zone, warnings)
+
+
+def load(tx: Tx, task: Task[Any], file: tuple[Reading, ZoneInfo] | None = None) -> Peers:
+    order: PeersIn = task.order
+    seen: set[str] = set()
+    elsewhere = bool(file or order.community_id)
+
+    def check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
+        if member.id in seen:
+            yield ("id",), member.id, "is listed twice"
+        seen.add(member.id)
+        if elsewhere and (member.consumption_kwh or member.generation_kwh):
+            yield (), None, "has a series, while a file or a stored community gives them"
+
+    faults = member_faults(order, check)
+    unused = ["start", "step_minutes"] if elsewhere else []
+    unused += ["first_day", "last_day"] if file or not elsewhere else []
+    for name in [*unused, *(["community_id"] if file else [])]:
+        if (value := getattr(order, name)) not in (None, 15):
+            faults.append(Fault((name,), value, "does not go with this source of the series"))
+    if faults:
+        raise BadInput(*faults)
+    peers = _uploaded(*file) if file else _stored(tx, task) if order.community_id else _sent(order)
+    known = set(peers.ids)
+    if faults := member_faults(
+        order, lambda m: iter([] if m.id in known else [(("id",), m.id, "has no series there")])
+    ):
+        raise BadInput(*faults)
+    return peers
+
+
+def per_step(peers: Peers, name: str, given: float | Sequence[float], least: float, most: float) -> Floats:
+    if isinstance(given, Sequence) and len(given) != peers.steps:
+        raise BadInput(Fault((name,), given, f"has {len(given)} values for {peers.steps} steps"))
+    values = np.broadcast_to(np.array(given, float), peers.steps).copy()
+    for step in np.flatnonzero((values < least) | (values > most))[:1]:
+        raise BadInput(
+            Fault(
+                (name,),
+                float(values[step]),
+                f"must lie between {least:g} and {most:g} (step {step}). Is it per kWh?",
+            )
+        )
+    return values
+
+
+def _price(tx: Tx, owner_id: UUID, peers: Peers, name: str, given: Any) -> Floats:
+    if given is None:
+        raise BadInput(Fault((name,), None, "is required"))
+    if not isinstance(given, LinkedPrice):
+        return per_step(peers, name, given, -10 * MAX_EUR_PER_KWH, 10 * MAX_EUR_PER_KWH)
+    if given.prices_id is None:
+        return np.full(peers.steps, float(given.eur_per_kwh))
+    if peers.start is None or peers.start != time_of(step_of(peers.start)) or peers.step_minutes % 15:
+        raise BadInput(Fault((name,), None, "a price series needs a startzeit and steps on quarter hours"))
+    start, each = step_of(peers.start), peers.step_minutes // 15
+    return (
+        prices.linked(tx, owner_id, given, start, start + peers.steps * each, peers.zone)
+        .reshape(-1, each)
+        .mean(axis=1)
+    )
+
+
+def retail_and_export(tx: Tx, task: Task[Any], peers: Peers) -> tuple[Floats, Floats]:
+    retail, export = (
+        _price(tx, task.owner_id, peers, name, getattr(task.order, name)) for name in ("retail", "export")
+    )
+    return retail, export
