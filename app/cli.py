@@ -166,22 +166,22 @@ def allocate(
     hint: Hint = None,
 ) -> None:
     """Allocate reports, member lists and meter files as one community; or a JSON request or the template."""
-    from app import offline
     from app.formats.model import Direction
+    from app.offline import allocate as command
 
     groups = ((files, None), (consumption, Direction.CONSUMPTION), (generation, Direction.GENERATION))
     if not (sources := [(path, direction) for paths, direction in groups for path in paths or ()]):
         _fail("Name at least one file.")
     run = {"von": first_day, "bis": last_day, "aufloesung": by}
-    _offline(lambda form: offline.allocate(sources, output, form, key, run), hint)
+    _offline(lambda form: command.allocate(sources, output, form, key, run), hint)
 
 
 @cli.command()
 def audit(file: Path, output: Output = None, hint: Hint = None) -> None:
     """Recompute a grid operator's EDA report, and show where it deviates."""
-    from app import offline
+    from app.offline import audit as command
 
-    _offline(lambda form: offline.audit(file, output, form), hint)
+    _offline(lambda form: command.audit(file, output, form), hint)
 
 
 @cli.command()
@@ -194,11 +194,11 @@ def price(
     hint: Hint = None,
 ) -> None:
     """Compare SDR, mid-market rate and bill sharing, on a table, an EDA report or a JSON request."""
-    from app import offline
+    from app.offline import price as command
 
     prices = {"bezugspreisEuroProKwh": retail, "einspeisepreisEuroProKwh": export}
     given = {name: value for name, value in prices.items() if value is not None}
-    _offline(lambda form: offline.price(file, output, form, given, spot), hint)
+    _offline(lambda form: command.price(file, output, form, given, spot), hint)
 
 
 @cli.command()

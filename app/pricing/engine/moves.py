@@ -64,7 +64,7 @@ class Moves:
     def _most_moved(self, batteries: Batteries, retail: Floats) -> Floats:
         """Per run, in kWh of the level. A discharge can draw only on what the battery can hold by then.
 
-        A sure discharge at the highest retail price of all is never worth putting off, so it empties the battery.
+        A sure discharge at the highest retail price is never worth putting off, so it counts as made.
         """
         efficiency, usable = batteries.efficiency[:, None], batteries.capacity_kwh - batteries.least_kwh
         best = (

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from app.community.engine.timeline import Floats
 
-OPTIONS = {
+OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",
     "presolve": "off",

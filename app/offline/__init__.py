@@ -1,0 +1,1 @@
+"""The service's calculations on files, without a server."""

@@ -1,0 +1,90 @@
+"""A throwaway manager, so that the commands use the same services as the API."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+from uuid import UUID, uuid4
+from zoneinfo import ZoneInfo
+
+from app.accounts.model import Account, Role
+from app.accounts.schemas.accounts import Credentials
+from app.accounts.services import accounts
+from app.community.engine.timeline import day_of
+from app.community.schemas.communities import CommunityChange, CommunityIn
+from app.community.schemas.uploads import FileIn
+from app.community.services import (
+    communities,
+    imports,
+    meters,
+)
+from app.core import schema
+from app.core.database import Database, Tx
+from app.core.errors import BadInput
+from app.core.jobs.calculation import Calculation, Task
+from app.core.wire import Page
+from app.formats.model import Direction
+from app.formats.reading import read_file
+
+
+class Manager:
+    """A manager's account in a temporary database."""
+
+    def __init__(self, tx: Tx) -> None:
+        self.tx, self.id = tx, uuid4()
+        self.warnings: list[str] = []
+        accounts.create(
+            tx, Account(self.id, Role.COMMUNITY), Credentials.model_construct(username="you", password=""), ""
+        )
+
+    def do(self, calculation: Calculation[Any], form: dict[str, Any]) -> Any:
+        task = Task[Any](owner_id=self.id, order=calculation.order_type.model_validate(form))
+        assert calculation.store
+        answer = calculation.store(self.tx, task, calculation.compute(self.tx, task, lambda _: None))
+        self.warnings += json.loads(answer)["warnungen"]
+        return json.loads(answer)
+
+    def add(self, path: Path, direction: Direction | None, form: dict[str, Any]) -> None:
+        file = FileIn.model_validate(form := form | {"datei": path.read_bytes()})
+        reading = read_file(file.content, file.hints())
+        if reading.report or reading.members:
+            return self.do(
+                imports.IMPORT, form | {"name": "Gemeinschaft", "typ": None if reading.members else "EEG"}
+            )
+        known = meters.known_points(self.tx, self.id)
+        if not direction and any(
+            not s.direction and not any((s.point_id, d) in known for d in Direction) for s in reading.series
+        ):
+            raise BadInput(
+                "The file states no direction. Pass it as --consumption FILE or --generation FILE."
+            )
+        unnamed = any(series.point_id is None for series in reading.series)
+        self.do(meters.UPLOAD, form | {"richtung": direction, "zaehlpunktId": path.stem if unnamed else None})
+
+    def community(self, zone: ZoneInfo, key: str | None) -> UUID:
+        """The one of a report or member list; else all points together."""
+        if existing := communities.list_communities(self.tx, self.id, Page.model_validate({})):
+            change = CommunityChange.model_validate({"verteilung": key})
+            return communities.change(self.tx, self.id, existing[0].id, change).id
+        entries = [
+            {
+                "zaehlpunktId": row.point_id,
+                "richtung": row.direction,
+                "gueltigAb": day_of(row.first_step, zone),
+            }
+            for row in meters.known_points(self.tx, self.id).values()
+        ]
+        body = {"name": "Gemeinschaft", "typ": "EEG", "verteilung": key or "DYNAMISCH", "zeitzone": zone.key}
+        return communities.create(
+            self.tx, self.id, CommunityIn.model_validate(body | {"teilnahmen": entries})
+        ).id
+
+
+@contextmanager
+def temporary_manager() -> Iterator[Manager]:
+    with tempfile.TemporaryDirectory() as folder, closing(Database(f"sqlite:///{folder}/vfh.db")) as database:
+        schema.migrate(database)
+        with database.write() as tx:
+            yield Manager(tx)
