@@ -113,7 +113,11 @@ def _role(header: str, cells: Sequence[object]) -> Role | None:
     if words.unit_of(header) or words.AUSTRIAN_ID.search(header):
         return Role.VALUE
     if words.direction_of(header) or words.ENERGY.search(fold(header)) or words.POWER.search(fold(header)):
-        return Role.VALUE if not sample or any(text_of(cell)[0].isdigit() for cell in sample) else Role.OTHER
+        return (
+            Role.VALUE
+            if not sample or any(text_of(cell).lstrip("-")[:1].isdigit() for cell in sample)
+            else Role.OTHER
+        )
     if not numeric and sample and all(fold(cell) in ("l1", "l2", "l3") for cell in sample):
         return Role.QUALITY
     return None if numeric else Role.OTHER

@@ -160,4 +160,11 @@ def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Mea
     named = [column for column in columns if words.name_in(column.header)]
     if len(columns) > 1 and (len(keys) < len(columns) or len(named) > 1) and not block.having(Role.POINT):
         measures = [_measure(column, block, table, sheet_name, wide=True) for column in columns]
+    taken = {column.number for column in columns}
+    for column in block.having(Role.VALUE, Role.PRICE, Role.OTHER):
+        filled = any(map(is_number, filter(str, column.cells)))
+        suspect = words.direction_of(column.header) and (filled or words.name_in(column.header))
+        if suspect and column.number not in taken:  # it may be someone's energy
+            cause = "was not read as energy" if filled else "has no values"
+            warnings.append(f"The series in {column.title} {cause}, and was left out.")
     return _one_per_series(measures), warnings

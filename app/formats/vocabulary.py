@@ -35,13 +35,16 @@ ROLES = [
         (Role.SUBSTITUTE, r"^ersatzwert|^substitute|^estimated$"),
         (Role.UNIT, r"einheit$|^units?$|^uom$"),
         (Role.INTERVAL, r"^(mess|metering ?)?intervall?$|^auflosung$|^resolution$|^granularit"),
-        (Role.PRICE, r"preis|price|\b(eur|euro|ct|cent) ?(/|pro|per|je)? ?[km]wh"),
+        (
+            Role.PRICE,
+            r"preis(e|zone)?\b|prices?\b|preis(eur|ct)|\b(eur|euro|ct|cent) ?(/|pro|per|je)? ?[km]wh",
+        ),
         (Role.REGISTER, r"z.?hlerstand|meter reading|^register"),
         (Role.KIND, r"(?<!ein)richtung|direction|^obis|^kennzahl|^meter ?code$|^(typ|type|art|messart)$"),
         (
             Role.POINT,
             r"^(z.{0,2}hlpunkt|zp|zpn|zpb|messpunkt|(markt|mess)lokation|m[ae]lo|meter(ing)? ?point|point)"
-            r"[ -]*(id|nummer|nr\.?|bezeichnung|number)?$|^meter ?id$",
+            r"[ -]*(id|nummer|nr\.?|bezeichnung|number)?$|^meter ?id$|^(teilnehmer|mitglied|member) ?id$",
         ),
         (
             Role.SHARED,

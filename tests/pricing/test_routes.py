@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.community.files import community, send_file, taking_part, upload, workbook
+from tests.community.files import community, sample, send_file, taking_part, upload, workbook
 from tests.community.test_statements import lines, spot_prices
 from tests.world import refused
 
@@ -95,6 +95,41 @@ def test_the_rule_for_bills_the_fee_and_who_loses(manager):
     assert bills(answer) == {"A": "11.55", "B": "3.85", "C": "17.50", "G1": "-6.00", "G2": "-2.00"}
     assert (answer["verlierer"], answer["netzentgeltEuro"]) == (["A", "B"], "0.40")
     assert answer["teilnehmer"][0]["vermiedeneEmissionenKg"] == 7.5
+
+
+def test_equal_members_get_equal_bills_and_equal_supply(manager):
+    twin = {
+        "verbrauchKwh": [0, 2],
+        "erzeugungKwh": [2, 0],
+        "speicher": {"kapazitaetKwh": 3, "leistungKw": 16},
+    }
+    traded = bills(manager.post("/P2pHandel", peers(A=twin, B=twin, C=[2, 0])))
+    assert abs(Decimal(traded["A"]) - Decimal(traded["B"])) <= Decimal("0.01")
+    here = {"breitengrad": 47, "laengengrad": 15}
+    flats = peers(
+        A=here | {"verbrauchKwh": [1]}, B=here | {"verbrauchKwh": [3]}, G=here | {"erzeugungKwh": [1]}
+    )
+    assert manager.post("/RegionaleZuordnungen", flats)["matrix"]["energieKwh"] == [[0.25, 0.75]]
+
+
+def test_a_table_loses_no_member_in_silence(manager):
+    def table(header, row):
+        return f"Beginn;{header}\n01.06.2026 00:00;{row}\n01.06.2026 00:15;{row}\n".encode()
+
+    header = "A Verbrauch;A PV-Erzeugung;Preisinger Verbrauch;Leer Verbrauch;Summe Verbrauch;Bezugspreis"
+    answer = manager.upload("/P2pPreise", table(header, "1;3;2;;3;0,3"), **PRICES)
+    assert [(m["teilnehmerId"], m["lieferungKwh"]) for m in answer["teilnehmer"]] == [
+        ("A", 4),
+        ("Preisinger", 0),
+    ]
+    assert all(name in str(answer["warnungen"]) for name in ("Leer", "Summe", "Bezugspreis")), answer[
+        "warnungen"
+    ]
+    refused(
+        send_file(manager, "/P2pPreise", table("A Verbrauch;C Verbrauch", "1;-1"), **PRICES), 400, "negative"
+    )
+    long = manager.upload("/P2pPreise", table("teilnehmerId;verbrauchKwh;erzeugungKwh", "A;1;3"), **PRICES)
+    assert [(m["teilnehmerId"], m["lieferungKwh"]) for m in long["teilnehmer"]] == [("A", 4)]
 
 
 def test_matching_goes_the_long_way_to_share_more(manager):
@@ -217,3 +252,17 @@ def test_a_mechanism_as_the_tariff_of_statements(manager, mechanism):
         "Netzbezug, vom Lieferanten"
         in manager.send("GET", f"{path}/Abrechnungen/{rest['abrechnungUuid']}?format=html").text
     )
+
+
+def test_a_static_communitys_statements_meet_the_grid_bill_or_name_their_balance(manager):
+    id_ = manager.upload("/Gemeinschaften/Import", sample("eda-2026-static.xlsx"))["gemeinschaftUuid"]
+    priced = manager.post("/P2pPreise", PRICES | {"gemeinschaftUuid": id_})
+    prices = {"bezugspreis": {"euroProKwh": "0.35"}, "einspeisepreis": {"euroProKwh": "0.15"}}
+    path = f"/Gemeinschaften/{id_}/Abrechnungen"
+    for own in priced["vergleich"]:
+        billing = manager.post(path, {"tarif": {"mechanismus": prices | {"art": own["mechanismus"]}}})
+        assert {s["mitgliedId"]: s["summeEuro"] for s in billing["mitglieder"]} == bills(own)
+    rest = manager.post(
+        path, {"tarif": {"mechanismus": prices | {"art": "MMR", "restBeimLieferanten": True}}}
+    )
+    assert f"sums to {rest['summeEuro']} EUR" in rest["warnungen"][0]

@@ -19,6 +19,7 @@ LineKind = Literal[
     "EINSPEISUNG",
     "ABZUG_NETZBEZUG",
     "ABZUG_NETZEINSPEISUNG",
+    "RUNDUNG",
     "GRUNDGEBUEHR",
     "GEBUEHR",
     "UMSATZSTEUER",

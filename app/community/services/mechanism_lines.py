@@ -1,10 +1,12 @@
 """A statement's energy under a price mechanism, by member."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
 
+from app.community.engine.billing import apportioned
 from app.community.engine.mechanisms import Ledger, Terms
 from app.community.schemas.statements import LineKind
 from app.community.schemas.tariffs import MechanismTariff
@@ -56,6 +58,27 @@ class MechanismUsage:
         if self._tariff.supplier_bills_rest:
             kwh, euro = (self._fed if selling else self._drawn)[i]
             yield ("ABZUG_NETZEINSPEISUNG", kwh, euro) if selling else ("ABZUG_NETZBEZUG", kwh, -euro)
+
+    @cached_property
+    def _due_eur(self) -> list[Decimal]:
+        due = self._terms.paid_eur - self._terms.earned_eur
+        if self._tariff.supplier_bills_rest:
+            due = due - self._drawn[:, 1] + self._fed[:, 1]
+        return apportioned(due, float(due.sum()))
+
+    def due_eur(self, member_id: str) -> Decimal:
+        """What its positions come to, in cents that add up over all members."""
+        return self._due_eur[self._row[member_id]]
+
+    def warnings(self) -> list[str]:
+        if not self._tariff.supplier_bills_rest:
+            return [
+                "These statements price grid energy too. If suppliers bill that, set restBeimLieferanten."
+            ]
+        cause = "The key shares other amounts than the mechanism assumes"
+        return (
+            [f"{cause}, so the energy sums to {total} EUR, not 0."] if (total := sum(self._due_eur)) else []
+        )
 
     def otherwise_eur(self, member_id: str) -> tuple[float, float]:
         """What the member would pay, for consumption and for generation, in place of these lines."""

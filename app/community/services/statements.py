@@ -175,6 +175,8 @@ def _statement(scope: Scope, tariff: Tariff, usage: _Usage, member: Row, rows: l
     otherwise_eur = _with_supplier_eur(tariff, bought, sold)
     if usage.mechanism:
         bought, sold = (_mechanism_lines(usage.mechanism, member.id, selling) for selling in (False, True))
+        if odd_eur := usage.mechanism.due_eur(member.id) - _sum(bought + sold):
+            (bought or sold).append(_line("RUNDUNG", odd_eur, "EUR", Decimal(1)))
         amounts = zip(
             usage.mechanism.otherwise_eur(member.id), (tariff.consumption, tariff.generation), strict=True
         )
@@ -210,9 +212,8 @@ def draw_up(tx: Tx, scope: Scope, tariff: Tariff, progress: Progress) -> tuple[l
     """The statements of all who took part, and warnings."""
     ordering, rows_of = Ordering(ProcedureIn.model_construct(), scope.names), defaultdict(list)
     usage = _usage(tx, scope, tariff, ordering, progress)
-    if tariff.mechanism and not tariff.mechanism.supplier_bills_rest:
-        text = "These statements price grid energy too. If suppliers bill that, set restBeimLieferanten."
-        ordering.warnings[text] = None
+    if usage.mechanism:
+        ordering.warnings |= dict.fromkeys(usage.mechanism.warnings())
     for row, member_id in enumerate(scope.terms[0].member_ids):
         rows_of[member_id].append(row)
     members = members_of(tx, scope.terms[0].row.id).values()

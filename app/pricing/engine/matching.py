@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from app.community.engine.timeline import Floats
+from app.community.engine.keys import ratio
+from app.community.engine.timeline import Floats, Ints
 from app.pricing.engine.solver import Solver
 
 _EARTH_RADIUS_KM = 6371.0
@@ -18,29 +19,43 @@ def distances_km(first: Floats, second: Floats) -> Floats:
     return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
 
 
+def _places(energy: Floats, km: Floats) -> tuple[Ints, Ints, Floats]:
+    """Members with the same distances: one of each place, each member's place, and the places' energy."""
+    _, firsts, place = np.unique(km, axis=0, return_index=True, return_inverse=True)
+    summed = np.zeros((len(firsts), energy.shape[1]))
+    np.add.at(summed, place, energy)
+    return firsts, place, summed
+
+
 def match(
     offers: Floats, needs: Floats, km: Floats, most_km: float, progress: Callable[[float], None]
 ) -> Floats:
-    """kWh from each producer to each consumer, summed over the steps.
+    """kWh from each producer to each consumer, summed over the steps. Members at one place share pro rata.
 
     All steps are the same transport problem with other amounts, so each starts from the last one's solution.
     """
-    producer, consumer = np.nonzero(km <= most_km)
-    flows, amounts = np.zeros(km.shape), np.vstack([offers, needs]).T
-    if not len(producer):
+    flows = np.zeros(km.shape)
+    if not (km <= most_km).any():
         return flows
+    (sources, source_of, offered), (sinks, sink_of, needed) = _places(offers, km), _places(needs, km.T)
+    km = km[np.ix_(sources, sinks)]
+    source, sink = np.nonzero(km <= most_km)
+    pairs, amounts = len(source), np.vstack([offered, needed]).T
     # One more shared kWh must outweigh the longest chain of re-routings that it can take.
-    chain = 1 if len(producer) == km.size else min(km.shape)
-    cost = km[producer, consumer] - (chain * km[producer, consumer].max() + 1)
-    pairs, unlimited = len(cost), np.full(amounts.shape[1], -np.inf)
-    entries = (np.concatenate([producer, len(offers) + consumer]), np.tile(np.arange(pairs), 2))
-    matrix = sparse.coo_array((np.ones(2 * pairs), entries), (len(unlimited), pairs))
-    solver = Solver(cost, np.zeros(pairs), np.full(pairs, np.inf), matrix)
-    steps, total = np.flatnonzero(offers.any(axis=0) & needs.any(axis=0)), np.zeros(pairs)
+    chain = 1 if pairs == km.size else min(km.shape)
+    cost = km[source, sink] - (chain * km[source, sink].max() + 1)
+    entries = (np.concatenate([source, len(sources) + sink]), np.tile(np.arange(pairs), 2))
+    matrix = sparse.coo_array((np.ones(2 * pairs), entries), (amounts.shape[1], pairs))
+    solver, unlimited = (
+        Solver(cost, np.zeros(pairs), np.full(pairs, np.inf), matrix),
+        np.full(amounts.shape[1], -np.inf),
+    )
+    gives, takes = ratio(offers, offered[source_of]), ratio(needs, needed[sink_of])
+    steps, between = np.flatnonzero(offers.any(axis=0) & needs.any(axis=0)), np.zeros(km.shape)
     # Steps with a like ratio of supply to demand have like solutions.
-    steps = steps[np.argsort(offers[:, steps].sum(axis=0) / needs[:, steps].sum(axis=0), kind="stable")]
+    steps = steps[np.argsort(ratio(offered.sum(axis=0), needed.sum(axis=0))[steps], kind="stable")]
     for done, step in enumerate(steps):
-        total += solver.solve(unlimited, amounts[step])
+        between[source, sink] = solver.solve(unlimited, amounts[step]).clip(0)
+        flows += between[source_of][:, sink_of] * np.outer(gives[:, step], takes[:, step])
         progress(done / len(steps))
-    flows[producer, consumer] = total.clip(0)
     return flows

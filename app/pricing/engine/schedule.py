@@ -136,5 +136,5 @@ def best_schedule(pool: Pool, batteries: Batteries, moves: Moves, seconds: float
     if moves.price_range:
         _couple(programme, pool, batteries.owner, steps, served, low, ways)
     solution = programme.solve(seconds)
-    initial_kwh = solution[last_levels] if batteries.cyclic else batteries.initial_kwh
+    initial_kwh = solution[last_levels] if batteries.cyclic else batteries.initial_kwh.copy()
     return Schedule(ways[0].amounts(solution), ways[1].amounts(solution), initial_kwh)

@@ -3,6 +3,7 @@
 Sellers sell pro rata, equal bidders share pro rata, and buyers pay their own willingness to pay, R + w · e.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -35,7 +36,16 @@ def _schedule(
 ) -> Schedule:
     if not len(batteries.owner):
         return Schedule(pool.load[:0], pool.load[:0], batteries.initial_kwh)
-    return best_schedule(pool, batteries, narrowed(pool, batteries), seconds)
+    schedule = best_schedule(pool, batteries, narrowed(pool, batteries), seconds)
+    twins = defaultdict(list)
+    figures = (batteries.capacity_kwh, batteries.least_kwh, batteries.initial_kwh, batteries.step_kwh)
+    for b, owner in enumerate(batteries.owner):
+        series = (pool.load[owner].tobytes(), pool.generation[owner].tobytes())
+        twins[*series, pool.weights[owner], batteries.efficiency[b], *(own[b] for own in figures)].append(b)
+    for alike in twins.values():  # the mean of equal members' schedules is as good, and treats them equally
+        for own in (schedule.charge, schedule.discharge, schedule.initial_kwh):
+            own[alike] = own[alike].mean(axis=0)
+    return schedule
 
 
 def _left(pool: Pool, batteries: Batteries, schedule: Schedule) -> tuple[Floats, Floats]:

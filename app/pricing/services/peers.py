@@ -25,10 +25,11 @@ from app.pricing.schemas.common import PeerIn, PeersIn
 MAX_KWH = 1e7
 _SERIES = ("consumption_kwh", "generation_kwh")
 _DIRECTION_WORD = re.compile(
-    r"(?<![^\W_])(strom|netz)?(verbrauch|bezug|erzeugung|einspeisung|consumption|generation|load|feed.?in)"
+    r"(?<![^\W_])(strom|netz)?(verbrauch|bezug|erzeugung|einspeisung|consumption|generation|load|feed.?in|pv)"
     r"(_?kwh)?(?![^\W_])",
     re.IGNORECASE,
 )
+_SUM = re.compile(r"summe|gesamt|total|sum", re.IGNORECASE)
 Piece = tuple[int, Floats, Floats]  # its first step, and the consumption and generation from there on
 
 
@@ -109,7 +110,7 @@ def _sent(order: PeersIn) -> Peers:
 
 def _member_of(title: str) -> str:
     """A column's title without the word for its direction, so that a member's two columns meet."""
-    return _DIRECTION_WORD.sub(" ", title).strip(" _-:/()") or title
+    return _DIRECTION_WORD.sub(" ", title).strip(" _-:/().") or title
 
 
 def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
@@ -123,6 +124,8 @@ def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
             factored = p.measured_kwh if p.factored_kwh is None else p.factored_kwh
             own = np.where(np.isnan(factored), p.measured_kwh, factored)
             entries.append((p.name or p.point_id, p.direction, step_of(report.start), own))
+    sums = [entry[0] for entry in entries if _SUM.fullmatch(entry[0] or "")]
+    entries = [entry for entry in entries if entry[0] not in sums]
     if not entries or not all(id_ and direction for id_, direction, _, _ in entries):
         raise BadInput(
             "Each series needs a member and a direction. Title columns like 'A Verbrauch' and 'A Erzeugung'."
@@ -138,6 +141,7 @@ def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
         )
         missing += end - start - int((~np.isnan(own)).sum())
     warnings = [*reading.warnings, *([f"{missing} values are missing, and take no part."] if missing else [])]
+    warnings += [f"The column {name} was taken for a sum, and left out." for name in sums]
     return Peers(
         ids, end - start, 15, time_of(start), lambda _: iter([(0, values[0], values[1])]), zone, warnings
     )
@@ -228,7 +232,15 @@ def _price(tx: Tx, owner_id: UUID, peers: Peers, name: str, given: Any) -> Float
 
 
 def retail_and_export(tx: Tx, task: Task[Any], peers: Peers) -> tuple[Floats, Floats]:
-    retail, export = (
-        _price(tx, task.owner_id, peers, name, getattr(task.order, name)) for name in ("retail", "export")
-    )
-    return retail, export
+    found, faults = [], []
+    for name in ("retail", "export"):
+        try:
+            found.append(_price(tx, task.owner_id, peers, name, getattr(task.order, name)))
+        except BadInput as refusal:
+            faults += refusal.faults
+    if faults:
+        raise BadInput(*faults)
+    doubt = f"A price is above {MAX_EUR_PER_KWH} EUR per kWh. Is it in cents?"
+    if np.abs(found).max() > MAX_EUR_PER_KWH and doubt not in peers.warnings:
+        peers.warnings.append(doubt)
+    return found[0], found[1]

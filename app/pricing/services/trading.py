@@ -1,5 +1,6 @@
 """Welfare-optimal trading: its inputs, and its answer."""
 
+import time
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
@@ -119,10 +120,13 @@ def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) ->
         _batteries(members, order, peers.step_minutes),
     )
     seconds = min(order.seconds or _SECONDS, _SECONDS)
+    until = time.monotonic() + seconds
     try:
         alone_eur, alone_kg = trading.alone(pool, batteries, seconds)
         progress(0.3)
-        trades = trading.trade(pool, batteries, order.sharing == "UEBERSCHUSS", seconds)
+        trades = trading.trade(
+            pool, batteries, order.sharing == "UEBERSCHUSS", max(until - time.monotonic(), 0.001)
+        )
     except OutOfTime:
         raise BadInput(
             Fault(("seconds",), seconds, f"the solver found no optimum within its limit of {seconds:g} s")
