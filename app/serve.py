@@ -1,4 +1,4 @@
-"""The processes of `vfh serve`: the API's, and the worker's beside them."""
+"""The processes of `vfh serve`: the API's, the worker's, and a job's. Each imports only its own part."""
 
 import gc
 import logging
@@ -11,16 +11,11 @@ from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 from types import FrameType
 
-import uvicorn
-
-from app import calculations
 from app.core.database import Database
 from app.core.errors import CannotStart
 from app.core.jobs import runner
 from app.core.jobs.queue import Claim
 from app.core.settings import Settings
-from app.main import attach, create_app
-from app.worker import Worker
 
 log = logging.getLogger("vfh")
 
@@ -58,6 +53,8 @@ def _begin_process() -> tuple[Settings, Database]:
 
 
 def run_worker() -> None:
+    from app.worker import Worker
+
     stop = _stop_on_signal()
     settings, database = _begin_process()
     calm_garbage_collector()
@@ -77,12 +74,18 @@ def run_job(claim: Claim) -> None:
     if hasattr(os, "nice"):
         os.nice(10)
     _, database = _begin_process()
+    from app import calculations
+
     calm_garbage_collector()
     runner.execute(database, claim, calculations.BY_NAME[claim.name])
     database.close()
 
 
 def run_api(listener: socket.socket) -> None:
+    import uvicorn
+
+    from app.main import attach, create_app
+
     _stop_on_signal()  # uvicorn raises the signal again after it has stopped
     settings, database = _begin_process()
     app = create_app()

@@ -1,4 +1,4 @@
-"""Every test gets a migrated database of its own: SQLite, or PostgreSQL if VFH_TEST_POSTGRES_URL is set."""
+"""Every test gets an empty, migrated database: SQLite, or PostgreSQL if VFH_TEST_POSTGRES_URL is set."""
 
 import os
 
@@ -15,6 +15,7 @@ import sqlalchemy as sa
 import uvicorn
 
 from app.core import schema
+from app.core.columns import metadata
 from app.core.database import Database
 from app.core.settings import Settings
 from app.demo.client import connect
@@ -34,25 +35,22 @@ def pytest_collection_modifyitems(items):
 
 
 @contextmanager
-def new_database(folder, template=None):
+def new_database(folder):
     if not POSTGRES_URL:
-        if template:
-            shutil.copy(sa.make_url(template).database, folder / "test.db")
         yield f"sqlite:///{folder}/test.db"
         return
     url, name = Database(POSTGRES_URL).url, f"vfh_test_{uuid4().hex}"
     admin = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
     with admin.connect() as connection:
-        source = sa.make_url(template).database if template else "template0"
-        connection.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {source}")
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
     yield url.set(database=name).render_as_string(hide_password=False)
     with admin.connect() as connection:
         connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture(scope="session")
-def template_url(tmp_path_factory):
-    with new_database(tmp_path_factory.mktemp("template")) as url:
+def migrated_url(tmp_path_factory):
+    with new_database(tmp_path_factory.mktemp("migrated")) as url:
         database = Database(url)
         schema.migrate(database)
         database.close()
@@ -66,9 +64,20 @@ def empty_url(tmp_path_factory):
 
 
 @pytest.fixture
-def database_url(tmp_path, template_url):
-    with new_database(tmp_path, template_url) as url:
-        yield url
+def database_url(tmp_path, migrated_url):
+    """A copy of the SQLite file. On PostgreSQL, emptying the tables is much quicker than a new database."""
+    if not POSTGRES_URL:
+        return f"sqlite:///{shutil.copy(sa.make_url(migrated_url).database, tmp_path / 'test.db')}"
+    engine = sa.create_engine(migrated_url, poolclass=sa.NullPool)
+    with engine.begin() as connection:
+        used = [
+            name
+            for name, table in metadata.tables.items()
+            if connection.execute(table.select().exists().select()).scalar()
+        ]
+        if used:
+            connection.exec_driver_sql(f"TRUNCATE {', '.join(used)} CASCADE")
+    return migrated_url
 
 
 @pytest.fixture(scope="session")

@@ -120,8 +120,8 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 
 
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on the PATH")
-def test_a_newcomer_gets_from_an_invitation_to_a_result_in_swagger_ui(tmp_path, database_url):
-    with Server(tmp_path, database_url=database_url) as server, sync_playwright() as playwright:
+def test_a_newcomer_gets_from_an_invitation_to_a_result_in_swagger_ui(tmp_path):
+    with Server(tmp_path) as server, sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=CHROMIUM, args=["--no-proxy-server"]).new_page()
         urls, errors = [], []
         page.on("request", lambda request: urls.append(request.url))

@@ -14,12 +14,15 @@ def test_the_migrations_give_the_tables_that_the_code_expects(world):
     assert world.stranger.get("/health/ready") == {"status": "ok"}
 
 
-def test_a_newer_schema_is_neither_served_nor_touched(world):
-    with world.database.write() as tx:
+def test_a_newer_schema_is_neither_served_nor_touched(world, empty_url):
+    world.app.state.database = database = Database(empty_url)
+    schema.migrate(database)
+    with database.write() as tx:
         tx.change(sa.text("UPDATE alembic_version SET version_num = '9999'"))
     refused(world.http.get("/health/ready"), 503, "newer release")
     with pytest.raises(CannotStart, match="newer release"):
-        schema.migrate(world.database)
+        schema.migrate(database)
+    database.close()
 
 
 @pytest.mark.parametrize("away", [False, True])
