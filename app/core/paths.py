@@ -2,7 +2,7 @@
 
 from typing import Any, get_args, get_type_hints
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from typing_extensions import is_typeddict
 
@@ -40,3 +40,8 @@ def sentences(refusal: Refusal, model: type[BaseModel] | None) -> list[str]:
     """Each fault with its field, where the answer is plain text."""
     fields = fields_in(model)
     return [f"{follow(fields, f.path)[0]}: {f.detail}" if f.path else f.detail for f in refusal.faults]
+
+
+def causes_of(error: ValidationError) -> list[str]:
+    """The same for a model that was validated outside of a route."""
+    return [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]

@@ -1,23 +1,11 @@
-"""Any workbook or CSV file as rows of cells, with the helpers that read their numbers and times."""
+"""Any workbook or CSV file as rows of cells."""
 
 from dataclasses import dataclass
 
-from app.formats.cells import Mark, find_decimal_mark, parse_number, parse_numbers, text_of
+from app.formats.cells import Mark
 from app.formats.limits import guarded
-from app.formats.localtime import parse_times
 from app.formats.text import decode, split_rows
 from app.formats.workbook import is_workbook, read_workbook
-
-__all__ = [
-    "Sheet",
-    "find_decimal_mark",
-    "open_sheets",
-    "parse_number",
-    "parse_numbers",
-    "parse_times",
-    "read_sheets",
-    "text_of",
-]
 
 _USUAL_MARKS: dict[str, Mark] = {";": ",", ",": "."}
 

@@ -15,7 +15,7 @@ from app.community.services import (
 )
 from app.core.errors import CannotStart, Refusal
 from app.core.jobs.calculation import Format
-from app.core.paths import sentences
+from app.core.paths import causes_of, sentences
 from app.core.wire import In
 
 console = Console(highlight=False, markup=False, soft_wrap=True)
@@ -29,8 +29,7 @@ def about(subject: object, model: type[In] | None = None) -> Iterator[None]:
     except Refusal as refusal:
         raise CannotStart(f"{subject}: " + "; ".join(sentences(refusal, model)[:5])) from None
     except ValidationError as error:
-        causes = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()[:5])
-        raise CannotStart(f"{subject}: {'; '.join(causes)}") from None
+        raise CannotStart(f"{subject}: {'; '.join(causes_of(error)[:5])}") from None
     except OSError as error:
         raise CannotStart(f"{subject}: {error.strerror}") from None
 

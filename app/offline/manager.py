@@ -42,9 +42,10 @@ class Manager:
     def do(self, calculation: Calculation[Any], form: dict[str, Any]) -> Any:
         task = Task[Any](owner_id=self.id, order=calculation.order_type.model_validate(form))
         assert calculation.store
-        answer = calculation.store(self.tx, task, calculation.compute(self.tx, task, lambda _: None))
-        self.warnings += json.loads(answer)["warnungen"]
-        return json.loads(answer)
+        result = calculation.compute(self.tx, task, lambda _: None)
+        answer = json.loads(calculation.store(self.tx, task, result))
+        self.warnings += answer["warnungen"]
+        return answer
 
     def add(self, path: Path, direction: Direction | None, form: dict[str, Any]) -> None:
         file = FileIn.model_validate(form := form | {"datei": path.read_bytes()})

@@ -8,10 +8,12 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import pytest
 
 from app.formats import limits
+from app.formats.cells import parse_number, parse_numbers
+from app.formats.localtime import parse_times
 from app.formats.model import MAX_FILE_BYTES, UnreadableFile
 from app.formats.prices import read_prices
 from app.formats.reading import read_file
-from app.formats.sheets import parse_number, parse_numbers, parse_times, read_sheets
+from app.formats.sheets import read_sheets
 from tests.formats.files import (
     POINT,
     SAMPLES,

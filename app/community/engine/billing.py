@@ -14,6 +14,11 @@ def cents(euro: Decimal) -> Decimal:
     return euro.quantize(Decimal("0.01"), context=_WIDE) + 0  # adding 0 turns −0.00 into 0.00
 
 
+def to_cents(euro: float) -> Decimal:
+    """Cutting to 8 decimals first keeps binary noise from deciding a half cent."""
+    return cents(Decimal(f"{euro:.8f}"))
+
+
 def quantity(amount: float) -> Decimal:
     return Decimal(f"{amount:.6f}").quantize(Decimal("0.001"), context=_WIDE)
 
@@ -35,7 +40,7 @@ def apportioned(amounts_eur: Floats, total_eur: float) -> list[Decimal]:
     """Whole cents that add up to the rounded total: those that rounding cut the most get the odd cents."""
     exact = np.round(amounts_eur * 100, 6)
     whole = np.floor(exact)
-    odd = int(cents(Decimal(f"{total_eur:.8f}")) * 100) - int(whole.sum())
+    odd = int(to_cents(total_eur) * 100) - int(whole.sum())
     each, rest = divmod(odd, max(len(whole), 1))
     whole[np.argsort(whole - exact, kind="stable")[:rest]] += 1
     return [Decimal(int(own) + each).scaleb(-2) for own in whole]

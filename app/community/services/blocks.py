@@ -17,9 +17,9 @@ from app.community.engine.timeline import Floats, step_of
 from app.community.tables import blocks
 from app.core.database import Tx
 from app.formats.model import Quality, Series
+from app.formats.series import Qualities
 
 STEPS = 28 * 96
-Qualities = NDArray[np.uint8]
 
 
 def _energy(content: bytes) -> NDArray[np.integer[Any]]:

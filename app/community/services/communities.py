@@ -40,6 +40,12 @@ def own_community(tx: Tx, owner_id: UUID, community_id: UUID | None, *, lock: bo
     return row
 
 
+def communities_of(tx: Tx, owner_id: UUID) -> dict[UUID, Row]:
+    """The oldest first."""
+    query = sa.select(communities).where(communities.c.owner_id == owner_id)
+    return {row.id: row for row in tx.all(query.order_by(communities.c.created_at))}
+
+
 def tariff_of(community: Row) -> Tariff | None:
     return Tariff.model_validate_json(community.tariff) if community.tariff else None
 

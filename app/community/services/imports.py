@@ -8,8 +8,6 @@ from itertools import count
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-import sqlalchemy as sa
-
 from app.community.engine.keys import Distribution, Kind
 from app.community.engine.periods import distribution_on
 from app.community.engine.timeline import day_of, step_of
@@ -18,7 +16,7 @@ from app.community.schemas.communities import CommunityIn, ImportOut
 from app.community.schemas.uploads import ImportIn
 from app.community.services import audits, meters, participations, reported_terms
 from app.community.services import communities as community_service
-from app.community.tables import communities, points
+from app.community.tables import points
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Conflict, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
@@ -97,11 +95,7 @@ def _find_or_make(
     tx: Tx, task: Task[ImportIn], file: _File, ids: set[UUID], plants: set[UUID], warnings: list[str]
 ) -> Row:
     order, listed, audit = task.order, file.reading.members, file.audit
-    rows = tx.all(
-        sa.select(communities)
-        .where(communities.c.owner_id == task.owner_id)
-        .order_by(communities.c.created_at)
-    )
+    rows = list(community_service.communities_of(tx, task.owner_id).values())
     static = listed.static if listed else audit is not None and audit.distribution is Distribution.STATIC
     distribution = Distribution.STATIC if static else Distribution.DYNAMIC
     kind = (
@@ -187,9 +181,7 @@ def _apply_report(
 
 def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknown: set[UUID]) -> list[str]:
     """Save the periods. Factors that no report has confirmed make room for those that one has."""
-    rows = {
-        r.id: r for r in tx.all(sa.select(communities).where(communities.c.owner_id == community.owner_id))
-    }
+    rows = community_service.communities_of(tx, community.owner_id)
     everywhere = {id_: changed if id_ == community.id else participations.periods_in(tx, id_) for id_ in rows}
     lowered: dict[UUID, participations.Periods] = defaultdict(dict)
     for point_id in changed:

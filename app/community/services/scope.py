@@ -18,13 +18,14 @@ from app.community.engine.procedures import Community, Points
 from app.community.engine.timeline import DAY, Floats, Ints, day_of, midnight, steps_of, time_of
 from app.community.schemas.common import Days
 from app.community.services import blocks, meters
-from app.community.services.communities import own_community
+from app.community.services.communities import communities_of, own_community
 from app.community.services.ordering import Ordering
 from app.community.tables import blocks as block_table
-from app.community.tables import communities, participations, points
+from app.community.tables import participations, points
 from app.core.database import Row, Tx
 from app.core.jobs.calculation import Progress, Task
 from app.formats.model import Direction
+from app.formats.series import Qualities
 
 DIRECT_VALUES = 10_000_000  # points × quarter hours; more becomes a job
 _WINDOW_VALUES = 500_000  # so that a window's arrays stay in the processor's cache
@@ -64,7 +65,7 @@ class Window:
     producers: Ints
     sharings: list[Sharing]
     values: Floats  # these three are by the scope's points
-    quality: blocks.Qualities
+    quality: Qualities
     rest: Floats
 
 
@@ -95,7 +96,7 @@ class Scope:
             "end": time_of(self.end),
         }
 
-    def pieces(self, tx: Tx, progress: Progress) -> Iterator[tuple[int, int, Floats, blocks.Qualities]]:
+    def pieces(self, tx: Tx, progress: Progress) -> Iterator[tuple[int, int, Floats, Qualities]]:
         """The stored values, cut wherever a participation changes."""
         own = participations.c.community_id.in_([terms.row.id for terms in self.terms])
         which = block_table.c.point_id.in_(sa.select(participations.c.point_id).where(own))
@@ -159,14 +160,7 @@ def load(tx: Tx, task: Task[Any]) -> Scope:
     if first_step is not None:
         first_step = max(first_step, steps_of(first_day, None, zone)[0])
     start, end = meters.period_of(days, zone, first_step, end_step)
-    rows = {
-        r.id: r
-        for r in tx.all(
-            sa.select(communities)
-            .where(communities.c.owner_id == task.owner_id)
-            .order_by(communities.c.created_at)
-        )
-    }
+    rows = communities_of(tx, task.owner_id)
     by_community: dict[UUID, list[tuple[Row, int, int]]] = {id_: [] for id_ in rows}
     for row in tx.all(sa.select(participations).where(p.community_id.in_(rows))):
         begins, ends = steps_of(row.first_day, row.last_day, ZoneInfo(rows[row.community_id].zone))

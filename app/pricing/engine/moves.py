@@ -14,7 +14,6 @@ from app.community.engine.timeline import Flags, Floats, Ints
 from app.pricing.engine.pool import Pool
 
 TIE_EUR = 1e-12
-_PASSES = 2
 
 
 @dataclass(frozen=True)
@@ -147,9 +146,7 @@ def together(pool: Pool, batteries: Batteries) -> Moves:
         return Moves(charge, discharge, cost, gain, coupled, ~coupled | (values < low - TIE_EUR), (low, high))
 
     moves = priced(*_possible(pool, batteries)).without_losses(batteries, pool.retail, pool.export)
-    for _ in range(_PASSES - 1):
-        moves = priced(moves.most_charge, moves.most_discharge)
-        moves = moves.without_losses(batteries, pool.retail, pool.export).without_dominated(
-            batteries, pool.retail
-        )
+    moves = priced(moves.most_charge, moves.most_discharge)
+    moves = moves.without_losses(batteries, pool.retail, pool.export)
+    moves = moves.without_dominated(batteries, pool.retail)
     return priced(moves.most_charge, moves.most_discharge)

@@ -1,11 +1,10 @@
 """Prices and bills under one mechanism, or under all three."""
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from app.community.engine.billing import apportioned, cents
+from app.community.engine.billing import apportioned, to_cents
 from app.community.engine.mechanisms import Ledger, Mechanism
 from app.community.services.scope import DIRECT_VALUES
 from app.core.database import Tx
@@ -27,7 +26,7 @@ def _compute(tx: Tx, task: Task[PricingIn], peers: Peers, progress: Progress) ->
     ledger, listed = Ledger(len(peers.ids), retail, export), peers.listed(task.order)
     for piece in peers.pieces(progress):
         ledger.add(*piece)
-    alone = [cents(Decimal(f"{euro:.8f}")) for euro in np.subtract(*ledger.alone)]
+    alone = [to_cents(euro) for euro in np.subtract(*ledger.alone)]
     energies = zip(
         peers.ids, ledger.bought_kwh.round(9).tolist(), ledger.sold_kwh.round(9).tolist(), alone, strict=True
     )
@@ -51,7 +50,7 @@ def _compute(tx: Tx, task: Task[PricingIn], peers: Peers, progress: Progress) ->
         {
             **header(peers),
             **chosen,
-            "grid_bill_eur": cents(Decimal(f"{ledger.grid_bill_eur:.8f}")),
+            "grid_bill_eur": to_cents(ledger.grid_bill_eur),
             "alone_eur": sum(alone),
             "shared_kwh": round(float(ledger.shared_kwh.sum()), 9),
             "export_not_positive": int(((export <= 0) & (export <= retail)).sum()) if by_sdr else 0,

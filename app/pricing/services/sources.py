@@ -11,7 +11,7 @@ from app.community.services import answers, meters
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
-from app.core.paths import fields_in, follow
+from app.core.paths import causes_of, fields_in, follow
 from app.formats.reading import read_file
 from app.pricing.schemas.common import PeersFileIn, PeersIn
 from app.pricing.services import peers as peer_service
@@ -37,8 +37,7 @@ class Method(Generic[Request]):
                 request | fields if isinstance(request, dict) else request
             )
         except ValidationError as error:
-            causes = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors())
-            raise BadInput(*(Fault(("request",), None, cause) for cause in causes)) from None
+            raise BadInput(*(Fault(("request",), None, cause) for cause in causes_of(error))) from None
         except (ValueError, RecursionError):
             raise BadInput(Fault(("request",), form.request, "is not valid JSON")) from None
 

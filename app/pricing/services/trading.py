@@ -2,12 +2,11 @@
 
 import time
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from app.community.engine.billing import apportioned, cents
+from app.community.engine.billing import apportioned, to_cents
 from app.community.engine.timeline import Floats
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
@@ -150,7 +149,7 @@ def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) ->
             "avoided_alone_kg": _shown(all_from_grid_kg[i] - alone_kg[i]),
         }
         loses = trades.bills_eur[i] + fees_eur[i] - alone_eur[i] >= 0.005  # an odd cent is no loss
-        row |= {"alone_eur": cents(Decimal(f"{alone_eur[i]:.8f}")), "loses": bool(loses)}
+        row |= {"alone_eur": to_cents(alone_eur[i]), "loses": bool(loses)}
     listed = np.argsort(ranked)[peers.listed(order)]
     ids = [members[i].id for i in listed]
     return TradingOut.model_validate(
@@ -161,7 +160,7 @@ def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) ->
             "exported_kwh": _shown(trades.exported.sum()),
             "traded_kwh": _shown(from_others.sum()),
             "grid_bill_eur": sum(bills),
-            "fees_eur": cents(Decimal(f"{fees_eur.sum():.8f}")),
+            "fees_eur": to_cents(fees_eur.sum()),
             "loser_ids": [members[i].id for i in listed if rows[i]["loses"]],
             "matrix": {
                 "seller_ids": ids,
