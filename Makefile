@@ -41,10 +41,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into .venv…"
-	@$(INSTALL) --editable .
+	@$(INSTALL) --editable '.[actors]'
 	@touch $@
 
 .venv/installed-dev: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into .venv, with the test tools…"
-	@$(INSTALL) --editable '.[dev]'
+	@$(INSTALL) --editable '.[actors,dev]'
 	@touch .venv/installed $@

@@ -1,0 +1,1 @@
+"""The participants' tools: clients of the public API, never of the database."""
