@@ -24,7 +24,9 @@ from app.formats.sheets import Sheet, open_sheets
 BERLIN = ZoneInfo("Europe/Berlin")
 Aliases = Mapping[str, Sequence[str]]  # a column's name, and its other spellings
 
-_TIME = "time|timestamp|time stamp|datetime|date time|date|start|from|zeit|zeitstempel|zeitpunkt|datum|beginn|von"
+_TIME = (
+    "time|timestamp|time stamp|datetime|date time|date|start|from|zeit|zeitstempel|zeitpunkt|datum|beginn|von"
+)
 _TIME_ALIASES = {
     "time": [*_TIME.split("|"), "uhrzeit", "datum uhrzeit", "datum zeit"],
     "end": ["ende", "bis", "to"],
@@ -214,7 +216,9 @@ def read_table(
         else:
             columns[name] = at
     faults = faults[:10] + [
-        f"{source}: the header in row {top} has no column '{name}'." for name in required if name not in columns
+        f"{source}: the header in row {top} has no column '{name}'."
+        for name in required
+        if name not in columns
     ]
     if faults:
         raise ToolError("\n".join(faults))
@@ -258,7 +262,9 @@ class TimeSeries:
                 for instant_s in (starts_s[gap], self.starts_s[0], self.starts_s[-1] + self.step_s)
             )
             if (rows := self._rows(starts_s)[gap]).min() < 0:
-                raise ToolError(f"{self.source}: no row covers {wanted}. The table runs from {first} to {last}.")
+                raise ToolError(
+                    f"{self.source}: no row covers {wanted}. The table runs from {first} to {last}."
+                )
             row = rows[np.isnan(self.columns[name][rows])][0]
             raise ToolError(f"{self.where(row, name)}: {name} has no value for {wanted}.")
         return values
@@ -290,6 +296,10 @@ def read_series(
     if 3600 % step_s:
         raise ToolError(f"{table.source}: the rows are {step_s / 60:g} minutes apart. Use 60, 15 or finer.")
     for at in np.flatnonzero(starts_s % step_s)[:1]:
-        raise ToolError(f"{table.where(order[at], 'time')}: the time is off the {step_s / 60:g}-minute steps.")
+        raise ToolError(
+            f"{table.where(order[at], 'time')}: the time is off the {step_s / 60:g}-minute steps."
+        )
     columns = {name: table.numbers(name, np.nan)[order] for name in names}
-    return TimeSeries(table.source, zone, step_s, starts_s, columns, rows, {n: table.columns[n] + 1 for n in names})
+    return TimeSeries(
+        table.source, zone, step_s, starts_s, columns, rows, {n: table.columns[n] + 1 for n in names}
+    )
