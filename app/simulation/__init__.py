@@ -1,0 +1,1 @@
+"""The participants' tools together, on a public grid and a fast clock."""

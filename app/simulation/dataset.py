@@ -1,0 +1,69 @@
+"""SimBench's rural medium-voltage grid, and its units' power over the year 2016."""
+
+import json
+import zipfile
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.actors.errors import ToolError
+
+GRID_PATH = Path(__file__).with_name("data") / "grid.json.gz"  # pandapower's JSON
+PROFILES_PATH = GRID_PATH.with_name("profiles.zip")
+ZONE = ZoneInfo("Europe/Berlin")
+FIRST_DAY, LAST_DAY = date(2016, 1, 1), date(2016, 12, 31)
+_STEP = timedelta(minutes=15)
+
+
+@dataclass(frozen=True)
+class ProfiledUnit:
+    id: str  # pandapower's table and index: `load-3`, `sgen-7`, `storage-0`
+    name: str
+    profile: str
+    type: str  # such as `Wind_MV`; empty for a load
+    rated_va: complex  # the grid file's power, W + j var in generator sign
+
+
+@dataclass(frozen=True)
+class Days:
+    times: list[datetime]  # the quarter hours' starts, in UTC
+    units: list[ProfiledUnit]
+    power_va: NDArray[np.complex128]  # steps × units, W + j var in generator sign
+
+
+@cache
+def _stored() -> tuple[dict[str, Any], NDArray[np.uint8]]:
+    with zipfile.ZipFile(PROFILES_PATH) as archive:
+        about = json.loads(archive.read("about.json"))
+        changes = np.frombuffer(archive.read("changes.bin"), np.uint8).reshape(len(about["profiles"]), -1)
+    return about, changes.cumsum(axis=1, dtype=np.uint8)
+
+
+def _midnight(day: date) -> datetime:
+    return datetime.combine(day, time(), ZONE).astimezone(UTC)
+
+
+def read_days(first_day: date, days: int = 1) -> Days:
+    """Whole local days, so that 27 March has 92 steps and 30 October 100."""
+    if first_day < FIRST_DAY or not 0 < days <= (LAST_DAY - first_day).days + 1:
+        raise ToolError(
+            f"The data set runs from {FIRST_DAY} to {LAST_DAY}: not {days} days from {first_day}."
+        )
+    origin = _midnight(FIRST_DAY)
+    start, end = ((_midnight(day) - origin) // _STEP for day in (first_day, first_day + timedelta(days)))
+    about, levels = _stored()
+    relative = (levels[:, start:end].T + np.array(about["lowest"])) * about["scales"]
+    units = [
+        ProfiledUnit(one["id"], one["name"], one["profile"], one["type"], complex(one["p_w"], one["q_var"]))
+        for one in about["units"]
+    ]
+    p, q = np.array([[about["profiles"].index(name) for name in one["columns"]] for one in about["units"]]).T
+    rated_va = np.array([unit.rated_va for unit in units])
+    power_va = relative[:, p] * rated_va.real + 1j * (relative[:, q] * rated_va.imag)
+    return Days([origin + step * _STEP for step in range(start, end)], units, power_va)
