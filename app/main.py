@@ -14,6 +14,7 @@ from app.core.database import Database
 from app.core.http import health, openapi, problems
 from app.core.http.arrivals import Arrivals
 from app.core.settings import Settings
+from app.delivery.routes import delivery
 from app.market.routes import bidding, clearing, congestions
 from app.pricing.routes import pricing
 
@@ -32,6 +33,9 @@ To change role, open *Authorize*, log out, and log in again.
 6. As `windpark`: `GET /Ausschreibungen`, then `POST /Gebote` with the tender's UUIDs.
 7. As `netz-nord`: `GET /ClearingErgebnisse`, then `POST /ClearingBewertungen`.
 8. As either: `GET /AusschreibungsErgebnisse`.
+
+When an award's interval has come, the VNB calls with `POST /FlexibilitaetsAbrufe`. After it the bidder sends
+`POST /Erfuellungsnachweise`, and both read `GET /Abrechnungen`.
 
 **From an EDA report to statements.** Invite with `rolle` `GEMEINSCHAFT` and make the account as in step 2.
 Then `POST /Gemeinschaften/Import` the report, and `POST /Gemeinschaften/{gemeinschaftUuid}/Abrechnungen`.
@@ -59,7 +63,10 @@ def create_app() -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     app.state.require_credentials = require_credentials
-    market, community = (congestions, bidding, clearing), (allocation, meters, communities, statements)
+    market, community = (
+        (congestions, bidding, clearing, delivery),
+        (allocation, meters, communities, statements),
+    )
     for module in (accounts, cells, *market, *community, pricing, jobs, health):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)

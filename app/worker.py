@@ -10,6 +10,7 @@ from app.core import idempotency
 from app.core.database import OUTAGES, Database
 from app.core.jobs import queue
 from app.core.settings import Settings
+from app.delivery.services import readings
 from app.market.services import progress, schedule
 from app.market.services.schedule import Claim
 
@@ -46,7 +47,10 @@ class Worker:
     def step(self, claim: Claim) -> bool:
         """True if there is more to do."""
         with self._database.read() as tx:
-            step = progress.next_step(tx, claim.congestion_id, self._settings.optimal_seconds)
+            settings = self._settings
+            step = progress.next_step(
+                tx, claim.congestion_id, settings.optimal_seconds, settings.fee_eur_per_mwh
+            )
         return self._write(claim, step) and not step.last
 
     def _fail(self, claim: Claim, cause: str) -> None:
@@ -76,7 +80,7 @@ class Worker:
                             schedule.renew(tx, running)
                     if time.monotonic() - pruned > _PRUNE_S:
                         pruned = time.monotonic()
-                        self._prune()
+                        self.prune()
                     wait_s = _IDLE_S if stop.is_set() or len(running) >= _THREADS else self._until_due_s()
                     if wait_s <= 0 and (taken := self.claim()):
                         running[taken] = pool.submit(self.advance, taken)
@@ -91,8 +95,9 @@ class Worker:
             due_at = schedule.next_due(tx)
             return (due_at - tx.now()).total_seconds() if due_at else _IDLE_S
 
-    def _prune(self) -> None:
+    def prune(self) -> None:
         with self._database.write() as tx:
             idempotency.prune(tx)
             tokens.prune(tx)
             queue.prune(tx)
+            readings.prune(tx, self._settings.live_days)

@@ -4,6 +4,7 @@ import json
 
 from app.demo.client import forwarding_body, new_credentials
 from tests.community import permissions as community_permissions
+from tests.delivery import permissions as delivery_permissions
 from tests.world import fix, ids
 
 ROLES = ("stranger", "operator", "manager", "vnb", "neighbour", "other vnb", "bidder", "rival")
@@ -153,7 +154,7 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
     parties, cell, below, cleared, _, _, bid = scene
     rows, seen = table(world, *scene), dict.fromkeys(ROLES, "")
     community_rows, managers_secrets = community_permissions.rows(parties["manager"], expect)
-    rows += community_rows
+    rows += community_rows + delivery_permissions.rows(world, cell, expect, VNBS, PARTICIPANTS)
     paths = world.app.openapi()["paths"]
     assert {row[0] for row in rows} == {
         f"{method.upper()} {path}" for path in paths for method in paths[path]
@@ -190,6 +191,7 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
     for owner, secrets in private.items():
         for secret in secrets:
             assert [role for role in ROLES if secret in seen[role]] == [owner], secret
+    assert [role for role in ROLES if "498766" in seen[role]] == ["vnb", "bidder"]  # a live value
     assert cleared["netzengpassUuid"] not in json.dumps(
         [seen["other vnb"], seen["manager"], seen["operator"]]
     )

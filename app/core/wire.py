@@ -170,13 +170,13 @@ Money = Annotated[
     WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number"}], "examples": ["4.89"]}, "validation"),
     WithJsonSchema({"type": "string", "examples": ["4.89"]}, "serialization"),
 ]
-_whole_if_possible = PlainSerializer(
+WHOLE_IF_POSSIBLE = PlainSerializer(
     lambda value: int(value) if float(value).is_integer() else value,
     return_type=int | float,
     when_used="json",
 )
-Percent = Annotated[float, Field(ge=0, le=100, examples=[85]), Numeric, _whole_if_possible]
-Surcharge = Annotated[float, Field(ge=0, le=1000, examples=[10]), Numeric, _whole_if_possible]
+Percent = Annotated[float, Field(ge=0, le=100, examples=[85]), Numeric, WHOLE_IF_POSSIBLE]
+Surcharge = Annotated[float, Field(ge=0, le=1000, examples=[10]), Numeric, WHOLE_IF_POSSIBLE]
 
 
 def _file_content(value: Any, info: ValidationInfo) -> bytes:
@@ -218,6 +218,17 @@ class Stamped(Out):
     """An item of a list that can be polled."""
 
     created_at: Time = Field(alias="creationTime", description="Pass the last one as `afterCreationTime`")
+
+
+class DownloadQuery(BaseModel):
+    """The query of a route that also takes `format`, which `http.downloads` reads."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_format(cls, query: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in query.items() if name != "format"}
 
 
 class Page(BaseModel):

@@ -14,7 +14,7 @@ from app.core.errors import BadInput
 Floats = NDArray[np.float64]
 
 QUARTER_HOUR = timedelta(minutes=15)
-VIENNA = ZoneInfo("Europe/Vienna")
+VIENNA, BERLIN = ZoneInfo("Europe/Vienna"), ZoneInfo("Europe/Berlin")
 MAX_FILE_BYTES = 50_000_000
 
 

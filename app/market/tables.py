@@ -4,7 +4,7 @@ A congestion is the root of a tree of *stages*: one for its own cell, with the c
 one per forwarding. The congestion's row is the lock for its whole tree.
 
 Triggers keep the record append-only: congestion_data, grids, stages, needs, bids, withdrawals,
-clearings, verdicts and results cannot be updated or deleted.
+clearings, verdicts, results and awards cannot be updated or deleted.
 """
 
 from uuid import UUID
@@ -22,6 +22,7 @@ from app.core.columns import (
     metadata,
     reference,
 )
+from app.market.engine.costs import Terms
 from app.market.engine.needs import NodeNeed
 from app.market.engine.offers import Reason
 from app.market.model import (
@@ -188,7 +189,7 @@ verdicts = sa.Table(
 )
 
 # Power that is proposed or awarded at a connection, counted against its cap. Once the congestion is
-# done, the rows that remain are its awards.
+# done, the rows of its awards remain.
 reservations = sa.Table(
     "reservations",
     metadata,
@@ -216,4 +217,33 @@ results = sa.Table(
     column("entries", Document(list[ResultEntry])),
     column("created_at", UtcTime),
     sa.UniqueConstraint("recipient_id", "created_at"),
+)
+
+# A forwarded winner has a row in each cell on its way up: there it stands at the coupling, and its
+# holder is the neighbour.
+awards = sa.Table(
+    "awards",
+    metadata,
+    reference("stage_id", "stages", primary_key=True),
+    column("node_bid_id", sa.Uuid, primary_key=True),
+    column("source_id", sa.Uuid, nullable=True),  # the stage below, from which it came up
+    column("congestion_id", sa.Uuid),
+    column("cell_id", sa.Uuid),
+    column("connection_id", sa.Text),
+    column("node_id", sa.Text),
+    column("vnb_id", sa.Uuid),  # pays
+    column("holder_id", sa.Uuid),  # is paid
+    column("start", UtcTime),
+    column("end", UtcTime),
+    column("p_w", sa.BigInteger),
+    column("q_var", sa.BigInteger),
+    column("fix", sa.Boolean),
+    column("priority", sa.Boolean),
+    column("rank", sa.Integer),
+    column("terms", Document(Terms)),
+    column("fee_eur_per_mwh", ExactDecimal, nullable=True),  # only in the congestion's own cell
+    column("created_at", UtcTime),  # of the stage's result
+    sa.Index(None, "cell_id", "end"),
+    sa.Index(None, "vnb_id", "start"),
+    sa.Index(None, "holder_id", "start"),
 )

@@ -10,13 +10,11 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 from rich.console import Console
 
-from app.community.services import (
-    answers,
-)
 from app.core.errors import CannotStart, Refusal
 from app.core.jobs.calculation import Format
 from app.core.paths import causes_of, sentences
 from app.core.wire import In
+from app.formats import answers
 
 console = Console(highlight=False, markup=False, soft_wrap=True)
 

@@ -18,12 +18,12 @@ from app.community.schemas.allocation import (
     PointOut,
     ShareOut,
 )
-from app.community.services import answers
 from app.community.services.meters import RENEWABLE_ONLY, grid_operator_of
 from app.community.services.ordering import Ordering
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.formats import answers
 from app.formats.model import VIENNA, Direction
 
 _DIRECT_VALUES = 1_000_000

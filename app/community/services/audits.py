@@ -19,11 +19,11 @@ from app.community.schemas.audit import (
     TermsOut,
 )
 from app.community.schemas.uploads import FileIn
-from app.community.services import answers
 from app.community.services.meters import grid_operator_of, is_large
 from app.core.database import Tx
 from app.core.errors import BadInput
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.formats import answers
 from app.formats.model import Direction, Reading, Report
 from app.formats.reading import read_file
 

@@ -14,7 +14,7 @@ from app.community.engine.timeline import DAY
 from app.community.model import BillingStatus
 from app.community.schemas.statements import BillingIn, BillingOut, BillingSummary, StatementOut
 from app.community.schemas.tariffs import Price, Tariff
-from app.community.services import answers, prices, statements
+from app.community.services import prices, statements
 from app.community.services import scope as scope_service
 from app.community.services.communities import own_community, tariff_of
 from app.community.services.scope import Scope
@@ -24,6 +24,7 @@ from app.core.database import Row, Tx
 from app.core.errors import Conflict, Fault, NotFound
 from app.core.jobs.calculation import Calculation, Format, Progress, Task
 from app.core.wire import Page
+from app.formats import answers
 
 _c = billings.c
 _ZERO = Decimal("0.00")

@@ -20,13 +20,14 @@ from app.community.schemas.runs import (
     VariantIn,
     VariantOut,
 )
-from app.community.services import answers, runs
+from app.community.services import runs
 from app.community.services import scope as scope_service
 from app.community.services.ordering import Ordering
 from app.community.services.scope import DIRECT_VALUES, Scope, Terms
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.formats import answers
 
 MAX_SUGGESTION_VALUES = 40_000_000  # points × quarter hours, which it holds in memory
 _CHANGEABLE = ("factor_percent", "key_percent", "priority")

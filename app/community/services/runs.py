@@ -9,7 +9,6 @@ import numpy as np
 from app.community.engine.timeline import Floats, Ints, day_edges, rounded, time_of
 from app.community.model import Resolution
 from app.community.schemas.runs import BalanceOut, RunIn, RunOut
-from app.community.services import answers
 from app.community.services import scope as scope_service
 from app.community.services.communities import members_of
 from app.community.services.ordering import Ordering
@@ -17,6 +16,7 @@ from app.community.services.scope import DIRECT_VALUES, Scope, Window
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.formats import answers
 from app.formats.model import Quality
 
 MAX_ROWS, _DIRECT_ROWS = 1_000_000, 100_000  # members × entries of the answer

@@ -10,12 +10,12 @@ from pydantic import ValidationError
 from app.community.engine.timeline import step_of
 from app.community.schemas.allocation import EXAMPLE, AllocationIn, AllocationOut
 from app.community.schemas.uploads import FileIn
-from app.community.services import allocations, answers
+from app.community.services import allocations
 from app.community.services.meters import is_large
 from app.core.database import Tx
 from app.core.errors import BadInput, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
-from app.formats import limits
+from app.formats import answers, limits
 from app.formats.cells import fold, parse_number, parse_numbers, place, shown, text_of
 from app.formats.localtime import parse_times
 from app.formats.model import Hints, UnreadableFile

@@ -6,6 +6,7 @@ Nothing is kept between steps, so any worker can go on after any of them.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from uuid import UUID
 
 import sqlalchemy as sa
@@ -31,7 +32,7 @@ def failure(congestion_id: UUID, cause: str) -> Step:
     return Step(lambda tx: results.publish(tx, congestion_id, outcome), last=True)
 
 
-def _outcome(tx: Tx, tree: Tree) -> results.Outcome:
+def _outcome(tx: Tx, tree: Tree, fee_eur_per_mwh: Decimal) -> results.Outcome:
     root = tree.stages[-1]
     winners = tree.winners(root)
     ordered = {winner.id: winner for winner in winners}
@@ -50,10 +51,13 @@ def _outcome(tx: Tx, tree: Tree) -> results.Outcome:
     effect = proposal.effect
     if len(winners) < len(proposal.awards):
         effect = rounds.effect_on(grids.load(tx, root.id), winners)
-    return results.Outcome(Status.DONE, awards, reasons, effect)
+    fee = None if tree.congestion.cascade else fee_eur_per_mwh
+    return results.Outcome(Status.DONE, awards, reasons, effect, fee_eur_per_mwh=fee)
 
 
-def next_step(tx: Tx, congestion_id: UUID, optimal_seconds: float) -> Step:
+def next_step(
+    tx: Tx, congestion_id: UUID, optimal_seconds: float, fee_eur_per_mwh: Decimal = Decimal(0)
+) -> Step:
     tree = tree_service.load(tx, congestion_id)
     congestion, now = tree.congestion, tx.now()
     if now >= (latest := deadlines.for_result(congestion)):
@@ -77,5 +81,5 @@ def next_step(tx: Tx, congestion_id: UUID, optimal_seconds: float) -> Step:
     if awaited:
         due_at = min(round_.verdict_due_at for round_ in awaited)
         return Step(lambda tx: schedule.look_again(tx, congestion_id, due_at), last=True)
-    outcome = _outcome(tx, tree)
+    outcome = _outcome(tx, tree, fee_eur_per_mwh)
     return Step(lambda tx: results.publish(tx, congestion_id, outcome), last=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -16,8 +17,8 @@ from app.core.errors import BadInput, NotAllowed, NotFound
 from app.market.engine.offers import Offer, Reason
 from app.market.model import Effect, ResultEntry, Status
 from app.market.schemas.results import ResultOut, ResultPage
+from app.market.services import awards, caps, schedule, tree
 from app.market.services import bids as bid_service
-from app.market.services import caps, schedule, tree
 from app.market.tables import bids, congestions, results, stages, tenders
 
 
@@ -28,6 +29,7 @@ class Outcome:
     reasons: dict[UUID, Reason] = field(default_factory=dict)
     effect: Effect | None = None
     failure: str | None = None
+    fee_eur_per_mwh: Decimal | None = None  # None in a cascade
 
 
 def _entries(outcome: Outcome, node_bid_ids: Sequence[UUID], won: dict[UUID, Offer]) -> list[ResultEntry]:
@@ -42,16 +44,18 @@ def _entries(outcome: Outcome, node_bid_ids: Sequence[UUID], won: dict[UUID, Off
     ]
 
 
-def _rows(tx: Tx, congestion_id: UUID, tree_stages: Sequence[Row], outcome: Outcome) -> list[dict[str, Any]]:
+def _rows(
+    tx: Tx, tree_stages: Sequence[Row], standing: Sequence[Row], outcome: Outcome
+) -> list[dict[str, Any]]:
     """One result per stage with all bids below it, and one per tender that was bid on.
 
     If nothing was cleared, everyone who got a tender is told.
     """
-    in_tree = stages.c.congestion_id == congestion_id
+    in_tree = stages.c.congestion_id == tree_stages[0].congestion_id
     parent = {stage.id: stage.parent_id for stage in tree_stages}
     by_tender: dict[UUID, list[UUID]] = defaultdict(list)
     by_stage: dict[UUID, list[UUID]] = defaultdict(list)
-    for bid in tx.all(bid_service.standing.where(in_tree).order_by(bids.c.arrival)):
+    for bid in standing:
         ids, stage_id = [node_bid.id for node_bid in bid.node_bids], bid.stage_id
         by_tender[bid.tender_id] += ids
         while stage_id:
@@ -81,13 +85,18 @@ def _rows(tx: Tx, congestion_id: UUID, tree_stages: Sequence[Row], outcome: Outc
 def publish(tx: Tx, congestion_id: UUID, outcome: Outcome) -> None:
     """The caller holds the congestion's lock, and has seen that it is still running."""
     tree_stages = tree.stages_of(tx, congestion_id)
-    rows = _rows(tx, congestion_id, tree_stages, outcome)
+    standing = tx.all(
+        bid_service.standing.where(stages.c.congestion_id == congestion_id).order_by(bids.c.arrival)
+    )
+    rows = _rows(tx, tree_stages, standing, outcome)
     caps.release(tx, [stage.id for stage in tree_stages])
     for stage in tree_stages:
         caps.reserve(tx, stage, outcome.awards.get(stage.id, ()))
     for row, stamp in zip(rows, stamps.take(tx, [row["recipient_id"] for row in rows]), strict=True):
         row |= {"id": uuid4(), "congestion_id": congestion_id, "status": outcome.status, "created_at": stamp}
     tx.insert(results, *rows)
+    published_at = {row["stage_id"]: row["created_at"] for row in rows}
+    awards.record(tx, tree_stages, outcome.awards, standing, published_at, outcome.fee_eur_per_mwh)
     state = {"status": outcome.status, "effect": outcome.effect, "failure": outcome.failure}
     closed_at = sa.func.coalesce(congestions.c.closed_at, sa.literal(tx.now(), congestions.c.closed_at.type))
     schedule.update(tx, congestion_id, **state, closed_at=closed_at, due_at=None, claim=None)

@@ -7,11 +7,12 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import ValidationError
 
-from app.community.services import answers, meters
+from app.community.services import meters
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.core.paths import causes_of, fields_in, follow
+from app.formats import answers
 from app.formats.reading import read_file
 from app.pricing.schemas.common import PeersFileIn, PeersIn
 from app.pricing.services import peers as peer_service

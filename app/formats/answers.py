@@ -1,15 +1,33 @@
 """A result in the format that was asked for."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
 from app.core.jobs.calculation import Format
-from app.formats.output import Table, to_csv, to_xlsx
+from app.core.wire import Out
+from app.formats.output import Table, table_of, to_csv, to_xlsx
 
 
 class Tabular(Protocol):
     def to_json(self) -> bytes: ...
     def tables(self, zone: ZoneInfo) -> list[Table]: ...
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A plain list, which is one table."""
+
+    name: str
+    model: type[Out]
+    items: Sequence[Out]
+
+    def to_json(self) -> bytes:
+        return b"[" + b",".join(item.to_json() for item in self.items) + b"]"
+
+    def tables(self, zone: ZoneInfo) -> list[Table]:
+        return [table_of(self.name, self.model, self.items, zone)]
 
 
 def written(result: Tabular, format_: Format, zone: ZoneInfo) -> bytes:

@@ -1,0 +1,1 @@
+"""What follows an award: live values, calls, proofs and statements."""

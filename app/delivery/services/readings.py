@@ -1,0 +1,80 @@
+"""What a connection's holder reports: live values, and proofs of delivery."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+import sqlalchemy as sa
+
+from app.accounts.model import Account, Role
+from app.core.clock import iso
+from app.core.database import Tx
+from app.core.errors import BadInput, Fault
+from app.delivery.model import Reading, Step
+from app.delivery.schemas.messages import LiveValueIn, LiveValueOut, MessagePage, ProofIn, ProofOut
+from app.delivery.services import messages
+from app.delivery.tables import live_values, proofs
+from app.market.tables import awards
+
+CLOCK_SKEW = timedelta(minutes=1)  # by which a sender's clock may be ahead
+
+
+def report(tx: Tx, account: Account, body: LiveValueIn) -> LiveValueOut:
+    row = messages.from_holder(tx, account, body)
+    measured_at = body.measured_at or tx.now()
+    if measured_at > tx.now() + CLOCK_SKEW:
+        raise BadInput(Fault(("measured_at",), iso(measured_at), f"is in the future; it is {iso(tx.now())}"))
+    row |= {"measured_at": measured_at, "reading": Reading(**vars(body.reading))}
+    tx.insert(live_values, row)
+    return LiveValueOut.model_validate(row)
+
+
+def list_live_values(tx: Tx, account: Account, page: MessagePage) -> list[LiveValueOut]:
+    return [LiveValueOut.model_validate(row) for row in messages.read_page(tx, live_values, account, page)]
+
+
+def prune(tx: Tx, days: float) -> None:
+    tx.change(live_values.delete().where(live_values.c.created_at < tx.now() - timedelta(days=days)))
+
+
+def _step_faults(steps: Sequence[Step], now: datetime) -> Iterator[Fault]:
+    for i, step in enumerate(steps):
+        if step.end > now + CLOCK_SKEW:
+            detail = f"is in the future (it is {iso(now)}): prove a step when it is over"
+            yield Fault(("steps", i, "end"), iso(step.end), detail)
+    for (i, first), (j, second) in pairwise(sorted(enumerate(steps), key=lambda entry: entry[1].start)):
+        if second.start < first.end:
+            yield Fault(("steps", j, "start"), iso(second.start), f"overlaps zeitschritte[{i}]")
+
+
+def _overlap(some: Sequence[Step], others: Sequence[Step]) -> bool:
+    """Neither list overlaps itself."""
+    return any(b.start < a.end for a, b in pairwise(sorted((*some, *others), key=lambda step: step.start)))
+
+
+def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
+    """Where its steps overlap earlier ones, they replace them."""
+    row = messages.from_holder(tx, account, body, former=True)
+    steps = [Step(step.start, step.end, Reading(**vars(step.reading))) for step in body.steps]
+    if faults := list(_step_faults(steps, tx.now())):
+        raise BadInput(*faults)
+    start, end = min(step.start for step in steps), max(step.end for step in steps)
+
+    def meanwhile(table: sa.Table) -> sa.ColumnElement[bool]:
+        c = table.c
+        return messages.at(table, body) & (c.holder_id == account.id) & (c.end > start) & (c.start < end)
+
+    earlier = tx.all(sa.select(proofs.c.version, proofs.c.steps).where(meanwhile(proofs)))
+    version = 1 + max((proof.version for proof in earlier if _overlap(steps, proof.steps)), default=0)
+    row |= {"start": start, "end": end, "version": version, "steps": steps}
+    tx.insert(proofs, row)
+    warnings = []
+    if account.role is Role.VNB:
+        warnings.append("A coupling is settled by the proofs of the plants behind it; this one only informs.")
+    elif not tx.first(sa.select(awards.c.rank).where(meanwhile(awards)).limit(1)):
+        warnings.append("Nothing is awarded at this connection in these steps. Are their times in UTC?")
+    return ProofOut.model_validate(row | {"warnings": warnings})
+
+
+def list_proofs(tx: Tx, account: Account, page: MessagePage) -> list[ProofOut]:
+    return [ProofOut.model_validate(row) for row in messages.read_page(tx, proofs, account, page)]

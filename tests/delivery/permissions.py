@@ -1,0 +1,33 @@
+"""The delivery's rows of the permission table."""
+
+from tests.delivery.scene import award, call_body, place, proof_body, reading
+from tests.world import QUARTER, flex
+
+
+def rows(world, cell, expect, vnbs, participants):
+    start = world.start.replace(hour=12)
+
+    def call_in_its_interval(_):
+        if world.clock.now() < start:
+            cell.judge(award(cell, flex=[flex(-100)], fix_percent=0, start=start))
+            world.clock.time = start
+        return {"json": call_body(cell, -1)}
+
+    only_vnb, only_bidder = expect("vnb", hidden_from=vnbs), expect("bidder", hidden_from=participants)
+    in_cell, mine = {"params": {"netzzelleUuid": cell.id}}, {"params": {"bieterUuid": cell.a.id}}
+    of_the_cell = expect(participants - {"other vnb"}, hidden_from=participants)
+    lists = ("GET /FlexibilitaetsAbrufe", "GET /MomentanDaten", "GET /Erfuellungsnachweise")
+    return [
+        ("POST /FlexibilitaetsAbrufe", (), call_in_its_interval, only_vnb),
+        ("GET /Aktorpriorisierung", (), in_cell, only_vnb),
+        ("POST /MomentanDaten", (), {"json": place(cell) | {"leistungsDaten": reading(-1.234)}}, only_bidder),
+        (
+            "POST /Erfuellungsnachweise",
+            (),
+            {"json": proof_body(cell, -1, start=start - QUARTER)},
+            only_bidder,
+        ),
+        *((route, (), in_cell, of_the_cell) for route in lists),
+        *((route, (), mine, expect("bidder")) for route in (*lists, "GET /Abrechnungen")),
+        ("GET /Abrechnungen", (), in_cell, of_the_cell | {"operator": 200}),
+    ]
