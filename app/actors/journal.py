@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,8 @@ from app.actors.errors import ToolError
 
 log = logging.getLogger("vfh.tool")
 _TABLES = """
-    CREATE TABLE IF NOT EXISTS notes (kind TEXT, key TEXT, value BLOB, until REAL, PRIMARY KEY (kind, key));
-    CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY, key TEXT UNIQUE, path TEXT, body BLOB, tag BLOB);
+CREATE TABLE IF NOT EXISTS notes (kind TEXT, key TEXT, value BLOB, until REAL, PRIMARY KEY (kind, key));
+CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY, key TEXT UNIQUE, path TEXT, body BLOB, tag BLOB);
 """
 
 
@@ -102,7 +103,7 @@ class Journal:
 
     def queue(self, key: str, path: str, body: Json, tag: Json = None) -> None:
         """Derive `key` from what is answered: then even a lost journal cannot double the message."""
-        row = key, path, to_json(body), to_json(tag)
+        row = sha256(key.encode()).hexdigest(), path, to_json(body), to_json(tag)
         self._file.execute("INSERT OR IGNORE INTO outbox (key, path, body, tag) VALUES (?, ?, ?, ?)", row)
 
     def send(self, handle: Callable[[Reply], None] = lambda _: None) -> None:
