@@ -1,0 +1,87 @@
+"""Whether changes of power cause a follow-up congestion: a new violation, or a worse one."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.actors.errors import ToolError
+from app.actors.grid.flow import Changes, Flow, Limits, by_node, power_flow
+from app.actors.grid.model import Complexes, Flags, Floats, Grid, Taps
+
+_TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
+
+
+def _harm(before: Flow, limits: Limits, cases_va: Complexes, tolerance: float) -> Floats:
+    """Per case of changes, the excess that it adds in all of the flow's steps; inf without a solution."""
+    allowed, harm = np.maximum(before.excess(limits), 0) + tolerance, np.zeros(len(cases_va))
+    for step, own in enumerate(allowed):
+        harm += np.maximum(before.only(step).changed(cases_va).excess(limits) - own, 0).sum(axis=1)
+    return np.where(np.isnan(harm), np.inf, harm)
+
+
+def follow_up_bids(
+    grid: Grid,
+    limits: Limits,
+    injections_va: ArrayLike,
+    entries: Sequence[Mapping[str, Any]],
+    changes: Changes = (),
+    taps: Taps | None = None,
+) -> list[str]:
+    """The `knotengebotUuid`s to exclude from one interval's `clearingEintraege`.
+
+    The rest does no harm, with the fix bids alone or with all flex bids called, and would with any of these.
+    With several rows of injections, such as both forecasts, that holds for each.
+    """
+    before = power_flow(grid, injections_va, changes, taps).checked()
+    if not entries:
+        return []
+    powers_va = np.vstack(
+        [by_node(grid, {e["knotenId"]: complex(e["deltaPWatt"], e.get("deltaQVar", 0))}) for e in entries]
+    )
+    is_fix, single = np.array([e["gebotsart"] == "FIX" for e in entries]), np.eye(len(entries), dtype=bool)
+
+    def harm(taken: Flags) -> Floats:
+        cases_va = np.vstack([taken & is_fix, taken]) @ powers_va
+        return _harm(before, limits, cases_va, _TOLERANCE).reshape(2, -1).sum(axis=0)
+
+    kept, sizes_va = np.ones(len(entries), bool), abs(powers_va).sum(axis=1)
+    left = harm(kept[None])[0]
+    while left > 0:  # of bids whose exclusion helps equally, the one that was ranked last goes
+        own = np.flatnonzero(kept)[::-1]
+        without = harm(kept & ~single[own])
+        best = without.argmin() if without.min() < np.inf else sizes_va[own].argmax()
+        kept[own[best]], left = False, without[best]
+    while len(out := np.flatnonzero(~kept)) and (harmless := out[harm(kept | single[out]) == 0]).size:
+        kept[harmless[0]] = True
+    return [entry["knotengebotUuid"] for entry, stays in zip(entries, kept, strict=True) if not stays]
+
+
+def carriable_share(
+    grid: Grid,
+    limits: Limits,
+    injections_va: ArrayLike,
+    change_va: complex,
+    plants: Mapping[str, float] | Collection[str],
+    changes: Changes = (),
+    taps: Taps | None = None,
+) -> float:
+    """The largest share, 0 to 1, of a change at the coupling that causes no follow-up congestion here.
+
+    The change is spread over the plants' nodes: evenly, or by the weights that a mapping gives them.
+    """
+    before = power_flow(grid, injections_va, changes, taps).checked()
+    weights = by_node(grid, plants if isinstance(plants, Mapping) else dict.fromkeys(plants, 1)).real
+    if weights.min() < 0:
+        raise ToolError("A plant's weight is negative.")
+    if not weights.any():
+        return 0.0
+    whole_va = weights / weights.sum() * complex(change_va)
+    if _harm(before, limits, whole_va, 1e-9)[0] == 0:
+        return 1.0
+    share = 0.0
+    for width in 6.0 ** -np.arange(1, 5):
+        harmless = _harm(before, limits, (share + width * np.arange(1, 6))[:, None] * whole_va, 1e-9) == 0
+        share += width * harmless.cumprod().sum()
+    return float(share)

@@ -1,0 +1,121 @@
+"""A grid, whichever file it came from.
+
+Voltages are in pu of their node's rated voltage. Admittances and currents are given as the power, in VA,
+that they stand for at 1 pu, so all voltage levels share one scale. Power is P + jQ with the generator sign.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from app.actors.errors import ToolError
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Taps = Mapping[str, int]  # by transformer id; one that is not named keeps the file's position
+UnitKind = Literal["generator", "load", "storage"]
+
+SQRT3 = 3**0.5
+UNSUPPLIED = -1
+
+
+class Pi(NamedTuple):
+    """A π circuit, behind an ideal transformer that divides the start's voltage by `ratio`."""
+
+    series_va: complex
+    start_va: complex = 0j
+    end_va: complex = 0j
+    ratio: complex = 1 + 0j
+
+    def at(self, position: float) -> "Pi":
+        """For a branch without taps."""
+        return self
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line, a transformer or one winding. `pi` takes the position of its transformer's tap changer."""
+
+    id: str
+    start: int
+    end: int
+    pi: Callable[[float], Pi]
+    ratings_va: tuple[float, float] = (np.inf, np.inf)
+    transformer_id: str | None = None
+
+
+@dataclass(frozen=True)
+class TapChanger:
+    position: float
+    lowest: float
+    highest: float
+    on_load: bool
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What feeds in or draws power. The shares have P's in the real part and Q's in the imaginary."""
+
+    id: str
+    name: str
+    node_id: str
+    kind: UnitKind
+    type: str
+    power_va: complex
+    rated_va: float | None = None
+    constant_current_share: complex = 0j
+    constant_impedance_share: complex = 0j
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change of power at a node: an entry of the priority list, or a call. `id` is the connection's."""
+
+    id: str
+    node_id: str
+    power_va: complex
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """Arrays run over the supplied nodes, where fused buses are one and inner points of branches count."""
+
+    cell_v: float
+    nodes: Mapping[str, int]  # every bus id's place in the arrays, or UNSUPPLIED
+    names: tuple[str, ...]
+    rated_v: Floats
+    banded: Ints  # the buses at the cell's level, to which the voltage band applies
+    shunts_va: Complexes
+    slacks: Mapping[int, complex]
+    branches: tuple[Branch, ...]
+    tap_changers: Mapping[str, TapChanger]
+    units: tuple[Unit, ...]
+
+    @property
+    def injections_va(self) -> Complexes:
+        """The file's power of each unit."""
+        return np.array([unit.power_va for unit in self.units], complex)
+
+    @cached_property
+    def ends(self) -> Ints:
+        """2 × branches."""
+        return np.array([(branch.start, branch.end) for branch in self.branches], np.int64).reshape(-1, 2).T
+
+    def place(self, node_id: str) -> int:
+        if node_id not in self.nodes:
+            raise ToolError(f"The grid has no node {node_id!r}.")
+        return self.nodes[node_id]
+
+
+def islands(size: int, ends: Ints) -> Ints:
+    """A label per node, equal for those that these 2 × n pairs connect."""
+    graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.int64)

@@ -1,0 +1,159 @@
+"""pandapower's tables as the parts of a grid."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from app.actors.errors import ToolError
+from app.actors.grid.model import SQRT3, Branch, Pi, Unit, UnitKind
+from app.actors.grid.pandapower_transformers import SIDES, add_three_windings, add_two_windings
+from app.actors.grid.parts import Parts, Row
+
+Tables = Mapping[str, list[Row]]
+
+_UNITS: dict[str, UnitKind] = {
+    "load": "load",
+    "sgen": "generator",
+    "storage": "storage",
+    "motor": "load",
+    "ward": "load",
+    "asymmetric_load": "load",
+    "asymmetric_sgen": "generator",
+}
+_CONVERTED = {"bus", "line", "switch", "ext_grid", "shunt", "impedance", *SIDES, *_UNITS}
+_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_SWITCH_ANGLE = math.atan(0.5)  # pandapower gives a switch's impedance an r / x of 2
+
+
+def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
+    net, parts = Row(source, "net", "settings", settings), Parts(source)
+    live = {name: [row for row in rows if row.flag("in_service", True)] for name, rows in tables.items()}
+    _refuse_others(source, live)
+    for row in tables.get("bus", ()):
+        parts.buses[row.index] = parts.add_node(row.index, row.positive("vn_kv") * 1000)
+    on = {parts.buses[row.index] for row in live.get("bus", ())}
+    opened = _switches(parts, tables, on)
+
+    def terminals(row: Row, *columns: str) -> list[int]:
+        buses = {column: parts.bus(row, column) for column in columns}
+        return [parts.terminal(row, c, bus in on and (row.id, bus) not in opened) for c, bus in buses.items()]
+
+    for row in live.get("line", ()):
+        _add_line(parts, row, terminals(row, "from_bus", "to_bus"), net.positive("f_hz", 50))
+    for row in live.get("trafo", ()):
+        if {parts.bus(row, "hv_bus"), parts.bus(row, "lv_bus")} <= on:
+            add_two_windings(parts, row, terminals(row, "hv_bus", "lv_bus"))
+    for row in live.get("trafo3w", ()):
+        add_three_windings(parts, row, terminals(row, "hv_bus", "mv_bus", "lv_bus"))
+    for row in live.get("impedance", ()):
+        if {parts.bus(row, "from_bus"), parts.bus(row, "to_bus")} <= on:
+            _add_impedance(parts, row)
+    for row in (*live.get("ext_grid", ()), *live.get("gen", ())):
+        if (bus := parts.bus(row, "bus")) in on:
+            angle = math.radians(row.number("va_degree", 0))
+            parts.slacks.append((row, bus, cmath.rect(row.positive("vm_pu"), angle)))
+    for row in live.get("shunt", ()):
+        _add_shunt(parts, row)
+    for row in live.get("ward", ()):
+        parts.shunts_va.append((parts.bus(row, "bus"), row.pair("pz_mw", "qz_mvar").conjugate() * 1e6))
+    parts.units = [_unit(parts, row) for table in _UNITS for row in live.get(table, ())]
+    return parts
+
+
+def _refuse_others(source: str, live: Tables) -> None:
+    """An element is whatever can be in service at a bus."""
+    others = [
+        f"{name} {row.index}"
+        for name, rows in live.items()
+        if name not in _CONVERTED
+        for row in rows
+        if "in_service" in row.values
+        and any("bus" in str(column) for column in row.values)
+        and not (name == "gen" and row.flag("slack"))
+    ]
+    if others:
+        named = ", ".join(others[:20]) + (f" and {len(others) - 20} more" if len(others) > 20 else "")
+        raise ToolError(
+            f"{source}: cannot convert {named}. Replace each by an sgen or load with its power, "
+            "or take it out of service."
+        )
+
+
+def _switches(parts: Parts, tables: Tables, on: set[int]) -> set[tuple[str, int]]:
+    """Joins the buses of closed switches, and returns the open ends of branches."""
+    opened = set()
+    elements = {row.id: row for table in _SWITCHED.values() for row in tables.get(table, ())}
+    for row in tables.get("switch", ()):
+        if not (table := _SWITCHED.get(row.text("et"))):
+            raise row.error(f"et is {row.text('et')!r}, not one of {', '.join(_SWITCHED)}")
+        bus, closed = parts.bus(row, "bus"), row.flag("closed", True)
+        if not (element := elements.get(f"{table}-{row.reference('element')}")):
+            raise row.error(f"element is {row.reference('element')}, and there is no such {table}")
+        if table != "bus" and not closed:
+            ends = [f"{side}_bus" for side in SIDES.get(table, ("from", "to"))]
+            if bus not in [parts.bus(element, end) for end in ends]:
+                raise row.error(f"{table} {element.index} does not end at bus {parts.names[bus]}")
+            opened.add((element.id, bus))
+        elif table == "bus" and closed and {bus, other := parts.bus(row, "element")} <= on:
+            if (z_ohm := row.number("z_ohm", 0)) > 0:
+                pi = Pi(parts.rated_v[bus] ** 2 / cmath.rect(z_ohm, _SWITCH_ANGLE))
+                rating_va = SQRT3 * parts.rated_v[bus] * row.positive("in_ka", math.inf) * 1000
+                parts.branches.append(Branch(row.id, bus, other, pi.at, (rating_va, rating_va)))
+            else:
+                parts.fuse(row, bus, other)
+    return opened
+
+
+def _add_line(parts: Parts, row: Row, nodes: list[int], frequency_hz: float) -> None:
+    start_v, end_v = (parts.rated_v[node] for node in nodes)
+    length_km, parallel = row.positive("length_km"), row.positive("parallel", 1)
+    series_s = row.admittance(row.pair("r_ohm_per_km", "x_ohm_per_km") * length_km) * parallel
+    charging_s = 2e-9 * math.pi * frequency_hz * row.number("c_nf_per_km", 0)
+    half_s = complex(row.number("g_us_per_km", 0) * 1e-6, charging_s) * length_km * parallel / 2
+    limit_a = row.positive("max_i_ka", math.inf) * 1000 * row.positive("df", 1) * parallel
+    pi = Pi(series_s * start_v**2, half_s * start_v**2, half_s * start_v**2)
+    ratings_va = SQRT3 * start_v * limit_a, SQRT3 * end_v * limit_a
+    parts.branches.append(Branch(row.id, nodes[0], nodes[1], pi.at, ratings_va))
+
+
+def _add_impedance(parts: Parts, row: Row) -> None:
+    if (z_pu := row.pair("rft_pu", "xft_pu")) != row.pair("rtf_pu", "xtf_pu"):
+        raise row.error("an impedance that depends on the direction cannot be converted")
+    admittances_pu = row.admittance(z_pu), row.pair("gf_pu", "bf_pu", 0), row.pair("gt_pu", "bt_pu", 0)
+    pi = Pi(*(y * row.positive("sn_mva") * 1e6 for y in admittances_pu))
+    parts.branches.append(Branch(row.id, parts.bus(row, "from_bus"), parts.bus(row, "to_bus"), pi.at))
+
+
+def _add_shunt(parts: Parts, row: Row) -> None:
+    if row.flag("step_dependency_table"):
+        raise row.error("a step characteristic cannot be converted; give the power per step instead")
+    bus = parts.bus(row, "bus")
+    bus_kv = parts.rated_v[bus] / 1000
+    scale = row.number("step", 1) * (bus_kv / row.positive("vn_kv", bus_kv)) ** 2 * 1e6
+    parts.shunts_va.append((bus, row.pair("p_mw", "q_mvar").conjugate() * scale))
+
+
+def _power_mva(row: Row) -> complex:
+    if row.table == "ward":
+        return row.pair("ps_mw", "qs_mvar")
+    if row.table == "motor":
+        p_mw = row.number("pn_mech_mw") * row.number("loading_percent") / row.positive("efficiency_percent")
+        return complex(p_mw, p_mw * math.tan(math.acos(min(row.positive("cos_phi"), 1))))
+    if row.table.startswith("asymmetric"):
+        return sum(row.pair(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
+    return complex(row.number("p_mw"), row.number("q_mvar", 0))
+
+
+def _unit(parts: Parts, row: Row) -> Unit:
+    kind = _UNITS[row.table]
+    current, impedance = (
+        row.pair(f"const_{x}_p_percent", f"const_{x}_q_percent", row.number(f"const_{x}_percent", 0)) / 100
+        for x in "iz"
+    )
+    if max((current + impedance).real, (current + impedance).imag) > 1 + 1e-9:
+        raise row.error("its const_z and const_i shares add up to more than 100 %")
+    power_va = _power_mva(row) * row.number("scaling", 1) * (1e6 if kind == "generator" else -1e6)
+    node_id, rated_va = parts.names[parts.bus(row, "bus")], row.number("sn_mva", 0) * 1e6 or None
+    name, type_ = row.text("name"), row.text("type")
+    return Unit(row.id, name, node_id, kind, type_, power_va, rated_va, current, impedance)

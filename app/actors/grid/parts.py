@@ -1,0 +1,167 @@
+"""What both file formats share: checked rows, the transformer's equivalent, and assembling the grid."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from app.actors.errors import ToolError
+from app.actors.grid.model import UNSUPPLIED, Branch, Grid, TapChanger, Unit, islands
+
+MEDIUM_VOLTAGE_V = 1000  # below it, a tap changer moves under load only if the file says so
+
+
+@dataclass(frozen=True)
+class Row:
+    """One element of a file. An empty value is None."""
+
+    source: str
+    table: str
+    index: str
+    values: Mapping[str, Any]
+
+    @property
+    def id(self) -> str:
+        return f"{self.table}-{self.index}"
+
+    def error(self, cause: str) -> ToolError:
+        return ToolError(f"{self.source}: {self.table} {self.index}: {cause}.")
+
+    def has(self, name: str) -> bool:
+        value = self.values.get(name)
+        return value is not None and value == value
+
+    def number(self, name: str, default: float | None = None) -> float:
+        if not self.has(name):
+            if default is None:
+                raise self.error(f"{name} is missing")
+            return default
+        value = self.values[name]
+        if not isinstance(value, int | float) or not abs(value) < 1e100:
+            raise self.error(f"{name} is {value!r:.40}, not a finite number")
+        return float(value)
+
+    def positive(self, name: str, default: float | None = None) -> float:
+        if self.values.get(name) == math.inf == default:
+            return math.inf
+        if (value := self.number(name, default)) <= 0:
+            raise self.error(f"{name} is {value:g}, but must be above 0")
+        return value
+
+    def pair(self, real: str, imaginary: str, default: float | None = None) -> complex:
+        return complex(self.number(real, default), self.number(imaginary, default))
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        if self.has(name) and self.values[name] not in (True, False):
+            raise self.error(f"{name} is {self.values[name]!r:.40}, not true or false")
+        return bool(self.values[name]) if self.has(name) else default
+
+    def text(self, name: str) -> str:
+        return str(self.values[name]) if self.has(name) else ""
+
+    def reference(self, name: str) -> str:
+        return f"{self.number(name):.15g}"
+
+    def admittance(self, impedance: complex) -> complex:
+        if not impedance:
+            raise self.error("its impedance is 0")
+        return 1 / impedance
+
+    def short_circuit(self, size: float, real: float) -> complex:
+        """A transformer's impedance from its short-circuit voltage and the real part of that."""
+        if abs(real) > abs(size):
+            raise self.error("its copper losses are more than its short-circuit voltage allows")
+        return complex(real, math.copysign(math.sqrt(size**2 - real**2), size))
+
+
+def magnetising_va(size_va: float, losses_w: float) -> complex:
+    return complex(losses_w, -math.sqrt(max(size_va**2 - losses_w**2, 0)))
+
+
+def star(first_second: complex, first_third: complex, second_third: complex) -> list[complex]:
+    """Each winding's part of what was measured between pairs of windings."""
+    half = (first_second + first_third + second_third) / 2
+    return [half - second_third, half - first_third, half - first_second]
+
+
+@dataclass
+class Parts:
+    """A grid while it is read. Nodes are places in `names`; the buses come first."""
+
+    source: str
+    buses: dict[str, int] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)
+    rated_v: list[float] = field(default_factory=list)
+    fused: list[tuple[int, int]] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    shunts_va: list[tuple[int, complex]] = field(default_factory=list)
+    slacks: list[tuple[Row, int, complex]] = field(default_factory=list)
+    tap_changers: dict[str, TapChanger] = field(default_factory=dict)
+    units: list[Unit] = field(default_factory=list)
+
+    def add_node(self, name: str, rated_v: float) -> int:
+        self.names.append(name)
+        self.rated_v.append(rated_v)
+        return len(self.names) - 1
+
+    def bus(self, row: Row, column: str) -> int:
+        if (bus_id := row.reference(column)) not in self.buses:
+            raise row.error(f"{column} is {bus_id}, and there is no such node")
+        return self.buses[bus_id]
+
+    def terminal(self, row: Row, column: str, closed: bool) -> int:
+        """An open end gets a node of its own, since the branch is still charged from its other end."""
+        bus = self.bus(row, column)
+        return bus if closed else self.add_node(f"{row.id}:{column}", self.rated_v[bus])
+
+    def fuse(self, row: Row, first: int, second: int) -> None:
+        if self.rated_v[first] != self.rated_v[second]:
+            raise row.error("it joins buses of different rated voltages")
+        self.fused.append((first, second))
+
+    def grid(self, cell_kv: float | None) -> Grid:
+        if not self.slacks:
+            raise ToolError(f"{self.source}: no ext_grid or source is in service, so nothing is supplied.")
+        size = len(self.names)
+        fused = islands(size, np.array(self.fused, np.int64).reshape(-1, 2).T)
+        links = [*self.fused, *((branch.start, branch.end) for branch in self.branches)]
+        island = islands(size, np.array(links, np.int64).reshape(-1, 2).T)
+        supplied = np.flatnonzero(np.isin(island, [island[node] for _, node, _ in self.slacks]))
+        _, first, inverse = np.unique(fused[supplied], return_index=True, return_inverse=True)
+        kept, places = supplied[first], np.full(size, UNSUPPLIED)
+        places[supplied] = inverse
+        place: list[int] = places.tolist()
+        shunts_va, rated_v = np.zeros(len(kept), complex), np.array(self.rated_v)[kept]
+        for node, shunt_va in self.shunts_va:
+            if place[node] != UNSUPPLIED:
+                shunts_va[place[node]] += shunt_va
+        slacks: dict[int, complex] = {}
+        for row, node, voltage_pu in self.slacks:
+            if slacks.setdefault(place[node], voltage_pu) != voltage_pu:
+                raise row.error("another slack holds the same node at a different voltage")
+        branches = tuple(
+            replace(branch, start=place[branch.start], end=place[branch.end])
+            for branch in self.branches
+            if place[branch.start] != UNSUPPLIED
+        )
+        is_bus = kept < len(self.buses)
+        with_lines = [rated_v[branch.start] for branch in branches if branch.id.startswith("line-")]
+        cell_v = cell_kv * 1000 if cell_kv else float(max(with_lines, default=rated_v[is_bus].min()))
+        banded = np.flatnonzero(is_bus & np.isclose(rated_v, cell_v))
+        if not len(banded):
+            levels = ", ".join(f"{level / 1000:g}" for level in np.unique(rated_v))
+            raise ToolError(f"{self.source}: no supplied bus has {cell_kv:g} kV; the levels are {levels} kV.")
+        return Grid(
+            cell_v,
+            {bus_id: place[node] for bus_id, node in self.buses.items()},
+            tuple(self.names[node] for node in kept),
+            rated_v,
+            banded,
+            shunts_va,
+            slacks,
+            branches,
+            self.tap_changers,
+            tuple(self.units),
+        )
