@@ -25,6 +25,7 @@ from app.formats.text import decode
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_NUMBER = re.compile(r"\b(int|float)\b")
 _SYNTAX_HINTS = {
     r"=\s*-?\d+,\d": "Write numbers with a decimal point.",
     r'=\s*"[^"]*\\': "Write a path with / or in single quotes.",
@@ -63,6 +64,14 @@ class Config(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _suggest_keys(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, dict):  # as text, `true` does not pass for the number 1
+            numbers = {
+                name for name, field in cls.model_fields.items() if _NUMBER.search(str(field.annotation))
+            }
+            data = {
+                key: str(one) if isinstance(one, bool) and key in numbers else one
+                for key, one in data.items()
+            }
         try:
             return handler(data)
         except ValidationError as error:

@@ -37,8 +37,9 @@ def decode(content: bytes) -> str:
 
 def _delimiter(text: str) -> str:
     """The first candidate that most lines with a digit hold, else the one that most of them hold."""
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text[:500_000].splitlines() if re.search(r"\d", line)]
-    lines = lines[:300]
+    lines = text[:500_000].splitlines()
+    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    lines = [re.sub(r'"[^"]*"', "", line) for line in lines[:300]]
     found = Counter({mark: sum(mark in line for line in lines) for mark in _DELIMITERS})
     most = max(found.values())
     return next(mark for mark in _DELIMITERS if found[mark] >= 0.6 * most)

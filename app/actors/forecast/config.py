@@ -51,7 +51,7 @@ class Chp(Config):
 
 
 class Feeder(Config):
-    name: str  # its column in the measurements
+    name: str = Field(min_length=1)  # its column in the measurements
     drag_pointer_kw: dict[str, PositiveFloat] = Field(min_length=1)  # of each unmeasured station
     measured_units: list[str] = Field(default_factory=list)
 

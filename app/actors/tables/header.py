@@ -57,6 +57,21 @@ def _sheet(path: Path, name: str | None, known: dict[str, str]) -> Sheet:
     return fitting[0] if fitting else Sheet("", [])
 
 
+def _join_clocks(titles: list[str], first: list[object], known: dict[str, str]) -> dict[int, int]:
+    """The columns of dates with their clock times beside them. Each gets the pair's name as its title."""
+    clocks = {}
+    for at in range(len(first) - 1):
+        if looks_like_date(first[at]) and looks_like_clock(first[at + 1]) and ":" not in text_of(first[at]):
+            keys = [name_key(title) for title in titles[at : at + 2]]
+            stems = [re.sub(r"date|datum|time|uhrzeit|zeit|utc", "", key).strip() for key in keys]
+            meant = {
+                known.get(key) or known.get(stem, stem) for key, stem in zip(keys, stems, strict=True)
+            } - {""}
+            if len(meant) == 1:
+                titles[at], clocks[at] = meant.pop(), at + 1
+    return clocks
+
+
 def read_table(
     path: Path,
     required: Sequence[str],
@@ -70,19 +85,15 @@ def read_table(
     names = [*required, *(optional or ())]
     known = {name_key(other): name for name, others in (aliases or {}).items() for other in (name, *others)}
     known |= {name_key(name): name for name in names}
+    known = {f"{key} utc": name for key, name in known.items()} | known
     found = _sheet(path, sheet, known)
     source = f"{path}, sheet '{found.name}'" if found.name else str(path)
     if not (filled := _filled(found)[_header(found, known)[1] :]):
         raise ToolError(f"{source}: the table is empty.")
     (top, header), *body = filled
-    titles, clocks = [text_of(cell) for cell in header], {}
-    first = body[0][1] if body else []
-    for at in range(len(first) - 1):  # a date with its clock time beside it is one column
-        if looks_like_date(first[at]) and looks_like_clock(first[at + 1]) and ":" not in text_of(first[at]):
-            pair = [name_key(title) for title in titles[at : at + 2]]
-            pair.append(re.sub(r" ?(date|datum) ?", "", pair[0]))
-            if len(meant := {known[key] for key in pair if key in known}) == 1:
-                titles[at], clocks[at] = meant.pop(), at + 1
+    titles = [text_of(cell) for cell in header]
+    in_utc = {at for at, title in enumerate(titles) if "utc" in name_key(title).split()}
+    clocks = _join_clocks(titles, body[0][1] if body else [], known)
     columns: dict[str, int] = {}
     faults = []
     for at, title in enumerate(titles):
@@ -106,4 +117,5 @@ def read_table(
     if faults:
         raise ToolError("\n".join(faults))
     rows, numbers = [row for _, row in body], [number for number, _ in body]
-    return Table(source, columns, rows, numbers, clocks, zone, found.usual_mark)
+    zones = {at: ZoneInfo("UTC") if in_utc & {at, clocks.get(at)} else zone for at in columns.values()}
+    return Table(source, columns, rows, numbers, clocks, zones, found.usual_mark)

@@ -12,7 +12,7 @@ import numpy as np
 
 from app.actors.errors import ToolError
 from app.formats.cells import Ints, Mark, find_decimal_mark, parse_numbers, place, shown, text_of
-from app.formats.dates import NONE, QUARTER_S, with_clocks
+from app.formats.dates import DAY_S, NONE, QUARTER_S, with_clocks
 from app.formats.localtime import Timeline, read_stamps
 from app.formats.model import Floats, UnreadableFile
 
@@ -50,7 +50,7 @@ class Table:
     rows: list[list[object]] = field(repr=False)
     row_numbers: list[int] = field(repr=False)
     clocks: dict[int, int]  # a column of dates, and that of its clock times
-    zone: ZoneInfo
+    zones: dict[int, ZoneInfo]  # of each column's times without an offset
     usual_mark: Mark | None
 
     def __len__(self) -> int:
@@ -106,12 +106,16 @@ class Table:
                 for at in np.flatnonzero(stamps.clock_s == NONE)[:1]:
                     cell = shown(self.rows[at][beside])
                     raise UnreadableFile(f"{place(rows[at], beside + 1)}: {cell} is not a time of day.")
+            for at in np.flatnonzero((stamps.clock_s == DAY_S) & is_series)[:1]:
+                raise UnreadableFile(
+                    f"{place(rows[at], column + 1)}: 24:00 is an end. Give the intervals' starts."
+                )
             clock_s = np.maximum(stamps.clock_s, 0)
             rest_s, instants_s = clock_s % QUARTER_S, np.zeros(len(self), np.int64)
             stamps, doubled = replace(stamps, clock_s=clock_s - rest_s), []
             for rest in np.unique(rest_s):  # a timeline knows only quarter hours
                 which = rest_s == rest
-                timeline = Timeline(stamps.take(which), rows[which], column + 1, self.zone)
+                timeline = Timeline(stamps.take(which), rows[which], column + 1, self.zones[column])
                 instants_s[which] = timeline.quarters() * QUARTER_S + rest
                 doubled += [quarter * QUARTER_S + rest for pair in timeline.repeated for quarter in pair]
         in_order = len(set(instants_s)) == len(self) and np.isin(doubled, instants_s).all()
