@@ -12,6 +12,7 @@ from app.actors.grid.model import UNSUPPLIED, Change, Complexes, Floats, Grid, T
 
 NEGLIGIBLE = 0.01  # of the strongest effect that a node has on a limit, as on the platform
 _SETTLED = 1e-7  # of an excess
+_SIDE_EFFECT = 0.2  # of an entry's help, up to which its harm to another limit is small
 _ROUNDS = 15
 
 
@@ -94,14 +95,22 @@ def dispatch(before: Flow, limits: Limits, entries: Sequence[Change], margins: F
 def _walk(excess: Floats, effects: Floats) -> Floats:
     """`effects` is limits × entries: how much each entry, in full, adds to the excess."""
     shares = np.zeros(effects.shape[1])
-    for i, effect in enumerate(effects.T):
-        if not (violated := excess > 1e-12).any():
+    helpful, reliefs = np.flatnonzero((effects < 0).any(axis=0)), np.maximum(-effects, 0)
+    for _ in range(_ROUNDS):  # from the top again, for what an entry's side effect has opened
+        taken = shares.sum()
+        for i in helpful[shares[helpful] < 1]:
+            if not (violated := excess > 1e-12).any():
+                break
+            effect = effects[:, i]
+            if (gain := -effect[violated].sum()) > 0:
+                helped, harmed = violated & (effect < 0), ~violated & (effect > 0)
+                # A small side effect may cross a limit as far as other entries can make up for it.
+                reserve = reliefs[harmed] @ (1 - shares) * (effect[harmed] < _SIDE_EFFECT * gain)
+                room = ((reserve - excess[harmed]) / effect[harmed]).min(initial=1 - shares[i])
+                more = max(min((-excess[helped] / effect[helped]).max(), room), 0)
+                shares[i], excess = shares[i] + more, excess + more * effect
+        if shares.sum() - taken < 1e-9:
             break
-        if effect[violated].sum() < 0:
-            helped, harmed = violated & (effect < 0), ~violated & (effect > 0)
-            room = (-excess[harmed] / effect[harmed]).min(initial=1)
-            shares[i] = max(min((-excess[helped] / effect[helped]).max(), room), 0)
-            excess = excess + shares[i] * effect
     for i in np.flatnonzero(shares)[::-1]:  # a later entry may have done an earlier one's work as well
         effect = effects[:, i]
         spare = (np.minimum(excess[effect < 0], 0) / effect[effect < 0]).min(initial=shares[i])

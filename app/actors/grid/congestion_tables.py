@@ -47,7 +47,7 @@ class _Entry(NamedTuple):
 
 
 def read_congestion_tables(path: Path | str, cell_id: str, zone: ZoneInfo = BERLIN) -> Json:
-    """The body of POST /NetzengpassDaten, from a folder with a file per table or a workbook with a sheet each.
+    """The body of POST /NetzengpassDaten, from a folder with a file per table, or a workbook of them.
 
     Node voltages and matrix entries without times hold for the whole congestion.
     """

@@ -133,10 +133,15 @@ def _referred_net(pp: Any, flow: Flow, limits: Limits) -> Any:
     scale = abs(factors[end] * grid.cell_v) ** 2
     z_ohm, half_s = scale / circuit.series_va, (circuit.start_va + circuit.end_va) / 2 / scale
     ratings_va = np.minimum(circuit.ratings_va[0] * abs(circuit.ratio), circuit.ratings_va[1])
+    line, loading = np.isclose(rest, 1, rtol=1e-9), flow.loading_percent[0] / 100
+    # pandapower rates a transformer's two ends alike, so scale its rating to give the loading that it has.
+    series_va = circuit.series_va * (flow.voltage_pu[0, start] / circuit.ratio - flow.voltage_pu[0, end])
+    np.divide(
+        abs(series_va) / np.minimum(abs(rest), 1), loading, out=ratings_va, where=~line & (loading > 0.3)
+    )
     limits_ka = ratings_va / (SQRT3 * scale**0.5) / 1000
     rated = np.isfinite(limits_ka)  # a limit of 0 % is none to pandapower
     limits_ka, percent = np.where(rated, limits_ka, 1), rated * float(limits.current_percent)
-    line = np.isclose(rest, 1, rtol=1e-9)
     pp.create_lines_from_parameters(
         net,
         start[line],

@@ -155,3 +155,12 @@ def test_the_optimal_power_flow_relieves_a_transformer_beside_one_at_another_tap
     assert found.optimal.delta_p_w == pytest.approx(found.sensitivity.delta_p_w, rel=5e-3)
     after = solved(net, zip("32", found.optimal.delta_p_w, strict=True))
     assert after.res_trafo.loading_percent.max() == pytest.approx(100, abs=0.1)
+
+
+def test_an_earlier_call_makes_up_for_a_later_ones_side_effect():
+    """Shedding load on the second feeder lifts the first, which has just been brought to its limit."""
+    grid, priority = grid_of("feeders"), [Change("wind", "3", -4e6), Change("load", "5", 2e6)]
+    planned = plan_calls(grid, Limits(1.01, 1.05), grid.injections_va, priority)
+    assert {violation.kind for violation in planned.uncalled} == {"overvoltage", "undervoltage"}
+    voltages_pu = after(planned.calls).res_bus.vm_pu
+    assert (voltages_pu.min(), voltages_pu.max()) == pytest.approx((1.0105, 1.0495), abs=1e-5)
