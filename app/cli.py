@@ -4,15 +4,39 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
 import typer
+from typer.core import TyperGroup
+
+from app.actors.bidder.command import bidder
+from app.actors.errors import ToolError
+from app.actors.neighbour.command import neighbour
+from app.actors.vnb.commands import vnb
+from app.simulation.command import simulate
 
 if TYPE_CHECKING:
     from app.core.database import Database
     from app.core.settings import Settings
 
-cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_ACTORS = {"holidays", "matplotlib", "pandapower", "power_grid_model", "pvlib"}  # the extra's modules
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ToolError as error:
+            _fail(str(error))
+        except ModuleNotFoundError as error:
+            if error.name not in _ACTORS:
+                raise
+            _fail(
+                f"This needs {error.name}, from the extra `actors`. In the checkout: pip install '.[actors]'"
+            )
+
+
+cli = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 @cli.callback()
@@ -207,3 +231,11 @@ def demo() -> None:
     from app.demo import show
 
     show.run()
+
+
+cli.add_typer(vnb, name="vnb")
+cli.command()(neighbour)
+cli.command()(simulate)
+
+
+cli.command()(bidder)

@@ -44,6 +44,11 @@ class Worker:
                 claim, f"The clearing failed ({type(error).__name__}); the worker's log has the details."
             )
 
+    def catch_up(self) -> None:
+        """Do all that is due, in this thread."""
+        while claim := self.claim():
+            self.advance(claim)
+
     def step(self, claim: Claim) -> bool:
         """True if there is more to do."""
         with self._database.read() as tx:

@@ -15,13 +15,14 @@ import sqlalchemy as sa
 import uvicorn
 
 from app.core import schema
+from app.core.clock import MovableClock
 from app.core.columns import metadata
 from app.core.database import Database
 from app.core.settings import Settings
 from app.demo.client import connect
 from app.main import attach, create_app
 from app.serve import listen
-from tests.world import OPERATOR_TOKEN, MovableClock, World
+from tests.world import BEGINNING, OPERATOR_TOKEN, World
 
 POSTGRES_URL = os.environ.get("VFH_TEST_POSTGRES_URL")
 for name in [name for name in os.environ if name.startswith("VFH_") and not name.startswith("VFH_TEST_")]:
@@ -107,7 +108,7 @@ def live():
 @pytest.fixture
 def world(live, database_url):
     """The service with a clock that stands still until the test moves it, and a worker that runs on call."""
-    database = Database(database_url, MovableClock())
+    database = Database(database_url, MovableClock(BEGINNING))
     attach(live.app, Settings(operator_token=OPERATOR_TOKEN), database)
     yield World(live.http, database, live.app)
     database.close()

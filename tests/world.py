@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import sqlalchemy as sa
 
 from app import calculations
-from app.core.clock import Clock, iso
+from app.core.clock import iso
 from app.core.columns import metadata
 from app.core.jobs import queue, runner
 from app.demo.cases import timed
@@ -18,17 +18,7 @@ from app.worker import Worker
 
 OPERATOR_TOKEN = "the-test-operator"
 QUARTER = timedelta(minutes=15)
-
-
-class MovableClock(Clock):
-    def __init__(self):
-        self.time = datetime(2031, 3, 4, 10, tzinfo=UTC)
-
-    def now(self):
-        return self.time
-
-    def advance(self, **amount):
-        self.time += timedelta(**amount)
+BEGINNING = datetime(2031, 3, 4, 10, tzinfo=UTC)
 
 
 def span(start, length=QUARTER):
@@ -168,8 +158,7 @@ class World:
         return Cell(self, vnb or self.vnb(), kv, **(connections or {"a": None, "b": None, "c": None}))
 
     def work(self):
-        while claim := self.worker.claim():
-            self.worker.advance(claim)
+        self.worker.catch_up()
 
     def run_jobs(self):
         while True:

@@ -54,9 +54,13 @@ class Journal:
                 f"{path}: {'another tool is running on this journal' if busy else error}."
             ) from None
 
-    def account(self) -> Json:
+    def account(self, role: str | None = None) -> Json:
         """Who the tool is on the platform. A journal serves one account, since it holds its cursors."""
         account = self.client.get("/Konto")
+        if role not in (None, account["rolle"]):
+            raise ToolError(
+                f"This tool needs a {role} account, but {account['benutzername']} is {account['rolle']}."
+            )
         own = account.get("bieterUuid") or account.get("vnbUuid")
         if self.notes("account").get("id", own) != own:
             raise ToolError(f"{self._path}: is the journal of another account or platform. Name a new one.")

@@ -30,6 +30,16 @@ def journal_of(config: ToolConfig, config_path: Path) -> Iterator[Journal]:
         yield journal
 
 
+def write_whole(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        raise ToolError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
 def each(*duties: Callable[[], object]) -> None:
     """Do all duties, so that a bad file for one holds up no other; then raise the first fault."""
     faults = []
@@ -42,10 +52,14 @@ def each(*duties: Callable[[], object]) -> None:
         raise min(faults, key=lambda fault: isinstance(fault, Away))
 
 
+def log_to_terminal(prefix: str = "") -> None:
+    logging.basicConfig(format=f"{prefix}%(levelname)s %(message)s")
+    log.setLevel(logging.INFO)
+
+
 def run(step: Callable[[datetime], None], poll_seconds: float, once: bool = False) -> None:
     """A fault of the first step ends the tool, unless the platform is away. Later ones are logged once."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    log.setLevel(logging.INFO)
+    log_to_terminal("%(asctime)s ")
     if once:
         return step(Clock().now())
     stop, first, last_fault = threading.Event(), True, ""

@@ -15,7 +15,20 @@ def iso(time: datetime) -> str:
 
 
 class Clock:
-    """UTC in whole milliseconds. Tests pass a subclass that they can move; no route can."""
+    """UTC in whole milliseconds."""
 
     def now(self) -> datetime:
         return whole_ms(datetime.now(UTC))
+
+
+class MovableClock(Clock):
+    """Stands still until a test or the simulation moves it. No route can."""
+
+    def __init__(self, time: datetime) -> None:
+        self.time = time
+
+    def now(self) -> datetime:
+        return self.time
+
+    def advance(self, **amount: float) -> None:
+        self.time += timedelta(**amount)

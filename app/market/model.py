@@ -95,6 +95,7 @@ class ResultEntry:
     end: datetime | None = None
     node_id: str | None = None
     connection_id: str | None = None
+    kind: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Every unit's injection, forecast or measured, from the files that a `ForecastConfig` names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -80,10 +80,18 @@ def _sources(
 
 
 def forecast_injections(
-    config: ForecastConfig, units: Sequence[Unit], times: Sequence[datetime], now: datetime
+    config: ForecastConfig,
+    units: Sequence[Unit],
+    times: Sequence[datetime],
+    now: datetime,
+    ordered_va: Complexes | complex = 0j,
 ) -> Forecast:
-    """For the quarter hours that begin at `times`. Raises a `ToolError` if a file does not cover them."""
+    """For the quarter hours that begin at `times`. Raises a `ToolError` if a file does not cover them.
+
+    `ordered_va` is what awards and calls have changed in the last measurement. That is no forecast error.
+    """
     latest = _latest(config, units, now)
+    latest = replace(latest, power_va=latest.power_va - ordered_va)
     sources, from_history, rows = _sources(config, units, times, now, latest)
     lower_va, upper_va, highest_w = (
         values[: len(times)] for values in (sources.lower_va, sources.upper_va, sources.highest_w)

@@ -53,6 +53,10 @@ class Offer:
     room_w: int | None = None  # what the connection's cap leaves in this interval
     barred: Reason | None = None
 
+    @property
+    def kind(self) -> str:
+        return "FIX" if self.fix else "FLEX"
+
 
 @dataclass(frozen=True)
 class Book:

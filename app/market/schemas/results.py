@@ -1,5 +1,7 @@
 """Results."""
 
+from typing import Literal
+
 from pydantic import Field, computed_field
 
 from app.core.wire import Money, Out, Stamped, Time, Uuid
@@ -9,6 +11,7 @@ from app.market.schemas.common import BidderPage, Var, Watt
 
 
 class ResultPage(BidderPage):
+    cell_id: Uuid | None = Field(None, alias="netzzelleUuid", description="Only this cell's")
     congestion_id: Uuid | None = Field(None, alias="netzengpassUuid", description="A congestion of yours")
     forwarding_id: Uuid | None = Field(
         None, alias="ausschreibungsWeitergabeUuid", description="A forwarding of yours"
@@ -27,6 +30,7 @@ class ResultEntryOut(Out):
     end: Time | None = Field(None, alias="endzeit")
     node_id: str | None = Field(None, alias="knotenId", examples=["6"])
     connection_id: str | None = Field(None, alias="anschlussId", examples=["A6"])
+    kind: Literal["FIX", "FLEX"] | None = Field(None, alias="gebotsart")
 
     @computed_field(alias="angenommen")  # type: ignore[prop-decorator]
     @property
@@ -40,6 +44,7 @@ class ResultOut(Stamped):
         alias="ausschreibungUuid", description="Your tender; for the congestion's VNB, the congestion's id"
     )
     congestion_id: Uuid = Field(alias="netzengpassUuid")
+    cell_id: Uuid = Field(alias="netzzelleUuid", description="The cell in which the entries stand")
     forwarding_id: Uuid | None = Field(None, alias="ausschreibungsWeitergabeUuid")
     status: Status = Field(examples=["ABGESCHLOSSEN"])
     entries: list[ResultEntryOut] = Field(alias="ausschreibungsErgebnisEintraege")

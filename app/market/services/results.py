@@ -36,7 +36,16 @@ def _entries(outcome: Outcome, node_bid_ids: Sequence[UUID], won: dict[UUID, Off
     common = {Status.CANCELLED: Reason.CANCELLED, Status.FAILED: Reason.FAILED}.get(outcome.status)
     return [
         ResultEntry(
-            id_, Reason.AWARDED, a.p_w, a.q_var, a.cost_eur, a.start, a.end, a.node_id, a.connection_id
+            id_,
+            Reason.AWARDED,
+            a.p_w,
+            a.q_var,
+            a.cost_eur,
+            a.start,
+            a.end,
+            a.node_id,
+            a.connection_id,
+            a.kind,
         )
         if (a := won.get(id_))
         else ResultEntry(id_, common or outcome.reasons[id_])
@@ -113,7 +122,11 @@ def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
     require_own(account, page.bidder_id)
     if [page.bidder_id, page.congestion_id, page.forwarding_id].count(None) < 2:
         raise BadInput("Give at most one of bieterUuid, netzengpassUuid and ausschreibungsWeitergabeUuid.")
-    query = sa.select(results).where(results.c.recipient_id == account.id)
+    in_stage = stages.c.id == sa.func.coalesce(results.c.stage_id, tenders.c.stage_id)
+    query = sa.select(results, stages.c.cell_id).where(results.c.recipient_id == account.id)
+    query = query.select_from(results.outerjoin(tenders).join(stages, in_stage))
+    if page.cell_id:
+        query = query.where(stages.c.cell_id == page.cell_id)
     if page.bidder_id:
         query = query.where(results.c.tender_id.is_not(None))
     if stage_id := page.congestion_id or page.forwarding_id:

@@ -29,8 +29,7 @@ rounds = (
 
 
 def offer_fields(offer: Offer) -> dict[str, Any]:
-    fields = {name: getattr(offer, name) for name in Offer.__slots__}
-    return fields | {"kind": "FIX" if offer.fix else "FLEX"}
+    return {name: getattr(offer, name) for name in (*Offer.__slots__, "kind")}
 
 
 def ranked(awards: Sequence[Offer]) -> list[dict[str, Any]]:

@@ -7,12 +7,12 @@ from app.demo.cases import timed
 from app.market.schemas.congestions import CongestionIn
 from app.market.services.intervals import Cutter
 from tests import simbench
-from tests.world import MovableClock
+from tests.world import BEGINNING
 
 
 @pytest.fixture(scope="module")
 def grid():
-    data = timed(simbench.case_of("mv-semiurban")["netzengpassDaten"], "0" * 32, MovableClock().now())
+    data = timed(simbench.case_of("mv-semiurban")["netzengpassDaten"], "0" * 32, BEGINNING)
     return Cutter(CongestionIn.model_validate(data), (), ()).intervals()[0].grid
 
 

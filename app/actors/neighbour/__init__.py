@@ -1,0 +1,1 @@
+"""The neighbour's tool: forward, check and pass calls on."""

@@ -1,0 +1,144 @@
+"""The neighbour's tool, a step at a time."""
+
+from collections import Counter, defaultdict
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from app.actors.client import Json, Refused
+from app.actors.errors import ToolError
+from app.actors.grid import carriable_share
+from app.actors.journal import Journal, log
+from app.actors.neighbour.config import NeighbourConfig
+from app.actors.running import each
+from app.actors.vnb import checking
+from app.actors.vnb.orders import Orders, own_cell, power_of, span_of
+from app.actors.vnb.outlook import Outlook, quarters
+
+
+def _within(wanted: float, most: float) -> float:
+    """As much of `wanted` as `most` allows in the same direction."""
+    return min(max(wanted, min(most, 0)), max(most, 0))
+
+
+class Neighbour:
+    def __init__(self, config: NeighbourConfig, journal: Journal, outlook: Outlook | None = None) -> None:
+        self.config, self.journal = config, journal
+        self.outlook = outlook or (Outlook(config) if config.grid else None)
+        self.cell_id = ""
+
+    def _connect(self) -> None:
+        if self.cell_id:
+            return
+        client, wanted = self.journal.client, self.config.coupling
+        self._id = self.journal.account("VNB")["vnbUuid"]
+        cell_id = own_cell(client, self.config.cell)["netzzelleUuid"]
+        if wanted.permission:
+            with suppress(Refused):  # used at an earlier start; if not by us, the coupling is missed below
+                client.post("/BieterDaten", {"berechtigungUuid": wanted.permission})
+        held = client.get(f"/BieterDaten/{self._id}")["anschluesse"]
+        meant = [
+            one
+            for one in held
+            if wanted.connection in (None, one["anschlussId"])
+            and str(wanted.cell or one["netzzelleUuid"]) == one["netzzelleUuid"] != cell_id
+        ]
+        if len(meant) != 1:
+            names = ", ".join(f"{one['anschlussId']} in cell {one['netzzelleUuid']}" for one in held)
+            advice = f"It holds {names}." if held else "It holds none: give an unused `permission`."
+            raise ToolError(f"[coupling] must name one of the account's couplings. {advice}")
+        self.coupling, self.orders, self.cell_id = meant[0], Orders(self.journal, cell_id), cell_id
+
+    def step(self, now: datetime) -> None:
+        self._connect()
+        each(lambda: self.pass_calls(now), lambda: self.check(now), lambda: self.forward(now))
+
+    def check(self, now: datetime) -> None:
+        self._connect()
+        self.orders.follow(now)
+        checking.check(self.journal, self.outlook, self.orders, self.cell_id, now)
+        self.journal.send()
+
+    def forward(self, now: datetime) -> None:
+        self._connect()
+        self.journal.receive("/Ausschreibungen", lambda tender: self._forward(tender, now))
+        self.journal.send()
+
+    def _lowered(self, wanted: Json, start: datetime, end: datetime, now: datetime) -> complex:
+        """To what the coupling and the grid can carry, besides what is awarded already."""
+        earlier = self.orders.awarded(start)
+        taken_va, limit = sum(change.power_va for change in earlier), self.config.coupling
+        p_w, q_var = (
+            _within(amount, np.sign(amount) * most * 1000 - _within(taken, np.sign(amount) * most * 1000))
+            for amount, most, taken in (
+                (wanted["deltaPMaxWatt"], limit.limit_kw, taken_va.real),
+                (wanted["deltaQMaxVar"], limit.limit_kvar, taken_va.imag),
+            )
+        )
+        if not self.outlook or not (p_w or q_var):
+            return complex(p_w, q_var)
+        plants: Counter[str] = Counter()
+        for one in self.outlook.live_connections(self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}")):
+            if one["eingeloest"]:
+                there = [abs(u.power_va) for u in self.outlook.grid.units if u.node_id == one["knotenId"]]
+                plants[one["knotenId"]] += one.get("flexibilitaetWatt") or round(max(there, default=0)) or 1
+        forecasts_va = np.vstack(
+            self.outlook.forecasts(quarters(max(start, now), end), now, self.orders.in_force)
+        )
+        grid, limits, change_va = self.outlook.grid, self.outlook.limits, complex(p_w, q_var)
+        return change_va * carriable_share(grid, limits, forecasts_va, change_va, plants, earlier)
+
+    def _forward(self, tender: Json, now: datetime) -> None:
+        deadline, tender_id = tender.get("ausschreibungsende"), tender["ausschreibungUuid"]
+        if tender["netzzelleUuid"] != self.coupling["netzzelleUuid"]:
+            return
+        if deadline and datetime.fromisoformat(deadline) <= now:
+            return
+        place, needs = {name: self.coupling[name] for name in ("knotenId", "anschlussId")}, []
+        for need in tender["flexibilitaetsbedarfe"]:
+            (start, end), nodes = span_of(need), need["knotenflexibilitaetsbedarfe"]
+            own = [node for node in nodes if node["knotenId"] == place["knotenId"]]
+            which = {"flexibilitaetsbedarfUuid": need["flexibilitaetsbedarfUuid"]}
+            if not own or end <= now:
+                continue
+            power_va = self._lowered(own[0], start, end, now)
+            amounts = {"deltaPMaxWatt": int(power_va.real), "deltaQMaxVar": int(power_va.imag)}
+            if any(amounts.values()):
+                needs.append(which | place | amounts)
+                log.info("Forwarding %.1f kW from %s", power_va.real / 1000, need["startzeit"])
+                self.journal.note("forwarded", f"{tender['ursprungsEngpassUuid']} {end}", True, end)
+            elif tender["vdeArN4140"] and len(nodes) == 1:  # or the cascade would wait for us
+                self.journal.queue(need["flexibilitaetsbedarfUuid"], "/Gebote", which)
+        if needs:
+            body = {"ausschreibungUuid": tender_id, "netzzelleUuid": self.cell_id}
+            terms = {"handelsarbitrageProzent": self.config.arbitrage_percent}
+            terms_and_needs = terms | {"kupplungsFlexibilitaetsbedarfe": needs}
+            self.journal.queue(
+                f"{tender_id} {self.cell_id}", "/AusschreibungsWeitergaben", body | terms_and_needs
+            )
+
+    def pass_calls(self, now: datetime) -> None:
+        """Share the call on the coupling among the forwarded flex awards, in their merit order."""
+        self._connect()
+        self.journal.receive(
+            "/FlexibilitaetsAbrufe",
+            lambda call: self.journal.note("coupling", "call", call),
+            bieterUuid=self._id,
+            netzzelleUuid=self.coupling["netzzelleUuid"],
+            anschlussId=self.coupling["anschlussId"],
+        )
+        if not (call := self.journal.notes("coupling").get("call")):
+            return
+        holds = now < span_of(call)[1]
+        forwarded = {key.split()[0] for key in self.journal.notes("forwarded")}
+        listed = [entry for entry in self.orders.callable() if entry["netzengpassUuid"] in forwarded]
+        left_va, wanted_va = power_of(call) * holds, defaultdict[str, complex](complex)
+        for entry in listed:
+            size_va = power_of(entry)
+            part_va = complex(_within(left_va.real, size_va.real), _within(left_va.imag, size_va.imag))
+            wanted_va[entry["anschlussId"]] += part_va
+            left_va -= part_va
+        self.orders.call(listed, wanted_va)
+        if not holds:
+            self.journal.forget("coupling", "call")

@@ -1,0 +1,80 @@
+"""`vfh vnb …`. Each command imports what it needs, so that `--help` answers at once."""
+
+from pathlib import Path
+from typing import Annotated
+from uuid import UUID
+
+import typer
+
+from app.actors.options import ConfigFile, Once
+
+vnb = typer.Typer(no_args_is_help=True, help="As a grid operator: forecast, report, check and call.")
+GridFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="The tool's TOML file, or only a grid's JSON.")
+]
+_TIME = "Such as 2016-07-25T12:00, in the forecast's time zone unless it has an offset. By default now."
+
+
+@vnb.command()
+def state(
+    file: GridFile,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME)] = None,
+    hours: Annotated[float, typer.Option(min=0.25, max=168)] = 24,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every quarter hour as JSON.")] = False,
+) -> None:
+    """Forecast the grid's state and show the traffic light. Needs no platform."""
+    from app.actors.vnb import studies
+
+    studies.show_state(file, start, hours, as_json)
+
+
+@vnb.command()
+def compare(
+    file: GridFile,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
+    offers: Annotated[
+        Path | None,
+        typer.Option(help="A table of unit, delta_kw and eur_per_mwh. By default all plants, at one price."),
+    ] = None,
+) -> None:
+    """Relieve one quarter hour by sensitivities and by the optimal power flow. Needs no platform."""
+    from app.actors.vnb import studies
+
+    studies.compare(file, at, offers)
+
+
+@vnb.command()
+def register(
+    file: ConfigFile,
+    invitation: Annotated[UUID | None, typer.Option(help="First make the file's account from it.")] = None,
+    min_kw: Annotated[float, typer.Option(min=0, help="Smaller plants get no connection.")] = 100,
+) -> None:
+    """Create the cell, with a connection for each plant and storage, and print their permissions."""
+    from app.actors.vnb import posting
+
+    posting.register(file, invitation, min_kw)
+
+
+@vnb.command()
+def run(file: ConfigFile, once: Once = False) -> None:
+    """Keep forecasting, tendering, checking clearings and calling flexibility."""
+    from app.actors import running
+    from app.actors.config import read_config
+    from app.actors.vnb.config import VnbConfig
+    from app.actors.vnb.tool import Vnb
+
+    config = read_config(file, VnbConfig)
+    with running.journal_of(config, file) as journal:
+        running.run(Vnb(config, journal).step, config.platform.poll_seconds, once)
+
+
+@vnb.command()
+def report(
+    file: ConfigFile,
+    tables: Annotated[Path, typer.Argument(help="A folder of CSV files, or a workbook.")],
+    cascade: Annotated[bool, typer.Option("--cascade", help="An emergency, under VDE-AR-N 4140.")] = False,
+) -> None:
+    """Post a congestion from a set of tables. The same set is posted only once."""
+    from app.actors.vnb import posting
+
+    posting.report(file, tables, cascade)

@@ -1,0 +1,74 @@
+"""The VNB's TOML file."""
+
+from pathlib import Path
+from typing import Self
+from uuid import UUID
+
+from pydantic import Field, model_validator
+
+from app.actors.client import PlatformConfig
+from app.actors.config import Config, ConfigPath, read_config
+from app.actors.forecast.config import ForecastConfig
+from app.actors.grid import Limits
+from app.actors.running import ToolConfig
+
+
+class LimitsConfig(Config):
+    lower_pu: float = Field(0.95, gt=0, lt=2)
+    upper_pu: float = Field(1.05, gt=0, lt=2)
+    current_percent: float = Field(100, gt=1, le=1000)
+    watch_percent: float = Field(80, ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _is_a_band(self) -> Self:
+        if self.lower_pu >= self.upper_pu:
+            raise ValueError("lower_pu must be below upper_pu.")
+        return self
+
+    def plain(self) -> Limits:
+        return Limits(self.lower_pu, self.upper_pu, self.current_percent, self.watch_percent / 100)
+
+
+class GridConfig(Config):
+    """What the tools of a VNB and a neighbour know of their cell's grid."""
+
+    grid: ConfigPath | None = None
+    cell_kv: float | None = Field(None, gt=0)
+    tap_changer: bool = True
+    uncertainty_percent: float = Field(0, ge=0, le=100)
+    limits: LimitsConfig = LimitsConfig()
+    forecast: ForecastConfig = ForecastConfig()
+
+
+class _Keys(GridConfig):
+    """All keys of the VNB's file. Each command requires those that it uses."""
+
+    platform: PlatformConfig | None = None
+    journal: ConfigPath | None = None
+    cell: UUID | None = None
+    horizon_hours: float = Field(2, ge=1, le=72)
+    bidding_minutes: float = Field(15, ge=1, le=1440)
+    reaction_seconds: float = Field(30, ge=0, le=900)
+    fix_only: bool = False
+    cascade: bool = True
+    max_eur_per_quarter_hour: int | None = Field(None, ge=0)
+    status_file: ConfigPath | None = None
+
+
+class OfflineConfig(_Keys):
+    grid: ConfigPath
+
+
+class ReportConfig(_Keys):
+    platform: PlatformConfig
+
+
+class VnbConfig(_Keys, ToolConfig):
+    grid: ConfigPath
+    platform: PlatformConfig
+
+
+def read_offline(path: Path) -> OfflineConfig:
+    """The tool's file; or a grid alone, with every default."""
+    is_grid = path.suffix.lower() in (".json", ".gz")
+    return OfflineConfig(grid=path) if is_grid else read_config(path, OfflineConfig)

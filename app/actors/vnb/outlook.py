@@ -1,0 +1,148 @@
+"""A cell's grid with its injections: the state that is forecast, and the state of now."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Protocol
+
+import numpy as np
+
+from app.actors.client import Json
+from app.actors.errors import ToolError
+from app.actors.forecast.config import ForecastConfig
+from app.actors.forecast.injections import Forecast, Measured, forecast_injections, measured_injections
+from app.actors.forecast.units import Unit
+from app.actors.grid import Change, Grid, State, Taps, forecast_state, read_grid
+from app.actors.grid.model import Complexes, Floats
+from app.actors.journal import log
+from app.actors.vnb.config import GridConfig
+from app.core.clock import MILLISECOND, iso
+
+QUARTER = timedelta(minutes=15)
+InForce = Callable[[datetime], Sequence[Change]]
+
+
+def quarter_of(moment: datetime) -> datetime:
+    return datetime.fromtimestamp(moment.timestamp() // 900 * 900, UTC)
+
+
+def quarters(start: datetime, end: datetime) -> list[datetime]:
+    """The quarter hours that overlap the interval."""
+    first = quarter_of(start)
+    return [first + i * QUARTER for i in range(-((first - end) // QUARTER))]
+
+
+def described(state: State, step: int, start: datetime, in_time: bool) -> Json:
+    diverged = step in state.diverged
+    violations = ["the power flow does not converge"] if diverged else [*map(str, state.violations(step))]
+    light = state.light(step, in_time)
+    return {"start": iso(start), "light": light, "taps": state.taps[step], "violations": violations}
+
+
+class Injections(Protocol):
+    """Each unit's power, in the order of the grid's units."""
+
+    def forecast(self, times: Sequence[datetime], now: datetime, ordered_va: Complexes) -> Forecast:
+        """As if nothing were ordered. `ordered_va` is what the orders have put into the last measurement."""
+
+    def measured(self, now: datetime) -> Measured: ...
+
+
+@dataclass(frozen=True)
+class FileInjections:
+    config: ForecastConfig
+    units: Sequence[Unit]
+
+    def forecast(self, times: Sequence[datetime], now: datetime, ordered_va: Complexes) -> Forecast:
+        return forecast_injections(self.config, self.units, times, now, ordered_va)
+
+    def measured(self, now: datetime) -> Measured:
+        return measured_injections(self.config, self.units, now)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The latest injections, and the awards and calls that are in them."""
+
+    power_va: Complexes
+    time: datetime
+    orders: list[Change]
+
+
+class Outlook:
+    def __init__(self, config: GridConfig, injections: Callable[[Grid], Injections] | None = None) -> None:
+        assert config.grid
+        self.config, self.limits = config, config.limits.plain()
+        self.grid = grid = read_grid(config.grid, config.cell_kv)
+        self.units = [Unit(unit.id, unit.name, unit.kind == "load", unit.power_va) for unit in grid.units]
+        self._injections = injections(grid) if injections else FileInjections(config.forecast, self.units)
+        self._told: set[str] = set()
+        self._plants = np.array([unit.kind == "generator" for unit in grid.units], bool)
+        self._rated_w = np.array([unit.rated_va or np.inf for unit in grid.units])
+        self._at_node: dict[int, list[int]] = defaultdict(list)
+        for i in np.argsort(~self._plants, stable=True).tolist():
+            self._at_node[grid.nodes[grid.units[i].node_id]].append(i)
+
+    def _warn(self, warnings: Sequence[str]) -> None:
+        for warning in set(warnings) - self._told:
+            log.warning("%s", warning)
+        self._told |= set(warnings)
+
+    def _unit_of(self, change: Change) -> int | None:
+        """The unit at its node that has the connection's id or name; else the first there, a plant if any."""
+        there = self._at_node[self.grid.place(change.node_id)]
+        named = [i for i in there if change.id in (self.grid.units[i].id, self.grid.units[i].name)]
+        return next(iter(named or there), None)
+
+    def measured(self, now: datetime, in_force: InForce) -> Snapshot:
+        measured = self._injections.measured(now)
+        self._warn(measured.warnings)
+        if measured.age is None:
+            return Snapshot(measured.power_va, now, [])
+        time = now - measured.age - (MILLISECOND if measured.age else timedelta())  # a row's end is exclusive
+        orders = [
+            o for o in in_force(time) if (i := self._unit_of(o)) is not None and measured.is_measured[i]
+        ]
+        return Snapshot(measured.power_va, time, orders)
+
+    def forecasts(
+        self, times: Sequence[datetime], now: datetime, in_force: InForce | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """Fix and flex, drawn apart by `uncertainty_percent` of each plant's feed-in."""
+        ordered_va = np.zeros(len(self.grid.units), complex)
+        for order in self.measured(now, in_force).orders if in_force else ():
+            ordered_va[self._unit_of(order)] += order.power_va
+        forecast = self._injections.forecast(times, now, ordered_va)
+        self._warn(forecast.warnings)
+        worst_case, exports = self.config.forecast.worst_case, forecast.flex_va.real.sum(axis=1) >= 0
+        more_is_worse = exports if worst_case == "auto" else np.full(len(times), worst_case == "feed_in")
+        share = np.outer(np.where(more_is_worse, 1, -1), self._plants) * self.config.uncertainty_percent / 100
+
+        def shifted(power_va: Complexes, by: Floats) -> Complexes:
+            feed_in_w = np.maximum(power_va.real, 0)
+            return power_va + np.minimum(feed_in_w * by, np.maximum(self._rated_w - feed_in_w, 0))
+
+        return shifted(forecast.fix_va, -share), shifted(forecast.flex_va, share)
+
+    def state(
+        self,
+        fix_va: Complexes,
+        flex_va: Complexes,
+        changes: Sequence[Sequence[Change]] = (),
+        taps: Taps | None = None,
+    ) -> State:
+        """`changes` has those of each step."""
+        by_node: dict[str, Complexes] = defaultdict(lambda: np.zeros(len(changes), complex))
+        for step, own in enumerate(changes):
+            for change in own:
+                by_node[change.node_id][step] += change.power_va
+        return forecast_state(self.grid, self.limits, fix_va, flex_va, by_node, taps, self.config.tap_changer)
+
+    def live_connections(self, cell: Json) -> list[Json]:
+        """Those that are not revoked. The grid must have their nodes."""
+        live = [one for one in cell["anschlussZugangsberechtigungen"] if not one["widerrufen"]]
+        if absent := [one for one in live if one["knotenId"] not in self.grid.nodes]:
+            names = ", ".join(f"{one['knotenId']} (connection {one['anschlussId']})" for one in absent[:5])
+            raise ToolError(f"{self.config.grid}: lacks these nodes of the cell: {names}.")
+        return live

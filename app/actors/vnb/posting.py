@@ -1,0 +1,69 @@
+"""The VNB's commands that post one thing: its cell, or a congestion from tables."""
+
+import csv
+import sys
+from contextlib import closing
+from hashlib import sha256
+from pathlib import Path
+from uuid import UUID
+
+from app.actors.client import Client, Json, to_json
+from app.actors.config import read_config
+from app.actors.errors import ToolError
+from app.actors.grid import read_congestion_tables, read_grid
+from app.actors.vnb.config import ReportConfig, VnbConfig
+from app.actors.vnb.orders import own_cell
+
+_PRIORITY_TYPES = ("wind", "wp", "wt", "pv", "solar", "res", "bio", "hydro")  # as grid files name renewables
+
+
+def _post_once(client: Client, path: str, body: Json) -> Json:
+    """Running the command again, because its answer was lost, stores nothing twice."""
+    content = to_json(body)
+    return client.post(path, content, sha256(content).hexdigest())
+
+
+def register(path: Path, invitation: UUID | None, min_kw: float) -> None:
+    config = read_config(path, VnbConfig)
+    grid = read_grid(config.grid, config.cell_kv)
+    connections = [
+        {"anschlussId": unit.id, "knotenId": unit.node_id, "regelbarkeit": True}
+        | {
+            "einspeisevorrang": unit.kind == "generator"
+            and any(w in unit.type.lower() for w in _PRIORITY_TYPES)
+        }
+        for unit in grid.units
+        if unit.kind != "load" and max(abs(unit.power_va), unit.rated_va or 0) >= min_kw * 1000
+    ]
+    with closing(Client(config.platform)) as client:
+        if invitation:
+            if not config.platform.username:
+                raise ToolError(f"{path}: a new account needs username and password under [platform].")
+            login = {"benutzername": config.platform.username, "passwort": config.platform.secret()}
+            body = {"vnbUuid": invitation, "anmeldeDaten": login, "ausschreibungsendeVorlaufzeit": "00:30:00"}
+            client.post("/VnbDaten", body, str(invitation), anonymous=True)
+        if config.cell:
+            cell = own_cell(client, config.cell)
+        else:
+            body = {"spannungsebene": grid.cell_v / 1000, "anschlussZugangsberechtigungen": connections}
+            cell = own_cell(client, UUID(_post_once(client, "/NetzzellenDaten", body)["netzzelleUuid"]))
+    fields = ("anschlussId", "knotenId", "einspeisevorrang", "berechtigungUuid", "eingeloest")
+    writer = csv.DictWriter(sys.stdout, fields, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(cell["anschlussZugangsberechtigungen"])
+    print(
+        f'Give each bidder its berechtigungUuid. In {path}, write: cell = "{cell["netzzelleUuid"]}"',
+        file=sys.stderr,
+    )
+
+
+def report(path: Path, tables: Path, cascade: bool) -> None:
+    config = read_config(path, ReportConfig)
+    with closing(Client(config.platform)) as client:
+        cell_id = own_cell(client, config.cell)["netzzelleUuid"]
+        body = read_congestion_tables(tables, cell_id, config.forecast.time_zone) | {"vdeArN4140": cascade}
+        answer = _post_once(client, "/NetzengpassDaten", body)
+    for warning in answer["warnungen"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    until = f" Bids are taken until {answer['ausschreibungsende']}." if not cascade else ""
+    print(f"Posted as congestion {answer['netzengpassUuid']}.{until}")

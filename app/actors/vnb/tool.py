@@ -1,0 +1,181 @@
+"""The VNB's tool, a step at a time."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from app.actors.client import Json, to_json
+from app.actors.grid import Change, Light, Taps, congestion_body, plan_calls
+from app.actors.grid.model import Complexes
+from app.actors.journal import Journal, Reply, log
+from app.actors.running import each, write_whole
+from app.actors.vnb import checking
+from app.actors.vnb.config import VnbConfig
+from app.actors.vnb.orders import Orders, change_of, own_cell
+from app.actors.vnb.outlook import QUARTER, Outlook, described, quarter_of, quarters
+from app.core.clock import iso
+
+_FORECAST_EVERY = timedelta(minutes=5)
+_LEAST_BIDDING = timedelta(minutes=1)
+_MOST_CASCADES = 3  # for one quarter hour
+_SLACK = 0.02  # a call is not lowered by less than this share
+_MARGIN_PU, _MARGIN_PERCENT = 0.0005, 0.5  # by which calls and cascades aim inside the limits
+
+
+def _duration(text: str) -> timedelta:
+    hours, minutes, seconds = map(float, text.split(":"))
+    return timedelta(hours=hours, minutes=minutes, seconds=seconds)
+
+
+class Vnb:
+    def __init__(self, config: VnbConfig, journal: Journal, outlook: Outlook | None = None) -> None:
+        self.config, self.journal, self.outlook = config, journal, outlook or Outlook(config)
+        self.cell_id = ""
+        self.status: dict[str, Json] = {}
+        self._forecast_due: datetime | None = None
+        self._planned: tuple[object, bytes | None] | None = None  # what the last calls were planned from
+
+    def _connect(self) -> None:
+        if not self.cell_id:
+            self._vnb_id = self.journal.account("VNB")["vnbUuid"]
+            cell = own_cell(self.journal.client, self.config.cell)
+            self.outlook.live_connections(cell)
+            self.orders = Orders(self.journal, cell["netzzelleUuid"])
+            self.cell_id = cell["netzzelleUuid"]
+
+    def _node_ids(self) -> list[str]:
+        cell = self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}")
+        return [connection["knotenId"] for connection in self.outlook.live_connections(cell)]
+
+    def step(self, now: datetime) -> None:
+        self._connect()
+        each(
+            lambda: self.orders.follow(now),
+            lambda: self.call(now),
+            lambda: self.check(now),
+            lambda: self.forecast(now),
+        )
+
+    def check(self, now: datetime) -> None:
+        self._connect()
+        checking.check(self.journal, self.outlook, self.orders, self.cell_id, now)
+        self.journal.send(self._answered)
+
+    def _answered(self, reply: Reply) -> None:
+        if reply.tag and reply.answer:
+            for warning in reply.answer["warnungen"]:
+                log.warning("%s", warning)
+        if reply.tag == "cascade" and reply.answer:
+            self.journal.note("cascade", "running", reply.answer["netzengpassUuid"])
+
+    def _show(self, **status: Json) -> None:
+        self.status |= status
+        if self.config.status_file:
+            write_whole(self.config.status_file, to_json(self.status))
+
+    def forecast(self, now: datetime) -> None:
+        """Tender each yellow quarter hour once, as late as the time for bidding allows."""
+        if self._forecast_due and now < self._forecast_due:
+            return
+        settings = self.journal.client.get(f"/VnbDaten/{self._vnb_id}")
+        lead = _duration(settings["ausschreibungsendeVorlaufzeit"])
+        window_end = now + lead + timedelta(minutes=self.config.bidding_minutes) + _FORECAST_EVERY
+        times = quarters(now, max(window_end, now + timedelta(hours=self.config.horizon_hours)))
+        fix_va, flex_va = self.outlook.forecasts(times, now, self.orders.in_force)
+        awards = [self.orders.awarded(max(start, now), start + QUARTER) for start in times]
+        state = self.outlook.state(flex_va if self.config.fix_only else fix_va, flex_va, awards)
+        asked = self.journal.notes("asked")
+        in_time = [start >= now + lead + _LEAST_BIDDING for start in times]
+        due = [
+            i for i in state.congested if in_time[i] and times[i] < window_end and iso(times[i]) not in asked
+        ]
+        if due:
+            body = congestion_body(state, {i: times[i] for i in due}, self.cell_id, self._node_ids())
+            if self.config.max_eur_per_quarter_hour is not None:
+                body["maximalpreisEuro"] = self.config.max_eur_per_quarter_hour * len(due)
+            with self.journal.transaction():
+                self.journal.queue(
+                    f"{self.cell_id} {iso(times[due[0]])}", "/NetzengpassDaten", body, "tender"
+                )
+                for i in due:
+                    self.journal.note("asked", iso(times[i]), state.taps[i], times[i] + QUARTER)
+                    log.info("Tendering %s: %s", iso(times[i]), state.violations(i)[0])
+        if times[1] - now <= _FORECAST_EVERY:  # what is sure to come next is too late for the market
+            self._cascade(fix_va[1], awards[1], asked.get(iso(times[1])), times[1], now)
+        for i in state.diverged:
+            log.warning("The power flow of %s does not converge", iso(times[i]))
+        self._show(forecast=[described(state, i, start, in_time[i]) for i, start in enumerate(times)])
+        self._forecast_due = (
+            quarter_of(now) + ((now - quarter_of(now)) // _FORECAST_EVERY + 1) * _FORECAST_EVERY
+        )
+        self.journal.prune(now)
+        self.journal.send(self._answered)
+
+    def call(self, now: datetime) -> None:
+        """While a measured limit is exceeded: the tap changer, then the priority list, then a cascade."""
+        measured = self.outlook.measured(now, self.orders.in_force)
+        listed, fix = self.orders.callable(), self.orders.awarded(now, fix_only=True)
+        measured_va, changed_at = measured.power_va, self.orders.last_change(now)
+        reacted = (
+            not changed_at or (measured.time - changed_at).total_seconds() >= self.config.reaction_seconds
+        )
+        awards = ([entry["knotengebotUuid"] for entry in listed], fix, quarter_of(now))
+        # With the same awards, only a new measurement to which the plants have reacted says anything new.
+        basis = awards, measured_va.tobytes() if reacted else None
+        if self._planned and awards == self._planned[0] and basis[1] in (None, self._planned[1]):
+            return
+        uncalled = [*fix, *(replace(order, power_va=-order.power_va) for order in measured.orders)]
+        planned_taps = self.journal.notes("asked").get(iso(quarter_of(now)))
+        taps = self.outlook.state(measured_va, measured_va, [uncalled], planned_taps).taps[0]
+        plan = plan_calls(
+            *(self.outlook.grid, self.outlook.limits, measured_va, [change_of(entry) for entry in listed]),
+            present=[replace(change, power_va=-change.power_va) for change in uncalled],
+            taps=taps,
+            margin_pu=_MARGIN_PU,
+            margin_percent=_MARGIN_PERCENT,
+        )
+        self.orders.call(listed, {call.id: call.power_va for call in plan.calls}, _SLACK)
+        advice = {one.unit.id: round(one.delta_p_w / 1000) for one in plan.advice}
+        if plan.remaining:
+            plants = ", ".join(f"{unit_id} by {kw} kW" for unit_id, kw in advice.items()) or "none"
+            log.warning("Still %s. Plants that would each cure it: %s", plan.remaining[0], plants)
+            self._cascade(measured_va, [*uncalled, *plan.calls], taps, now, now)
+            self.journal.send(self._answered)
+        self._planned = basis
+        light = Light.RED if plan.remaining else Light.YELLOW if plan.uncalled else Light.GREEN
+        self._show(
+            time=iso(now), light=light, taps=taps, violations=[*map(str, plan.remaining)], advice_kw=advice
+        )
+
+    def _cascade(
+        self, power_va: Complexes, changes: list[Change], taps: Taps | None, start: datetime, now: datetime
+    ) -> None:
+        """From `start` to the end of its quarter hour, if there is a violation and no other cascade runs."""
+        state = self.outlook.state(power_va, power_va, [changes], taps)
+        end, notes = quarter_of(start) + QUARTER, self.journal.notes("cascade")
+        count = notes.get(iso(end), 0)
+        if (
+            not (self.config.cascade and state.congested)
+            or count >= _MOST_CASCADES
+            or end - now < _LEAST_BIDDING
+        ):
+            return
+        running = notes.get("running") and self.journal.client.get(f"/NetzengpassDaten/{notes['running']}")
+        if running and (running["status"] in ("AUSGESCHRIEBEN", "IN_BEWERTUNG") or self.orders.follow(now)):
+            return  # its awards are not in this state yet
+        limits = state.limits
+        aimed = replace(
+            limits,
+            lower_pu=limits.lower_pu + _MARGIN_PU,
+            upper_pu=limits.upper_pu - _MARGIN_PU,
+            current_percent=limits.current_percent - _MARGIN_PERCENT,
+        )
+        inside = replace(state, limits=aimed, excess=np.array([flow.excess(aimed) for flow in state.flows]))
+        body = congestion_body(inside, {0: start}, self.cell_id, self._node_ids(), end - start) | {
+            "vdeArN4140": True
+        }
+        with self.journal.transaction():
+            self.journal.queue(f"{self.cell_id} {iso(end)} {count}", "/NetzengpassDaten", body, "cascade")
+            self.journal.note("cascade", iso(end), count + 1, end)
+        log.warning("Cascade until %s: %s", iso(end), state.violations(0)[0])

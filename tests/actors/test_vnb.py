@@ -1,0 +1,178 @@
+"""The VNB's tool against the real platform, judged by pandapower."""
+
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from app.actors.client import Away, Client
+from app.actors.errors import ToolError
+from app.actors.running import journal_of
+from app.actors.vnb.config import VnbConfig
+from app.actors.vnb.tool import Vnb
+from app.cli import cli
+from app.core.clock import iso
+from tests.actors.tools import highest_pu
+from tests.delivery.scene import at_minute
+from tests.world import fix, flex
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+SETTINGS = """grid = "grid.json"
+status_file = "status.json"
+[forecast]
+fix = "fix.csv"
+flex = "flex.csv"
+measurements = "measured.csv"
+"""
+
+
+@pytest.fixture
+def cell(world, desk):
+    desk.series("fix", {0: 2400}), desk.series("flex", {0: 3000}), desk.series("measured", {-75: 1000})
+    return world.cell(world.vnb(auto=False), a={"knotenId": "2"})
+
+
+def start(desk, cell):
+    return desk.start(Vnb, VnbConfig, desk.file(cell.vnb, SETTINGS))
+
+
+def step(world, tool, minute):
+    at_minute(world, minute)
+    world.work()
+    tool.step(world.clock.now())
+    world.work()
+
+
+def calls_kw(cell):
+    return [call["deltaPWatt"] / 1000 for call in cell.a.get("/FlexibilitaetsAbrufe")]
+
+
+def test_it_tenders_checks_and_calls_no_more_than_needed(world, desk, cell):
+    tool = start(desk, cell)
+    step(world, tool, -60)
+    lights = {
+        s["start"]: s["light"] for s in json.loads((desk.folder / "status.json").read_text())["forecast"]
+    }
+    assert {start: light for start, light in lights.items() if light != "green"} == {
+        iso(world.start): "yellow"
+    }
+    assert cell.a.get("/Ausschreibungen") == []
+    for minute in (-45, -40):
+        step(world, start(desk, cell), minute)
+    [tender] = cell.a.get("/Ausschreibungen")
+    [need] = tender["flexibilitaetsbedarfe"]
+    share = (highest_pu(2400) - 1.05) / (highest_pu(3000) - 1.05)
+    assert need["fixGeboteProzent"] == pytest.approx(100 * share, abs=0.01)
+
+    cell.a.bid(tender, [fix(-310, 5, "2")], [flex(-300, 50, "2"), flex(-300, 60, "2")])
+    tool = start(desk, cell)
+    step(world, tool, -30)
+    desk.series("measured", {0: 2750 - 310}, before=-2, step=1)
+    step(world, tool, 0.5)
+    [called_kw] = calls_kw(cell)
+    assert highest_pu(2440 + called_kw) == pytest.approx(1.0495, abs=1e-5)
+
+    step(world, tool, 1.5)  # the measurement is the old one
+    desk.series("measured", {0: 2440, 1: 2440 + called_kw}, before=-2, step=1)
+    step(world, start(desk, cell), 2.5)  # now the call is in it
+    assert calls_kw(cell) == [called_kw]
+    desk.series("measured", {2: 1500}, before=-2, step=1)
+    step(world, start(desk, cell), 3.5)
+    assert calls_kw(cell) == [called_kw, 0]
+    assert len(cell.vnb.get("/NetzengpassDaten")) == 1
+
+
+def test_with_nothing_to_call_it_names_plants_and_starts_one_cascade(world, desk, cell, caplog):
+    tool = start(desk, cell)
+    for minute in (-58, -57):
+        desk.series("measured", {minute: 2600 + minute}, before=-62, step=1)
+        step(world, tool, minute + 0.5)
+    assert "sgen-0 by -" in caplog.text
+    assert tool.status["light"] == "red"
+    [tender] = cell.a.get("/Ausschreibungen")
+    assert tender["vdeArN4140"]
+    cell.a.bid(tender, [fix(-2500, node="2")])
+    step(world, tool, -56)
+    step(world, tool, -55.9)
+    [result] = cell.a.get("/AusschreibungsErgebnisse")
+    ordered_kw = result["ausschreibungsErgebnisEintraege"][0]["deltaPWatt"] / 1000
+    assert 1.049 < highest_pu(2542 + ordered_kw) < 1.05
+    assert len(cell.vnb.get("/NetzengpassDaten")) == 1
+
+
+def test_a_bid_that_would_cause_a_follow_up_congestion_is_excluded(world, desk, cell):
+    tool = start(desk, cell)
+    step(world, tool, -45)
+    [tender] = cell.a.get("/Ausschreibungen")
+    cell.a.bid(tender, [fix(-9000, 1, "2"), fix(-1000, 50, "2")])
+    desk.series("fix", {0: 0})  # the wind may drop, and then 9 MW less are too many
+    for _ in range(2):
+        step(world, tool, -30)
+    [result] = cell.a.get("/AusschreibungsErgebnisse")
+    assert [entry["grund"] for entry in result["ausschreibungsErgebnisEintraege"]] == [
+        "FOLGEENGPASS",
+        "ZUSCHLAG",
+    ]
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_tender_whose_answer_was_lost_is_posted_exactly_once(world, desk, cell, monkeypatch, stored):
+    def lose(*arguments, post=Client.post):
+        if stored:
+            post(*arguments)
+        raise Away
+
+    with monkeypatch.context() as patch, pytest.raises(Away):  # noqa: PT012
+        patch.setattr(Client, "post", lose)
+        step(world, start(desk, cell), -45)
+    step(world, start(desk, cell), -44)
+    assert len(cell.a.get("/Ausschreibungen")) == 1
+
+
+def test_a_journal_serves_one_running_tool_and_one_account(world, desk, cell):
+    tool = start(desk, cell)
+    step(world, tool, -60)
+    with (
+        pytest.raises(ToolError, match="another tool is running"),
+        journal_of(tool.config, desk.folder / "tool"),
+    ):
+        pass
+    with pytest.raises(ToolError, match="journal of another account"):
+        step(world, start(desk, world.cell()), -60)
+
+
+def vfh(*arguments, fails=False, **options):
+    result = CliRunner().invoke(cli, ["vnb", *map(str, arguments)], catch_exceptions=False, **options)
+    assert result.exit_code == fails, result.output
+    return result
+
+
+def test_the_commands_register_a_cell_and_post_tables_once(world, desk):
+    invitation = world.operator.post("/AuthentifizierungsDaten", {})["uuid"]
+    world.stranger.auth = ("netz", "a-long-password")
+    path = desk.file(world.stranger, 'grid = "grid.json"')
+    assert "refuses the login" in vfh("register", path, fails=True).output
+    printed = [vfh("register", path, "--invitation", invitation).stdout for _ in range(2)]
+    [connection] = csv.DictReader(printed[0].splitlines())
+    assert (connection["anschlussId"], connection["einspeisevorrang"], printed[1]) == (
+        "sgen-0",
+        "True",
+        printed[0],
+    )
+    for _ in range(2):
+        assert "Posted as congestion" in vfh("report", path, EXAMPLES / "congestion-tables").stdout
+    assert len(world.stranger.get("/NetzengpassDaten")) == 1
+
+
+def test_the_example_shows_its_traffic_light_and_both_methods(tmp_path):
+    example = EXAMPLES / "vnb/vnb.toml"
+    steps = json.loads(vfh("state", example, "--from", "2016-07-25T02:00", "--hours", 12, "--json").stdout)
+    assert len(steps) == 48
+    assert any(step["light"] == "green" and any(step["taps"].values()) for step in steps)
+    assert any(step["light"] == "yellow" and step["violations"] for step in steps)
+    assert "optimal power flow" in vfh("compare", example, "--at", "2016-07-25T12:00").stdout
+    assert "injections.csv" in vfh("state", example, "--from", "2017-01-01", fails=True).output
+    (tmp_path / "grid.json").write_text("{")
+    assert "grid.json" in vfh("state", tmp_path / "grid.json", fails=True).output
