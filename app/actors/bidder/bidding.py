@@ -1,5 +1,6 @@
 """Answering tenders. A need stays noted until every plant has answered it, or its deadline has passed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -81,17 +82,19 @@ class Bidding:
         ]
         slices = max(1, min(self._config.slices, need.most_bids // max(1, 2 * len(sites)) - 1))
         body: Json = {"flexibilitaetsbedarfUuid": need.id, "fixGebote": [], "flexGebote": []}
-        blocks, answered, faults = [], [], []
+        powers_w, faults = [], []
         for site in (site for site in sites if site.place[1] not in need.answered):
             try:
-                free_w = self._free_w(site, need, taken.setdefault(site.place, []), now)
+                powers_w.append((site, self._free_w(site, need, taken.setdefault(site.place, []), now)))
             except ToolError as fault:
                 faults.append(fault)
-                continue
-            answered.append(site.place[1])
-            own = self._add_bids(body, site, need, free_w, slices)
-            blocks += own
-            taken[site.place] += own
+        cover = sum(w / abs(need.nodes_w[site.node_id]) for site, w in powers_w if site.controllable)
+        blocks, answered = [], [site.place[1] for site, _ in powers_w]
+        for site, free_w in powers_w:
+            if free_w:
+                own = self._add_bids(body, site, need, free_w, cover, slices)
+                blocks += own
+                taken[site.place] += own
         # The key names all that can differ between two bids for one need.
         key = f"bid {need.id} {need.fix_percent} {sorted(answered)}"
         if blocks or (need.cascade and not self._has_bid(need)):
@@ -122,17 +125,21 @@ class Bidding:
             since, percent = self._meters.charge(plant, now)
             left_wh = plant.room_wh(sign, percent) - offers.energy_wh(alike, since)
             limits_w.append(left_wh / ((end - start) / offers.HOUR))
-        return int(min(limits_w))
+        return max(0, int(min(limits_w)))
 
-    def _add_bids(self, body: Json, site: Site, need: Need, free_w: int, slices: int) -> list[Block]:
+    def _add_bids(
+        self, body: Json, site: Site, need: Need, free_w: int, cover: float, slices: int
+    ) -> list[Block]:
+        """`cover` is the part of the need that the controllable plants have: they share its flex share."""
         need_w = need.nodes_w[site.node_id]
         sign = 1 if need_w > 0 else -1
         if need.cascade:
-            parts = [(True, [free_w])] if free_w > 0 else []
+            parts = [(True, [free_w])]
         else:
             fix_percent = need.fix_percent if site.controllable else 100
             headroom_percent = 0 if need.forwarded else self._config.headroom_percent
-            parts = list(offers.shares(free_w, abs(need_w), fix_percent, headroom_percent, slices))
+            part_w = min(abs(need_w), math.ceil(free_w / min(cover, 1)) if site.controllable else free_w)
+            parts = list(offers.shares(free_w, part_w, fix_percent, headroom_percent, slices))
         where = {"knotenId": site.node_id, "anschlussId": site.place[1]}
         for fix, slices_w in parts:
             length = need.end - need.start

@@ -20,7 +20,7 @@ Kw = Annotated[float, Field(ge=0, le=10**7)]
 class _Plant(Config):
     """In its methods, `sign` is +1 for more feed-in and −1 for less."""
 
-    name: str = Field(min_length=1)
+    name: str
     connection: str | None = None
     cell: UUID | None = None
     permission: UUID | None = None
@@ -31,6 +31,8 @@ class _Plant(Config):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not name_key(self.name):
+            raise ValueError("name needs a Latin letter or a digit, by which its columns are found.")
         if not (self.connection or self.permission):
             raise ValueError("needs its connection (the anschlussId) or permission (the berechtigungUuid).")
         for key in ("available_kw", "minimum_kw"):
