@@ -4,10 +4,13 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 
-.PHONY: demo serve test lint bench openapi pin
+.PHONY: demo simulate serve test lint bench openapi pin
 
 demo: .venv/installed
 	@$(BIN)/vfh demo
+
+simulate: .venv/installed
+	@$(BIN)/vfh simulate $(ARGS)
 
 serve: .venv/installed
 	$(BIN)/vfh serve $(ARGS)
@@ -26,6 +29,8 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.eda
 	$(BIN)/python -m benchmarks.pricing
+	$(BIN)/python -m benchmarks.state
+	$(BIN)/python -m benchmarks.simulation
 
 openapi: .venv/installed
 	$(BIN)/vfh openapi > openapi/openapi.json

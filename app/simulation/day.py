@@ -19,7 +19,7 @@ from app.simulation.outcome import Outcome
 from app.simulation.parties import Parties
 from app.simulation.scenario import COUPLING_NODE, NEIGHBOUR_NODES, Scenario
 
-_MOST_TURNS = 20
+_MOST_TURNS = 50
 _SPUR_PU = 1.04  # what the neighbour takes for the voltage at its coupling
 
 

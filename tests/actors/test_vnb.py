@@ -84,6 +84,14 @@ def test_it_tenders_checks_and_calls_no_more_than_needed(world, desk, cell):
     assert len(cell.vnb.get("/NetzengpassDaten")) == 1
 
 
+def test_it_can_buy_the_worst_case_as_fix_bids_within_a_budget(world, desk, cell):
+    path = desk.file(cell.vnb, f"fix_only = true\nmax_eur_per_quarter_hour = 70\n{SETTINGS}")
+    step(world, desk.start(Vnb, VnbConfig, path), -45)
+    [tender] = cell.a.get("/Ausschreibungen")
+    assert tender["flexibilitaetsbedarfe"][0]["fixGeboteProzent"] == 100
+    assert cell.vnb.get(f"/NetzengpassDaten/{tender['ursprungsEngpassUuid']}")["maximalpreisEuro"] == "70"
+
+
 def test_with_nothing_to_call_it_names_plants_and_starts_one_cascade(world, desk, cell, caplog):
     tool = start(desk, cell)
     for minute in (-58, -57):

@@ -1,14 +1,15 @@
 """`vfh bidder`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from app.actors.options import ConfigFile, Once
+
 
 def bidder(
-    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The portfolio.", show_default=False)],
-    once: Annotated[bool, typer.Option("--once", help="Do one step, and end.")] = False,
+    file: ConfigFile,
+    once: Once = False,
     check: Annotated[
         bool, typer.Option("--check", help="Only check the files, without the platform.")
     ] = False,

@@ -30,7 +30,9 @@ class SeriesFile:
         if stamp != self.stamp:
             self.stamp = stamp
             try:
-                self._content = read_series(self._path, zone=self._zone, aliases=self._aliases)
+                self._content = read_series(
+                    self._path, zone=self._zone, aliases=self._aliases, only=self._aliases
+                )
             except ToolError as fault:
                 self._content = str(fault)
         return self.series

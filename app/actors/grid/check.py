@@ -13,6 +13,14 @@ from app.actors.grid.model import Complexes, Flags, Floats, Grid, Taps
 _TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
 
 
+def side_effect(excess: Floats) -> float:
+    """The excess that relief may add elsewhere: 2 % of the worst violation.
+
+    Any curtailment moves the other feeders a little, which is no reason to leave a far larger violation.
+    """
+    return 0.02 * max(float(excess.max()), 0)
+
+
 def _harm(before: Flow, limits: Limits, cases_va: Complexes, tolerance: float) -> Floats:
     """Per case of changes, the excess that it adds in all of the flow's steps; inf without a solution."""
     allowed, harm = np.maximum(before.excess(limits), 0) + tolerance, np.zeros(len(cases_va))
@@ -41,10 +49,11 @@ def follow_up_bids(
         [by_node(grid, {e["knotenId"]: complex(e["deltaPWatt"], e.get("deltaQVar", 0))}) for e in entries]
     )
     is_fix, single = np.array([e["gebotsart"] == "FIX" for e in entries]), np.eye(len(entries), dtype=bool)
+    tolerance = _TOLERANCE + side_effect(before.excess(limits))
 
     def harm(taken: Flags) -> Floats:
         cases_va = np.vstack([taken & is_fix, taken]) @ powers_va
-        return _harm(before, limits, cases_va, _TOLERANCE).reshape(2, -1).sum(axis=0)
+        return _harm(before, limits, cases_va, tolerance).reshape(2, -1).sum(axis=0)
 
     kept, sizes_va = np.ones(len(entries), bool), abs(powers_va).sum(axis=1)
     left = harm(kept[None])[0]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from app.actors.errors import ToolError
+from app.actors.grid.check import side_effect
 from app.actors.grid.circuit import Circuit
 from app.actors.grid.flow import Flow
 from app.actors.grid.model import SQRT3, UNSUPPLIED, Complexes, Floats
@@ -152,11 +153,15 @@ def _voltages(state: State, step: int, view: _View) -> list[Json]:
             or not limits.lower_pu < point[i]["spannungVolt"] / grid.cell_v < limits.upper_pu
         )
     ]
-    nearest = int(excess.argmax())
+    # The watched nodes get room for side effects, or one of them at its limit would bar nearly all bids.
+    watched = np.where(excess > 0, -np.inf, excess)
+    nearest = int(watched.argmax())
+    room = max(side_effect(state.excess[step, state.reported(step)]) + watched[nearest], 0)
     entries = [
-        entry(i, limits.lower_pu, limits.upper_pu, float(fix_percent[rank[node]]))
+        entry(i, limits.lower_pu - wider, limits.upper_pu + wider, float(fix_percent[rank[node]]))
         for i, (node, _) in enumerate(view.nodes.values())
         if node in rank and ((i < count and (foreign or i == nearest)) or excess[rank[node]] > 0)
+        for wider in [float(room * (excess[rank[node]] <= 0))]
     ]
     entries[0]["knotenspannungen"] = point
     return entries + [entry(i, *_NO_BAND_PU, 0) for i in foreign[:1]]

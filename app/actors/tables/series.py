@@ -1,7 +1,7 @@
 """A table of numbers over time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -78,8 +78,12 @@ def read_series(
     sheet: str | None = None,
     zone: ZoneInfo = BERLIN,
     aliases: Aliases | None = None,
+    only: Container[str] | None = None,
 ) -> TimeSeries:
-    """A column `time` of the intervals' starts, and columns of numbers: any, unless `optional` lists them."""
+    """A column `time` of the intervals' starts, and columns of numbers: any, unless `optional` lists them.
+
+    With `only`, the other columns may hold anything, and read as empty.
+    """
     others = None if optional is None else [*optional, "end"]
     spellings = {**_TIME_ALIASES, **(aliases or {})}
     table = read_table(path, ["time", *required], others, sheet=sheet, zone=zone, aliases=spellings)
@@ -99,7 +103,12 @@ def read_series(
         raise ToolError(
             f"{table.where(order[at], 'time')}: the time is off the {step_s / 60:g}-minute steps."
         )
-    columns = {name: table.numbers(name, np.nan)[order] for name in names}
+    columns = {
+        name: table.numbers(name, np.nan)[order]
+        if only is None or name in only
+        else np.full(len(order), np.nan)
+        for name in names
+    }
     return TimeSeries(
         table.source, zone, step_s, starts_s, columns, rows, {n: table.columns[n] + 1 for n in names}
     )
