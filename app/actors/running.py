@@ -1,6 +1,7 @@
 """Running a tool: a step every few seconds, until it is stopped."""
 
 import logging
+import os
 import signal
 import threading
 import time
@@ -34,7 +35,10 @@ def write_whole(path: Path, content: bytes) -> None:
     """A reader sees the old file or the new one, never a part."""
     draft = path.with_name(f".{path.name}.new")
     try:
-        draft.write_bytes(content)
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise ToolError(f"{path}: cannot be written: {error.strerror}.") from None

@@ -1,7 +1,7 @@
 """A day's true injections, forecasts of them with seeded errors, and what the plants really do."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import numpy as np
 
@@ -81,4 +81,4 @@ class Sensors:
     def measured(self, now: datetime) -> Measured:
         day = self._scenario
         power_va = (day.at(day.free_va, now) + day.at(day.change_w, now))[self._own]
-        return Measured(power_va, np.ones(len(power_va), bool), timedelta(), [])
+        return Measured(power_va, np.zeros(len(power_va)), [])

@@ -10,7 +10,7 @@ from app.actors.neighbour.config import NeighbourConfig
 from app.actors.neighbour.tool import Neighbour
 from tests.actors.tools import highest_pu
 from tests.delivery.scene import at_minute, call
-from tests.world import flex, grid, over, under
+from tests.world import QUARTER, flex, grid, over, under
 
 
 class Pair:
@@ -61,6 +61,18 @@ def test_it_forwards_within_the_coupling_approves_and_passes_calls_on(world, des
     pair.above.b.bid(pair.above.b.tender(emergency))
     pair.step()
     assert (pair.forwarded_kw(), pair.above.state(emergency)["status"]) == ([-80], "ABGESCHLOSSEN")
+
+
+def test_open_forwardings_count_against_the_coupling_until_their_result(world, desk):
+    pair = Pair(world, desk, "[coupling]\nlimit_kw = 130")
+    pair.step()
+    first = pair.above.post(start=world.start + QUARTER / 3)
+    pair.above.post()
+    pair.step()
+    pair.above.vnb.call("DELETE", f"/NetzengpassDaten/{first['netzengpassUuid']}")
+    pair.above.post()
+    pair.step()
+    assert pair.forwarded_kw() == [-100, -30, -100]
 
 
 def test_it_forwards_only_what_its_own_grid_can_carry(world, desk):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -125,18 +126,49 @@ def test_a_bid_that_would_cause_a_follow_up_congestion_is_excluded(world, desk, 
     ]
 
 
-@pytest.mark.parametrize("stored", [False, True])
-def test_a_tender_whose_answer_was_lost_is_posted_exactly_once(world, desk, cell, monkeypatch, stored):
+def lose_next_post(monkeypatch, stored):
     def lose(*arguments, post=Client.post):
+        monkeypatch.undo()
         if stored:
             post(*arguments)
         raise Away
 
-    with monkeypatch.context() as patch, pytest.raises(Away):  # noqa: PT012
-        patch.setattr(Client, "post", lose)
-        step(world, start(desk, cell), -45)
-    step(world, start(desk, cell), -44)
+    monkeypatch.setattr(Client, "post", lose)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize(("minute", "measured_kw"), [(-45, 1000), (-58, 2600)], ids=["tender", "cascade"])
+def test_a_congestion_whose_answer_was_lost_is_posted_once(
+    world, desk, cell, monkeypatch, stored, minute, measured_kw
+):
+    desk.series("measured", {minute: measured_kw}, before=-62, step=1)
+    lose_next_post(monkeypatch, stored)
+    with pytest.raises(Away):
+        step(world, start(desk, cell), minute)
+    step(world, start(desk, cell), minute + 0.5)
     assert len(cell.a.get("/Ausschreibungen")) == 1
+
+
+def test_neither_a_lost_answer_nor_a_failing_meter_disturbs_the_calls(world, desk, cell, monkeypatch, caplog):
+    tool = start(desk, cell)
+    step(world, tool, -45)
+    cell.a.bid(cell.a.get("/Ausschreibungen")[0], flex=[flex(-1000, 50, "2")])
+    step(world, tool, -30)
+
+    def measure(minute, kw):
+        rows = ["time,sgen-0,sgen-1", f"{iso(world.start - timedelta(minutes=1))},1000,0"]
+        rows += [f"{iso(world.start + timedelta(minutes=m))},{kw},n/a?" for m in range(minute + 1)]
+        (desk.folder / "measured.csv").write_text("\n".join(rows))
+        step(world, tool, minute + 1)
+
+    lose_next_post(monkeypatch, stored=True)
+    with pytest.raises(Away):
+        measure(0, 2400)
+    [first_kw] = calls_kw(cell)
+    measure(1, 2400 + first_kw)
+    measure(2, 2800 + first_kw)
+    assert calls_kw(cell) == [first_kw, pytest.approx(first_kw - 400, abs=1)]
+    assert "Row 3, column 3" in caplog.text
 
 
 def test_a_journal_serves_one_running_tool_and_one_account(world, desk, cell):
@@ -169,6 +201,7 @@ def test_the_commands_register_a_cell_and_post_tables_once(world, desk):
         "True",
         printed[0],
     )
+    assert len(vfh("register", path, "--min-kw", 0).stdout.splitlines()) == 3
     for _ in range(2):
         assert "Posted as congestion" in vfh("report", path, EXAMPLES / "congestion-tables").stdout
     assert len(world.stranger.get("/NetzengpassDaten")) == 1

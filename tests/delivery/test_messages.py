@@ -122,10 +122,14 @@ def test_a_proof_is_of_the_past_and_does_not_overlap_itself(world):
     refused(cell.a.send("POST", "/Erfuellungsnachweise", json=body), 400, *words)
     at_minute(world, 30)
     assert "UTC" in prove(cell, -1, start=world.start - QUARTER)["warnungen"][0]
+    assert (
+        iso(world.start)
+        in prove(cell, -1, start=world.start - QUARTER / 3, length=QUARTER / 2)["warnungen"][0]
+    )
     cell.vnb.call("DELETE", f"{cell.path}/Anschluesse/a")  # who has won can still prove it
     assert [(p["version"], p["warnungen"]) for p in (prove(cell, -1), prove(cell, -2, -3))] == [
-        (1, []),
-        (2, []),
+        (3, []),
+        (4, []),
     ]
-    assert [len(proof["zeitschritte"]) for proof in cell.vnb.get("/Erfuellungsnachweise")] == [1, 1, 2]
+    assert [len(proof["zeitschritte"]) for proof in cell.vnb.get("/Erfuellungsnachweise")] == [1, 1, 1, 2]
     refused(cell.a.send("POST", "/MomentanDaten", json=place(cell) | {"leistungsDaten": reading(0)}), 404)

@@ -1,6 +1,5 @@
 """Set-points: each plant's change against its schedule, now and in what is coming."""
 
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -10,8 +9,8 @@ from pathlib import Path
 import orjson
 
 from app.actors.bidder.notes import Block, kw
-from app.actors.errors import ToolError
 from app.actors.journal import log
+from app.actors.running import write_whole
 from app.core.clock import iso
 
 OnSetpoints = Callable[[datetime, dict[str, int]], None]  # W by plant, of all plants, whenever one changes
@@ -92,12 +91,4 @@ class Setpoints:
             }
             for name, plan in plans.items()
         }
-        draft = path.with_name(f".{path.name}.tmp")
-        try:
-            with draft.open("wb") as file:
-                file.write(orjson.dumps({"time": iso(now), "plants": plants}, option=orjson.OPT_INDENT_2))
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        except OSError as error:
-            raise ToolError(f"{path}: cannot be written: {error.strerror}.") from None
+        write_whole(path, orjson.dumps({"time": iso(now), "plants": plants}, option=orjson.OPT_INDENT_2))

@@ -86,10 +86,14 @@ def _by_unit(series: TimeSeries, names: Names) -> dict[Unit, dict[str, tuple[str
 
 
 def read_powers(
-    path: Path, zone: ZoneInfo, units: Sequence[Unit], feeders: Sequence[Feeder] = ()
+    path: Path, zone: ZoneInfo, units: Sequence[Unit], feeders: Sequence[Feeder] = (), gaps: bool = False
 ) -> UnitSeries:
-    """A table with a column per unit. The stations of `feeders` get their shares of its remainder."""
-    series, names = read_series(path, zone=zone), Names(units)
+    """A table with a column per unit. The stations of `feeders` get their shares of its remainder.
+
+    With `gaps`, a cell that is no number is one, with a warning: a failing meter must not stop the tool.
+    """
+    bad_cells: list[str] = []
+    series, names = read_series(path, zone=zone, on_bad_cell=bad_cells.append if gaps else None), Names(units)
     heads = [Unit(feeder.name, feeder.name, True, 0j) for feeder in feeders]
     found = _by_unit(series, Names([*units, *heads]))
     columns, numbers = {}, {}
@@ -127,6 +131,7 @@ def read_powers(
             numbers[station.id] = numbers[head.id]
 
     warnings = [
+        *(f"{fault} Such cells count as gaps." for fault in bad_cells[:5]),
         *warning(
             f"{path}: never above zero, though a load's use and a plant's feed-in count as positive",
             reversed_sign,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
@@ -29,8 +29,7 @@ class Forecast:
 @dataclass(frozen=True)
 class Measured:
     power_va: Complexes  # per unit, in generator sign
-    is_measured: Flags  # the others take their forecast
-    age: timedelta | None  # since the end of the oldest measurement that is used; None without any
+    age_s: Floats  # since each measurement's end; infinite for a unit that takes its forecast
     warnings: list[str]
 
 
@@ -51,7 +50,7 @@ def _latest(config: ForecastConfig, units: Sequence[Unit], now: datetime) -> _La
     quarters = np.zeros(len(units), np.int64)
     if not config.measurements:
         return _Latest(None, power_va, quarters, age_s, np.isfinite(age_s), [])
-    table = cached(read_powers, config.measurements, config.time_zone, list(units), config.feeder)
+    table = cached(read_powers, config.measurements, config.time_zone, list(units), config.feeder, True)
     series = table.series
     begun = np.searchsorted(series.starts_s, now.timestamp(), "right")
     present = [at for at, unit in enumerate(units) if unit.id in series.columns]
@@ -137,5 +136,4 @@ def measured_injections(config: ForecastConfig, units: Sequence[Unit], now: date
         sources, _, _ = _sources(config, units, [moment_of(int(now.timestamp()) // QUARTER_S)], now, latest)
         power_va = np.where(latest.is_fresh, power_va, (sources.lower_va[0] + sources.upper_va[0]) / 2)
         warnings = warnings + sources.warnings
-    age = timedelta(seconds=latest.age_s[latest.is_fresh].max()) if latest.is_fresh.any() else None
-    return Measured(power_va, latest.is_fresh, age, warnings)
+    return Measured(power_va, np.where(latest.is_fresh, latest.age_s, np.inf), warnings)

@@ -8,18 +8,25 @@ import numpy as np
 
 from app.actors.client import Json, Refused
 from app.actors.errors import ToolError
-from app.actors.grid import carriable_share
-from app.actors.journal import Journal, log
+from app.actors.grid import Change, carriable_share
+from app.actors.grid.model import Floats
+from app.actors.journal import Journal, Reply, log
 from app.actors.neighbour.config import NeighbourConfig
 from app.actors.running import each
 from app.actors.vnb import checking
-from app.actors.vnb.orders import Orders, own_cell, power_of, span_of
+from app.actors.vnb.orders import OPEN, Orders, own_cell, power_of, span_of
 from app.actors.vnb.outlook import Outlook, quarters
 
 
 def _within(wanted: float, most: float) -> float:
     """As much of `wanted` as `most` allows in the same direction."""
     return min(max(wanted, min(most, 0)), max(most, 0))
+
+
+def _left(wanted: float, limit: float, taken: Floats) -> float:
+    """As much of `wanted` as the limit leaves in its direction, at the moment at which most is taken."""
+    sign = float(np.sign(wanted))
+    return sign * min(abs(wanted), max(limit - (sign * taken).max(initial=0), 0))
 
 
 class Neighbour:
@@ -58,24 +65,30 @@ class Neighbour:
         self._connect()
         self.orders.follow(now)
         checking.check(self.journal, self.outlook, self.orders, self.cell_id, now)
-        self.journal.send()
+        self.journal.send(self._answered)
 
     def forward(self, now: datetime) -> None:
         self._connect()
         self.journal.receive("/Ausschreibungen", lambda tender: self._forward(tender, now))
-        self.journal.send()
+        self.journal.send(self._answered)
+
+    def _answered(self, reply: Reply) -> None:
+        if reply.refusal and reply.tag:
+            self.journal.forget(OPEN, reply.tag)
 
     def _lowered(self, wanted: Json, start: datetime, end: datetime, now: datetime) -> complex:
-        """To what the coupling and the grid can carry, besides what is awarded already."""
-        earlier = self.orders.awarded(start)
-        taken_va, limit = sum(change.power_va for change in earlier), self.config.coupling
-        p_w, q_var = (
-            _within(amount, np.sign(amount) * most * 1000 - _within(taken, np.sign(amount) * most * 1000))
-            for amount, most, taken in (
-                (wanted["deltaPMaxWatt"], limit.limit_kw, taken_va.real),
-                (wanted["deltaQMaxVar"], limit.limit_kvar, taken_va.imag),
-            )
+        """To what the coupling and the grid can carry, besides what is awarded or still forwarded."""
+        opened = [need for needs in self.journal.notes(OPEN).values() for need in needs]
+        spans = [(*span_of(need), power_of(need)) for need in opened]
+        moments = self.orders.changes_within(start, end) + [s[0] for s in spans if start < s[0] < end]
+        pending_va = np.array(
+            [sum(s[2] for s in spans if s[0] <= moment < s[1]) for moment in moments], complex
         )
+        awarded = [self.orders.awarded(moment) for moment in moments]
+        taken_va = pending_va + [sum(change.power_va for change in own) for own in awarded]
+        limit = self.config.coupling
+        p_w = _left(wanted["deltaPMaxWatt"], limit.limit_kw * 1000, taken_va.real)
+        q_var = _left(wanted["deltaQMaxVar"], limit.limit_kvar * 1000, taken_va.imag)
         if not self.outlook or not (p_w or q_var):
             return complex(p_w, q_var)
         plants: Counter[str] = Counter()
@@ -87,6 +100,11 @@ class Neighbour:
             self.outlook.forecasts(quarters(max(start, now), end), now, self.orders.in_force)
         )
         grid, limits, change_va = self.outlook.grid, self.outlook.limits, complex(p_w, q_var)
+        tightest = (taken_va * change_va.conjugate()).real.argmax()
+        spread = [
+            Change("", node, pending_va[tightest] * part / plants.total()) for node, part in plants.items()
+        ]
+        earlier = [*awarded[tightest], *spread]
         return change_va * carriable_share(grid, limits, forecasts_va, change_va, plants, earlier)
 
     def _forward(self, tender: Json, now: datetime) -> None:
@@ -95,7 +113,8 @@ class Neighbour:
             return
         if deadline and datetime.fromisoformat(deadline) <= now:
             return
-        place, needs = {name: self.coupling[name] for name in ("knotenId", "anschlussId")}, []
+        place = {name: self.coupling[name] for name in ("knotenId", "anschlussId")}
+        congestion_id, needs, opened = tender["ursprungsEngpassUuid"], [], []
         for need in tender["flexibilitaetsbedarfe"]:
             (start, end), nodes = span_of(need), need["knotenflexibilitaetsbedarfe"]
             own = [node for node in nodes if node["knotenId"] == place["knotenId"]]
@@ -103,20 +122,25 @@ class Neighbour:
             if not own or end <= now:
                 continue
             power_va = self._lowered(own[0], start, end, now)
-            amounts = {"deltaPMaxWatt": int(power_va.real), "deltaQMaxVar": int(power_va.imag)}
-            if any(amounts.values()):
-                needs.append(which | place | amounts)
-                log.info("Forwarding %.1f kW from %s", power_va.real / 1000, need["startzeit"])
-                self.journal.note("forwarded", f"{tender['ursprungsEngpassUuid']} {end}", True, end)
+            p_w, q_var = int(power_va.real), int(power_va.imag)
+            if p_w or q_var:
+                needs.append(which | place | {"deltaPMaxWatt": p_w, "deltaQMaxVar": q_var})
+                opened.append({"startzeit": start, "endzeit": end, "deltaPWatt": p_w, "deltaQVar": q_var})
+                log.info("Forwarding %.1f kW from %s", p_w / 1000, need["startzeit"])
             elif tender["vdeArN4140"] and len(nodes) == 1:  # or the cascade would wait for us
                 self.journal.queue(need["flexibilitaetsbedarfUuid"], "/Gebote", which)
         if needs:
-            body = {"ausschreibungUuid": tender_id, "netzzelleUuid": self.cell_id}
-            terms = {"handelsarbitrageProzent": self.config.arbitrage_percent}
-            terms_and_needs = terms | {"kupplungsFlexibilitaetsbedarfe": needs}
+            body = {
+                "ausschreibungUuid": tender_id,
+                "netzzelleUuid": self.cell_id,
+                "handelsarbitrageProzent": self.config.arbitrage_percent,
+                "kupplungsFlexibilitaetsbedarfe": needs,
+            }
             self.journal.queue(
-                f"{tender_id} {self.cell_id}", "/AusschreibungsWeitergaben", body | terms_and_needs
+                f"{tender_id} {self.cell_id}", "/AusschreibungsWeitergaben", body, congestion_id
             )
+            self.journal.note(OPEN, congestion_id, opened, end)
+            self.journal.note("forwarded", congestion_id, True, end)
 
     def pass_calls(self, now: datetime) -> None:
         """Share the call on the coupling among the forwarded flex awards, in their merit order."""
@@ -131,7 +155,7 @@ class Neighbour:
         if not (call := self.journal.notes("coupling").get("call")):
             return
         holds = now < span_of(call)[1]
-        forwarded = {key.split()[0] for key in self.journal.notes("forwarded")}
+        forwarded = self.journal.notes("forwarded")
         listed = [entry for entry in self.orders.callable() if entry["netzengpassUuid"] in forwarded]
         left_va, wanted_va = power_of(call) * holds, defaultdict[str, complex](complex)
         for entry in listed:

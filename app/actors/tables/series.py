@@ -1,7 +1,7 @@
 """A table of numbers over time."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -79,10 +79,12 @@ def read_series(
     zone: ZoneInfo = BERLIN,
     aliases: Aliases | None = None,
     only: Container[str] | None = None,
+    on_bad_cell: Callable[[str], object] | None = None,
 ) -> TimeSeries:
     """A column `time` of the intervals' starts, and columns of numbers: any, unless `optional` lists them.
 
-    With `only`, the other columns may hold anything, and read as empty.
+    With `only`, the other columns may hold anything, and read as empty. With `on_bad_cell`, so do cells
+    that are no numbers, and it gets the first such fault of each column.
     """
     others = None if optional is None else [*optional, "end"]
     spellings = {**_TIME_ALIASES, **(aliases or {})}
@@ -103,12 +105,16 @@ def read_series(
         raise ToolError(
             f"{table.where(order[at], 'time')}: the time is off the {step_s / 60:g}-minute steps."
         )
-    columns = {
-        name: table.numbers(name, np.nan)[order]
-        if only is None or name in only
-        else np.full(len(order), np.nan)
-        for name in names
-    }
+
+    def numbers(name: str) -> NDArray[Any]:
+        if only is not None and name not in only:
+            return np.full(len(order), np.nan)
+        values, fault = table.readable_numbers(name) if on_bad_cell else (table.numbers(name, np.nan), None)
+        if on_bad_cell and fault:
+            on_bad_cell(fault)
+        return values[order]
+
+    columns = {name: numbers(name) for name in names}
     return TimeSeries(
         table.source, zone, step_s, starts_s, columns, rows, {n: table.columns[n] + 1 for n in names}
     )

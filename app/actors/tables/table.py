@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.actors.errors import ToolError
-from app.formats.cells import Ints, Mark, find_decimal_mark, parse_numbers, place, shown, text_of
+from app.formats.cells import Ints, Mark, find_decimal_mark, is_number, parse_numbers, place, shown, text_of
 from app.formats.dates import DAY_S, NONE, QUARTER_S, with_clocks
 from app.formats.localtime import Timeline, read_stamps
 from app.formats.model import Floats, UnreadableFile
@@ -91,6 +91,15 @@ class Table:
         if empty is None and np.isnan(numbers).any():
             raise ToolError(f"{self.where(int(np.isnan(numbers).argmax()), name)}: {name} has no value.")
         return np.where(np.isnan(numbers), empty or 0.0, numbers)
+
+    def readable_numbers(self, name: str) -> tuple[Floats, str | None]:
+        """Cells that are no numbers count as empty. Also gives what is wrong with the first of them."""
+        try:
+            return self.numbers(name, np.nan), None
+        except ToolError as fault:
+            own = self.columns[name]
+            rows = [row if is_number(row[own]) else [*row[:own], "", *row[own + 1 :]] for row in self.rows]
+            return replace(self, rows=rows).numbers(name, np.nan), str(fault)
 
     def times(self, name: str) -> list[datetime]:
         """In UTC. A time of the autumn's double hour needs an offset, unless it alone stands twice."""

@@ -1,17 +1,19 @@
 """Verdicts on a cell's clearings."""
 
 from collections import defaultdict
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from app.actors.client import Json
+from app.actors.errors import ToolError
 from app.actors.grid import follow_up_bids
 from app.actors.journal import Journal, log
 from app.actors.vnb.orders import Orders, span_of
 from app.actors.vnb.outlook import Outlook, quarters
 
 _LAST_ROUND = 4  # then what is left is accepted, so that the deadline cannot take all
+_LAST_MOMENT = timedelta(minutes=2)  # before the verdict's deadline, until which a bad file may be mended
 
 
 def _harmful(outlook: Outlook, orders: Orders, entries: list[Json], now: datetime) -> list[str]:
@@ -36,7 +38,13 @@ def check(journal: Journal, outlook: Outlook | None, orders: Orders, cell_id: st
         due_at, clearing_id = clearing.get("bewertungsende"), clearing["clearingUuid"]
         if not due_at or datetime.fromisoformat(due_at) <= now:
             return
-        harmful = _harmful(outlook, orders, clearing["clearingEintraege"], now) if outlook else []
+        try:
+            harmful = _harmful(outlook, orders, clearing["clearingEintraege"], now) if outlook else []
+        except ToolError as fault:
+            if clearing.get("pruefung") != "AC" or datetime.fromisoformat(due_at) - now > _LAST_MOMENT:
+                raise
+            log.warning("Accepting clearing %s on the platform's AC check alone. %s", clearing_id, fault)
+            harmful = []
         verdict = {
             "clearingUuid": clearing_id,
             "clearingAkzeptanz": not harmful or clearing["runde"] >= _LAST_ROUND,

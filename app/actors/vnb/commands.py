@@ -48,11 +48,12 @@ def register(
     file: ConfigFile,
     invitation: Annotated[UUID | None, typer.Option(help="First make the file's account from it.")] = None,
     min_kw: Annotated[float, typer.Option(min=0, help="Smaller plants get no connection.")] = 100,
+    new_cell: Annotated[bool, typer.Option("--new-cell", help="Although the account has a cell.")] = False,
 ) -> None:
-    """Create the cell, with a connection for each plant and storage, and print their permissions."""
+    """Create or complete the cell, with a connection per plant and storage, and print their permissions."""
     from app.actors.vnb import posting
 
-    posting.register(file, invitation, min_kw)
+    posting.register(file, invitation, min_kw, new_cell)
 
 
 @vnb.command()

@@ -1,7 +1,7 @@
 """The VNB's TOML file."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from uuid import UUID
 
 from pydantic import Field, model_validator
@@ -66,6 +66,12 @@ class ReportConfig(_Keys):
 class VnbConfig(_Keys, ToolConfig):
     grid: ConfigPath
     platform: PlatformConfig
+
+    @model_validator(mode="before")
+    @classmethod
+    def _taps_need_a_listener(cls, keys: Any) -> Any:
+        """A tap position that no automation is told of would only hide the congestion."""
+        return {"tap_changer": bool(keys.get("status_file"))} | keys if isinstance(keys, dict) else keys
 
 
 def read_offline(path: Path) -> OfflineConfig:

@@ -13,6 +13,7 @@ from app.actors.journal import Journal, log
 from app.core.clock import iso
 
 KEPT_FOR = timedelta(hours=25)  # after its end; a measurement can be a day old
+OPEN = "open"  # the kind of a note that lasts until the result of the congestion that is its key
 
 
 def power_of(entry: Json) -> complex:
@@ -66,14 +67,28 @@ class Orders:
                 self._awards[entry["knotengebotUuid"]] = order = _Order.of(entry)
                 self._journal.note("award", entry["knotengebotUuid"], entry, order.end + KEPT_FOR)
             finished.append(result["netzengpassUuid"])
+            self._journal.forget(OPEN, finished[-1])
             log.info("Congestion %s is %s; %d node bids won", finished[-1], result["status"], len(won))
 
         self._journal.receive("/AusschreibungsErgebnisse", take, netzzelleUuid=self._cell_id)
+        self._journal.receive("/FlexibilitaetsAbrufe", self._note_call, netzzelleUuid=self._cell_id)
         if finished:
             self._awards = {key: o for key, o in self._awards.items() if o.end > now - KEPT_FOR}
             self._calls = [order for order in self._calls if order.end > now - KEPT_FOR]
             self._journal.prune(now)
         return finished
+
+    def _note_call(self, call: Json) -> None:
+        """From the platform's list, which also has a call whose answer was lost."""
+        nodes = {order.change.id: order.change.node_id for order in self._awards.values()}
+        if call["anschlussId"] in nodes:
+            call["knotenId"] = nodes[call["anschlussId"]]
+            self._calls.append(order := _Order.of(call))
+            self._journal.note("call", call["flexibilitaetsAbrufUuid"], call, order.end + KEPT_FOR)
+
+    def changes_within(self, start: datetime, end: datetime) -> list[datetime]:
+        """`start`, and the later moments of the interval at which an award begins."""
+        return [start, *{order.start for order in self._awards.values() if start < order.start < end}]
 
     def awarded(
         self, start: datetime, end: datetime | None = None, *, fix_only: bool = False
@@ -105,7 +120,6 @@ class Orders:
         called_va: dict[str, complex] = defaultdict(complex)
         for entry in listed:
             called_va[entry["anschlussId"]] += complex(entry["abgerufenPWatt"], entry["abgerufenQVar"])
-        nodes = {entry["anschlussId"]: entry["knotenId"] for entry in listed}
         for connection_id, old_va in called_va.items():
             new_va = wanted_va.get(connection_id, 0j)
             if abs(new_va - old_va) <= (slack * abs(old_va) if abs(new_va) < abs(old_va) else 0):
@@ -113,11 +127,8 @@ class Orders:
             body = {"netzzelleUuid": self._cell_id, "anschlussId": connection_id}
             body_va = {"deltaPWatt": round(new_va.real), "deltaQVar": round(new_va.imag)}
             try:
-                call = self._journal.client.post("/FlexibilitaetsAbrufe", body | body_va)
+                self._journal.client.post("/FlexibilitaetsAbrufe", body | body_va)
             except Refused as refusal:  # its interval has just ended
                 log.warning("Refused: %s", refusal)
                 continue
-            call["knotenId"] = nodes[connection_id]
-            self._calls.append(order := _Order.of(call))
-            self._journal.note("call", call["flexibilitaetsAbrufUuid"], call, order.end + KEPT_FOR)
             log.info("Called %.1f kW, %.1f kvar at %s", new_va.real / 1e3, new_va.imag / 1e3, connection_id)

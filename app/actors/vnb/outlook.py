@@ -66,7 +66,7 @@ class Snapshot:
     """The latest injections, and the awards and calls that are in them."""
 
     power_va: Complexes
-    time: datetime
+    time: datetime  # of the newest
     orders: list[Change]
 
 
@@ -98,13 +98,16 @@ class Outlook:
     def measured(self, now: datetime, in_force: InForce) -> Snapshot:
         measured = self._injections.measured(now)
         self._warn(measured.warnings)
-        if measured.age is None:
-            return Snapshot(measured.power_va, now, [])
-        time = now - measured.age - (MILLISECOND if measured.age else timedelta())  # a row's end is exclusive
+        # A row's end is exclusive.
+        ages_s = sorted(set(measured.age_s.tolist()) - {np.inf})
+        times = {age_s: now - timedelta(seconds=age_s) - MILLISECOND * bool(age_s) for age_s in ages_s}
         orders = [
-            o for o in in_force(time) if (i := self._unit_of(o)) is not None and measured.is_measured[i]
+            order
+            for age_s, time in times.items()
+            for order in in_force(time)
+            if (i := self._unit_of(order)) is not None and measured.age_s[i] == age_s
         ]
-        return Snapshot(measured.power_va, time, orders)
+        return Snapshot(measured.power_va, max(times.values(), default=now), orders)
 
     def forecasts(
         self, times: Sequence[datetime], now: datetime, in_force: InForce | None = None

@@ -23,7 +23,7 @@ def _post_once(client: Client, path: str, body: Json) -> Json:
     return client.post(path, content, sha256(content).hexdigest())
 
 
-def register(path: Path, invitation: UUID | None, min_kw: float) -> None:
+def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool) -> None:
     config = read_config(path, VnbConfig)
     grid = read_grid(config.grid, config.cell_kv)
     connections = [
@@ -42,11 +42,18 @@ def register(path: Path, invitation: UUID | None, min_kw: float) -> None:
             login = {"benutzername": config.platform.username, "passwort": config.platform.secret()}
             body = {"vnbUuid": invitation, "anmeldeDaten": login, "ausschreibungsendeVorlaufzeit": "00:30:00"}
             client.post("/VnbDaten", body, str(invitation), anonymous=True)
-        if config.cell:
-            cell = own_cell(client, config.cell)
-        else:
+        if new_cell or not client.get("/NetzzellenDaten", limit=1):
             body = {"spannungsebene": grid.cell_v / 1000, "anschlussZugangsberechtigungen": connections}
             cell = own_cell(client, UUID(_post_once(client, "/NetzzellenDaten", body)["netzzelleUuid"]))
+        else:
+            cell = own_cell(client, config.cell)
+            known = cell["anschlussZugangsberechtigungen"]
+            nodes = {unit.id: unit.node_id for unit in grid.units}
+            if any(nodes.get(one["anschlussId"], one["knotenId"]) != one["knotenId"] for one in known):
+                raise ToolError(f"The cell {cell['netzzelleUuid']} is of another grid. Use --new-cell.")
+            ids = {one["anschlussId"] for one in known}
+            route = f"/NetzzellenDaten/{cell['netzzelleUuid']}/Anschluesse"
+            known += [client.post(route, one) for one in connections if one["anschlussId"] not in ids]
     fields = ("anschlussId", "knotenId", "einspeisevorrang", "berechtigungUuid", "eingeloest")
     writer = csv.DictWriter(sys.stdout, fields, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()

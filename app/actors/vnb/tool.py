@@ -3,14 +3,12 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-import numpy as np
-
 from app.actors.client import Json, to_json
-from app.actors.grid import Change, Light, Taps, congestion_body, plan_calls
-from app.actors.grid.model import Complexes
+from app.actors.grid import Light, State, congestion_body, plan_calls
 from app.actors.journal import Journal, Reply, log
 from app.actors.running import each, write_whole
 from app.actors.vnb import checking
+from app.actors.vnb.cascades import MARGIN_PERCENT, MARGIN_PU, Cascades
 from app.actors.vnb.config import VnbConfig
 from app.actors.vnb.orders import Orders, change_of, own_cell
 from app.actors.vnb.outlook import QUARTER, Outlook, described, quarter_of, quarters
@@ -18,9 +16,7 @@ from app.core.clock import iso
 
 _FORECAST_EVERY = timedelta(minutes=5)
 _LEAST_BIDDING = timedelta(minutes=1)
-_MOST_CASCADES = 3  # for one quarter hour
 _SLACK = 0.02  # a call is not lowered by less than this share
-_MARGIN_PU, _MARGIN_PERCENT = 0.0005, 0.5  # by which calls and cascades aim inside the limits
 
 
 def _duration(text: str) -> timedelta:
@@ -42,11 +38,13 @@ class Vnb:
             cell = own_cell(self.journal.client, self.config.cell)
             self.outlook.live_connections(cell)
             self.orders = Orders(self.journal, cell["netzzelleUuid"])
+            self._cascades = Cascades(self.journal, self.orders, self._body, self.config.cascade)
             self.cell_id = cell["netzzelleUuid"]
 
-    def _node_ids(self) -> list[str]:
+    def _body(self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER) -> Json:
         cell = self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}")
-        return [connection["knotenId"] for connection in self.outlook.live_connections(cell)]
+        node_ids = [connection["knotenId"] for connection in self.outlook.live_connections(cell)]
+        return congestion_body(state, starts, self.cell_id, node_ids, length)
 
     def step(self, now: datetime) -> None:
         self._connect()
@@ -66,8 +64,7 @@ class Vnb:
         if reply.tag and reply.answer:
             for warning in reply.answer["warnungen"]:
                 log.warning("%s", warning)
-        if reply.tag == "cascade" and reply.answer:
-            self.journal.note("cascade", "running", reply.answer["netzengpassUuid"])
+        self._cascades.answered(reply)
 
     def _show(self, **status: Json) -> None:
         self.status |= status
@@ -91,7 +88,7 @@ class Vnb:
             i for i in state.congested if in_time[i] and times[i] < window_end and iso(times[i]) not in asked
         ]
         if due:
-            body = congestion_body(state, {i: times[i] for i in due}, self.cell_id, self._node_ids())
+            body = self._body(state, {i: times[i] for i in due})
             if self.config.max_eur_per_quarter_hour is not None:
                 body["maximalpreisEuro"] = self.config.max_eur_per_quarter_hour * len(due)
             with self.journal.transaction():
@@ -102,7 +99,8 @@ class Vnb:
                     self.journal.note("asked", iso(times[i]), state.taps[i], times[i] + QUARTER)
                     log.info("Tendering %s: %s", iso(times[i]), state.violations(i)[0])
         if times[1] - now <= _FORECAST_EVERY:  # what is sure to come next is too late for the market
-            self._cascade(fix_va[1], awards[1], asked.get(iso(times[1])), times[1], now)
+            sure = self.outlook.state(fix_va[1], fix_va[1], awards[1:2], asked.get(iso(times[1])))
+            self._cascades.start(sure, times[1], now)
         for i in state.diverged:
             log.warning("The power flow of %s does not converge", iso(times[i]))
         self._show(forecast=[described(state, i, start, in_time[i]) for i, start in enumerate(times)])
@@ -132,50 +130,23 @@ class Vnb:
             *(self.outlook.grid, self.outlook.limits, measured_va, [change_of(entry) for entry in listed]),
             present=[replace(change, power_va=-change.power_va) for change in uncalled],
             taps=taps,
-            margin_pu=_MARGIN_PU,
-            margin_percent=_MARGIN_PERCENT,
+            margin_pu=MARGIN_PU,
+            margin_percent=MARGIN_PERCENT,
         )
         self.orders.call(listed, {call.id: call.power_va for call in plan.calls}, _SLACK)
         advice = {one.unit.id: round(one.delta_p_w / 1000) for one in plan.advice}
         if plan.remaining:
             plants = ", ".join(f"{unit_id} by {kw} kW" for unit_id, kw in advice.items()) or "none"
             log.warning("Still %s. Plants that would each cure it: %s", plan.remaining[0], plants)
-            self._cascade(measured_va, [*uncalled, *plan.calls], taps, now, now)
+            left = self.outlook.state(measured_va, measured_va, [[*uncalled, *plan.calls]], taps)
+            self._cascades.start(left, now, now)
             self.journal.send(self._answered)
         self._planned = basis
+        if self.config.tap_changer and taps and taps != self.status.get("taps"):
+            log.warning(
+                "Set the tap changers: %s", ", ".join(f"{name} to {at:+}" for name, at in taps.items())
+            )
         light = Light.RED if plan.remaining else Light.YELLOW if plan.uncalled else Light.GREEN
         self._show(
             time=iso(now), light=light, taps=taps, violations=[*map(str, plan.remaining)], advice_kw=advice
         )
-
-    def _cascade(
-        self, power_va: Complexes, changes: list[Change], taps: Taps | None, start: datetime, now: datetime
-    ) -> None:
-        """From `start` to the end of its quarter hour, if there is a violation and no other cascade runs."""
-        state = self.outlook.state(power_va, power_va, [changes], taps)
-        end, notes = quarter_of(start) + QUARTER, self.journal.notes("cascade")
-        count = notes.get(iso(end), 0)
-        if (
-            not (self.config.cascade and state.congested)
-            or count >= _MOST_CASCADES
-            or end - now < _LEAST_BIDDING
-        ):
-            return
-        running = notes.get("running") and self.journal.client.get(f"/NetzengpassDaten/{notes['running']}")
-        if running and (running["status"] in ("AUSGESCHRIEBEN", "IN_BEWERTUNG") or self.orders.follow(now)):
-            return  # its awards are not in this state yet
-        limits = state.limits
-        aimed = replace(
-            limits,
-            lower_pu=limits.lower_pu + _MARGIN_PU,
-            upper_pu=limits.upper_pu - _MARGIN_PU,
-            current_percent=limits.current_percent - _MARGIN_PERCENT,
-        )
-        inside = replace(state, limits=aimed, excess=np.array([flow.excess(aimed) for flow in state.flows]))
-        body = congestion_body(inside, {0: start}, self.cell_id, self._node_ids(), end - start) | {
-            "vdeArN4140": True
-        }
-        with self.journal.transaction():
-            self.journal.queue(f"{self.cell_id} {iso(end)} {count}", "/NetzengpassDaten", body, "cascade")
-            self.journal.note("cascade", iso(end), count + 1, end)
-        log.warning("Cascade until %s: %s", iso(end), state.violations(0)[0])

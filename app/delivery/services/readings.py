@@ -1,5 +1,6 @@
 """What a connection's holder reports: live values, and proofs of delivery."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -52,6 +53,12 @@ def _overlap(some: Sequence[Step], others: Sequence[Step]) -> bool:
     return any(b.start < a.end for a, b in pairwise(sorted((*some, *others), key=lambda step: step.start)))
 
 
+def _first_inside(steps: Sequence[Step], times: Sequence[datetime]) -> datetime | None:
+    """`times` are sorted."""
+    inside = (times[bisect_right(times, step.start) : bisect_left(times, step.end)] for step in steps)
+    return next((own[0] for own in inside if own), None)
+
+
 def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
     """Where its steps overlap earlier ones, they replace them."""
     row = messages.from_holder(tx, account, body, former=True)
@@ -71,8 +78,13 @@ def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
     warnings = []
     if account.role is Role.VNB:
         warnings.append("A coupling is settled by the proofs of the plants behind it; this one only informs.")
-    elif not tx.first(sa.select(awards.c.rank).where(meanwhile(awards)).limit(1)):
+    elif not (won := tx.all(sa.select(awards.c.start, awards.c.end).where(meanwhile(awards)))):
         warnings.append("Nothing is awarded at this connection in these steps. Are their times in UTC?")
+    elif inside := _first_inside(steps, sorted({time for award in won for time in award})):
+        warnings.append(
+            f"An award begins or ends inside a step, at {iso(inside)}. The step's mean counts on both sides"
+            " of that moment; cut the step there to be credited exactly."
+        )
     return ProofOut.model_validate(row | {"warnings": warnings})
 
 

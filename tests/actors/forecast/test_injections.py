@@ -100,7 +100,7 @@ def test_unmeasured_stations_share_the_feeders_remainder(configure):
     assert forecast_kw(config)[0][1, :2] == pytest.approx([-60 - 30j, -20])
     measured = measured_injections(config, UNITS, NOW)
     assert measured.power_va / 1e3 == pytest.approx([-60 - 30j, -20, -100, 300])
-    assert (measured.is_measured.tolist(), measured.age) == ([True, True, False, True], timedelta(minutes=5))
+    assert measured.age_s.max(where=[True, True, False, True], initial=0) == 300 < measured.age_s[2]
 
 
 def test_a_running_chp_is_sure_of_its_minimum(configure):
@@ -112,7 +112,7 @@ def test_a_running_chp_is_sure_of_its_minimum(configure):
 
 def test_without_a_measurement_the_forecast_stands_in(configure):
     measured = measured_injections(configure(WIND, weather=hourly("Wind [m/s]", 20)), UNITS, NOW)
-    assert (measured.power_va[3], measured.age) == (pytest.approx(996.8e3), None)
+    assert (measured.power_va[3], measured.age_s.min()) == (pytest.approx(996.8e3), np.inf)
 
 
 def test_a_file_is_read_again_only_when_it_changes(configure, monkeypatch):
