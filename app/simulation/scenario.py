@@ -81,4 +81,4 @@ class Sensors:
     def measured(self, now: datetime) -> Measured:
         day = self._scenario
         power_va = (day.at(day.free_va, now) + day.at(day.change_w, now))[self._own]
-        return Measured(power_va, np.zeros(len(power_va)), [])
+        return Measured(power_va, np.zeros(len(power_va)), [], is_live=True)

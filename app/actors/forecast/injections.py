@@ -31,6 +31,7 @@ class Measured:
     power_va: Complexes  # per unit, in generator sign
     age_s: Floats  # since each measurement's end; infinite for a unit that takes its forecast
     warnings: list[str]
+    is_live: bool = False  # read just now; a file's row may be the one that was seen before
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ class Snapshot:
     power_va: Complexes
     time: datetime  # of the newest
     orders: list[Change]
+    mark: object  # differs when it says something new
 
 
 class Outlook:
@@ -107,7 +108,8 @@ class Outlook:
             for order in in_force(time)
             if (i := self._unit_of(order)) is not None and measured.age_s[i] == age_s
         ]
-        return Snapshot(measured.power_va, max(times.values(), default=now), orders)
+        mark = measured.power_va.tobytes(), measured.is_live and orders
+        return Snapshot(measured.power_va, max(times.values(), default=now), orders, mark)
 
     def forecasts(
         self, times: Sequence[datetime], now: datetime, in_force: InForce | None = None

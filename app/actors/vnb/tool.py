@@ -30,7 +30,7 @@ class Vnb:
         self.cell_id = ""
         self.status: dict[str, Json] = {}
         self._forecast_due: datetime | None = None
-        self._planned: tuple[object, bytes | None] | None = None  # what the last calls were planned from
+        self._planned: tuple[object, object] | None = None  # what the last calls were planned from
 
     def _connect(self) -> None:
         if not self.cell_id:
@@ -120,7 +120,7 @@ class Vnb:
         )
         awards = ([entry["knotengebotUuid"] for entry in listed], fix, quarter_of(now))
         # With the same awards, only a new measurement to which the plants have reacted says anything new.
-        basis = awards, measured_va.tobytes() if reacted else None
+        basis = awards, measured.mark if reacted else None
         if self._planned and awards == self._planned[0] and basis[1] in (None, self._planned[1]):
             return
         uncalled = [*fix, *(replace(order, power_va=-order.power_va) for order in measured.orders)]
