@@ -1,0 +1,1 @@
+"""Calculators for grid operators: simultaneity factors, network charges and the profitability tendency."""
