@@ -29,6 +29,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.eda
 	$(BIN)/python -m benchmarks.pricing
+	$(BIN)/python -m benchmarks.calculators
 	$(BIN)/python -m benchmarks.state
 	$(BIN)/python -m benchmarks.simulation
 

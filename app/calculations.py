@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from app.calculators.services import charges, simultaneity, tendency
 from app.community.services import (
     allocations,
     audits,
@@ -28,6 +29,9 @@ _ALL: tuple[Calculation[Any], ...] = (
     comparisons.COMPARISON,
     comparisons.SUGGESTION,
     billings.BILLING,
+    simultaneity.SIMULTANEITY,
+    charges.CHARGES,
+    tendency.TENDENCY,
     *(own for method in (mechanisms, trading, matching) for own in (method.ON_REQUEST, method.ON_FILE)),
 )
 BY_NAME = {calculation.name: calculation for calculation in _ALL}

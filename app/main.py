@@ -3,19 +3,21 @@
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app.accounts.routes import accounts, cells, jobs
 from app.accounts.routes.access import require_credentials
 from app.accounts.services.logins import Logins
+from app.calculators.routes import calculators
 from app.community.routes import allocation, communities, meters, statements
+from app.console import site
 from app.core.database import Database
 from app.core.http import health, openapi, problems
 from app.core.http.arrivals import Arrivals
 from app.core.settings import Settings
 from app.delivery.routes import delivery
 from app.market.routes import bidding, clearing, congestions
+from app.operation import routes as operation
 from app.pricing.routes import pricing
 
 _DESCRIPTION = """
@@ -67,9 +69,9 @@ def create_app() -> FastAPI:
         (congestions, bidding, clearing, delivery),
         (allocation, meters, communities, statements),
     )
-    for module in (accounts, cells, *market, *community, pricing, jobs, health):
+    for module in (accounts, cells, *market, *community, pricing, calculators, jobs, operation, health):
         app.include_router(module.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    site.install(app)
     problems.install(app)
     openapi.install(app)
     return app

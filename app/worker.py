@@ -4,6 +4,8 @@ import logging
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from uuid import uuid4
 
 from app.accounts.services import tokens
 from app.core import idempotency
@@ -13,6 +15,7 @@ from app.core.settings import Settings
 from app.delivery.services import readings
 from app.market.services import progress, schedule
 from app.market.services.schedule import Claim
+from app.operation import services as operation
 
 MAX_ATTEMPTS = 10
 _THREADS = 8  # so that a long solve holds up no other deadline
@@ -70,7 +73,8 @@ class Worker:
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set, then finish what is in hand."""
         running: dict[Claim, Future[None]] = {}
-        renewed = pruned = float("-inf")
+        worker_id = uuid4()
+        renewed = pruned = beaten = float("-inf")
         with ThreadPoolExecutor(_THREADS, "clearing") as pool:
             while running or not stop.is_set():
                 for claim in [claim for claim, future in running.items() if future.done()]:
@@ -83,6 +87,10 @@ class Worker:
                         renewed = time.monotonic()
                         with self._database.write() as tx:
                             schedule.renew(tx, running)
+                    if time.monotonic() - beaten > operation.BEAT_S:
+                        beaten = time.monotonic()
+                        with self._database.write() as tx:
+                            operation.beat(tx, worker_id, len(running))
                     if time.monotonic() - pruned > _PRUNE_S:
                         pruned = time.monotonic()
                         self.prune()
@@ -94,6 +102,8 @@ class Worker:
                 except OUTAGES as error:
                     log.warning("The database did not answer: %s", error)
                     time.sleep(1)
+        with suppress(*OUTAGES), self._database.write() as tx:
+            operation.sign_off(tx, worker_id)
 
     def _until_due_s(self) -> float:
         with self._database.read() as tx:

@@ -13,8 +13,10 @@ from uuid import uuid4
 import pytest
 import sqlalchemy as sa
 import uvicorn
+from pwdlib import PasswordHash
+from pwdlib.hashers.argon2 import Argon2Hasher
 
-from app.core import schema
+from app.core import passwords, schema
 from app.core.clock import MovableClock
 from app.core.columns import metadata
 from app.core.database import Database
@@ -103,6 +105,23 @@ def live():
         yield holder
     server.should_exit = True
     thread.join(10)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path and not os.environ.get("CI"):
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--no-proxy-server"])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_hashes():
+    """Still Argon2, but the thousands of accounts that the tests make need not be hard to crack."""
+    passwords._hasher = PasswordHash([Argon2Hasher(time_cost=1, memory_cost=64, parallelism=1)])
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from app.demo.server import Server
 
@@ -116,17 +116,12 @@ class Swagger:
         return answer.value.json()
 
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-
-
-@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on the PATH")
-def test_a_newcomer_gets_from_an_invitation_to_a_result_in_swagger_ui(tmp_path):
-    with Server(tmp_path) as server, sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=["--no-proxy-server"]).new_page()
+def test_a_newcomer_gets_from_an_invitation_to_a_result_in_swagger_ui(tmp_path, browser):
+    with Server(tmp_path) as server, browser.new_page() as page:
         urls, errors = [], []
         page.on("request", lambda request: urls.append(request.url))
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.goto(server.url)
+        page.goto(f"{server.url}/docs")
         ui, vnb, bidder = Swagger(page), ("netz-nord", "choose-your-own"), ("windpark", "choose-another")
 
         ui.authorize(token=server.operator_token)

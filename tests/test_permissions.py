@@ -3,6 +3,7 @@
 import json
 
 from app.demo.client import forwarding_body, new_credentials
+from tests.calculators import permissions as calculator_permissions
 from tests.community import permissions as community_permissions
 from tests.delivery import permissions as delivery_permissions
 from tests.world import fix, ids
@@ -72,6 +73,8 @@ def table(world, parties, cell, below, cleared, running, forwarding, bid):
         ("GET /health/live", (), {}, expect(ROLES)),
         ("GET /health/ready", (), {}, expect(ROLES)),
         ("POST /AuthentifizierungsDaten", (), {"json": {}}, expect("operator")),
+        ("GET /AuthentifizierungsDaten", (), {}, expect("operator")),
+        ("GET /Betrieb", (), {}, expect("operator")),
         ("POST /VnbDaten", (), invitation, expect(ROLES)),
         ("GET /VnbDaten/{vnbUuid}", [vnb.id], {}, expect("vnb", hidden_from=VNBS | {"manager"})),
         ("PATCH /VnbDaten/{vnbUuid}", [vnb.id], {"json": {"poenaleProzent": 1}}, only_vnb),
@@ -155,6 +158,7 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
     rows, seen = table(world, *scene), dict.fromkeys(ROLES, "")
     community_rows, managers_secrets = community_permissions.rows(parties["manager"], expect)
     rows += community_rows + delivery_permissions.rows(world, cell, expect, VNBS, PARTICIPANTS)
+    rows += calculator_permissions.rows(parties["manager"], expect)
     paths = world.app.openapi()["paths"]
     assert {row[0] for row in rows} == {
         f"{method.upper()} {path}" for path in paths for method in paths[path]

@@ -10,6 +10,15 @@ operator_token = sa.Table(
     column("token_hash", sa.Text),
 )
 
+# The console's logins of the platform operator, who has no account. They end when its token changes.
+operator_logins = sa.Table(
+    "operator_logins",
+    metadata,
+    column("token_hash", sa.Text, primary_key=True),
+    column("proof", sa.Text),  # a hash of this login's token with the operator's
+    column("expires_at", UtcTime),
+)
+
 invitations = sa.Table(
     "invitations",
     metadata,

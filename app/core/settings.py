@@ -1,6 +1,7 @@
 """Settings, read from `VFH_*` environment variables."""
 
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -15,4 +16,5 @@ class Settings(BaseSettings):
     job_seconds: float = Field(1800, gt=0)
     optimal_seconds: float = Field(10, gt=0, le=60)
     fee_eur_per_mwh: Decimal = Field(Decimal(0), ge=0, le=1000, decimal_places=6)
+    time_zone: ZoneInfo = ZoneInfo("Europe/Berlin")
     live_days: float = Field(7, gt=0, le=3660)

@@ -14,7 +14,7 @@ from app.core.errors import BadInput
 Floats = NDArray[np.float64]
 
 QUARTER_HOUR = timedelta(minutes=15)
-VIENNA, BERLIN = ZoneInfo("Europe/Vienna"), ZoneInfo("Europe/Berlin")
+VIENNA = ZoneInfo("Europe/Vienna")
 MAX_FILE_BYTES = 50_000_000
 
 

@@ -50,10 +50,14 @@ async def require_credentials(request: Request) -> Account:
     return account
 
 
-async def _admit(request: Request, *roles: Role) -> AccountCall:
-    account = await require_credentials(request)
+def require_role(account: Account, *roles: Role) -> None:
     if account.role not in roles:
         raise NotAllowed(f"This needs the role {' or '.join(roles)}; the account's is {account.role}.")
+
+
+async def _admit(request: Request, *roles: Role) -> AccountCall:
+    account = await require_credentials(request)
+    require_role(account, *roles)
     return AccountCall(request, account)
 
 

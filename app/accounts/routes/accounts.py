@@ -38,6 +38,12 @@ def invite(call: AsOperator, body: InvitationIn | None = None) -> Response:
     return call.create(body, lambda tx: accounts.invite(tx, Role(body.role)))
 
 
+@router.get("/AuthentifizierungsDaten", summary="List the invitations", response_model=list[InvitationOut])
+def list_invitations(call: AsOperator) -> Response:
+    """For the platform operator: all of them, each with the name of the account that it has become."""
+    return call.read(accounts.list_invitations)
+
+
 @router.post(
     "/VnbDaten",
     summary="Make an account from an invitation",

@@ -57,6 +57,7 @@ class InvitationOut(Out):
     id: Uuid = Field(alias="uuid", description="Single use: the `vnbUuid` of `POST /VnbDaten`")
     role: Role = Field(alias="rolle", examples=["VNB"])
     created_at: Time = Field(alias="creationTime")
+    username: str | None = Field(None, alias="benutzername", description="Who has used it")
 
 
 class Credentials(In):

@@ -19,6 +19,15 @@ def invite(tx: Tx, role: Role) -> InvitationOut:
     return InvitationOut.model_validate(row)
 
 
+def list_invitations(tx: Tx) -> list[InvitationOut]:
+    query = sa.select(invitations, accounts.c.username).outerjoin(accounts, accounts.c.id == invitations.c.id)
+    return [InvitationOut.model_validate(row) for row in tx.all(query.order_by(invitations.c.created_at))]
+
+
+def invited_role(tx: Tx, invitation_id: UUID) -> Role | None:
+    return tx.scalar(sa.select(invitations.c.role).where(invitations.c.id == invitation_id))
+
+
 def _unused_invitation(tx: Tx, body: VnbIn) -> Row:
     invitation = tx.first(locked(sa.select(invitations).where(invitations.c.id == body.invitation_id)))
     if invitation is None:

@@ -8,9 +8,9 @@ from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
-from app.accounts.model import OPERATOR, Account
+from app.accounts.model import OPERATOR, Account, Role
 from app.accounts.schemas.accounts import ApiTokenOut, LoginOut
-from app.accounts.tables import accounts, operator_token, tokens
+from app.accounts.tables import accounts, operator_logins, operator_token, tokens
 from app.core import stamps
 from app.core.database import Tx
 from app.core.errors import NotAuthenticated, NotFound
@@ -28,6 +28,16 @@ def _hash(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()
 
 
+def _operator_hash(tx: Tx, settings: Settings) -> str:
+    if settings.operator_token:
+        return _hash(settings.operator_token.get_secret_value())
+    return tx.scalar(sa.select(operator_token.c.token_hash)) or ""
+
+
+def is_operators(tx: Tx, token: str, settings: Settings) -> bool:
+    return hmac.compare_digest(_hash(token), _operator_hash(tx, settings))
+
+
 def identify(tx: Tx, token: str, settings: Settings) -> Account:
     token_hash = _hash(token)
     query = sa.select(accounts.c.id, accounts.c.role, tokens.c.expires_at).join_from(tokens, accounts)
@@ -35,11 +45,7 @@ def identify(tx: Tx, token: str, settings: Settings) -> Account:
         if row.expires_at and row.expires_at <= tx.now():
             raise NotAuthenticated("The token has expired. Get a new one from POST /token.")
         return Account(row.id, row.role)
-    if settings.operator_token:
-        operator_hash = _hash(settings.operator_token.get_secret_value())
-    else:
-        operator_hash = tx.scalar(sa.select(operator_token.c.token_hash)) or ""
-    if hmac.compare_digest(token_hash, operator_hash):
+    if is_operators(tx, token, settings):
         return OPERATOR
     raise NotAuthenticated("The token is unknown, expired or revoked.")
 
@@ -59,12 +65,38 @@ def log_in(tx: Tx, account: Account, lifetime: timedelta) -> LoginOut:
     return LoginOut(access_token=token, expires_in=int(lifetime.total_seconds()))
 
 
+def start_login(tx: Tx, account: Account, lifetime: timedelta, settings: Settings) -> str:
+    """Like `log_in`, and for the platform operator too."""
+    if account.role is not Role.OPERATOR:
+        return log_in(tx, account, lifetime).access_token
+    token = _new()
+    row = {"token_hash": _hash(token), "proof": _hash(token + _operator_hash(tx, settings))}
+    tx.insert(operator_logins, row | {"expires_at": tx.now() + lifetime})
+    return token
+
+
+def identify_login(tx: Tx, token: str, settings: Settings) -> Account | None:
+    """Only a login that still holds, and no other kind of token."""
+    own = sa.select(accounts.c.id, accounts.c.role).join_from(tokens, accounts)
+    if row := tx.first(own.where(tokens.c.token_hash == _hash(token), tokens.c.expires_at > tx.now())):
+        return Account(row.id, row.role)
+    o = operator_logins.c
+    proof = tx.scalar(sa.select(o.proof).where(o.token_hash == _hash(token), o.expires_at > tx.now()))
+    return OPERATOR if proof == _hash(token + _operator_hash(tx, settings)) else None
+
+
+def log_out(tx: Tx, token: str) -> None:
+    tx.change(tokens.delete().where(tokens.c.token_hash == _hash(token), ~_is_api_token))
+    tx.change(operator_logins.delete().where(operator_logins.c.token_hash == _hash(token)))
+
+
 def end_logins(tx: Tx, account: Account) -> None:
     tx.change(tokens.delete().where(tokens.c.account_id == account.id, ~_is_api_token))
 
 
 def prune(tx: Tx) -> None:
-    tx.change(tokens.delete().where(tokens.c.expires_at < tx.now()))
+    for table in (tokens, operator_logins):
+        tx.change(table.delete().where(table.c.expires_at < tx.now()))
 
 
 def make_api_token(tx: Tx, account: Account, name: str) -> ApiTokenOut:

@@ -54,15 +54,15 @@ def _parse(body: bytes) -> Any:
 class _ReadRequest(Request):
     content: Any = None
 
-    async def read(self, limit: int) -> None:
-        too_large = TooLarge(f"The body is larger than this route's limit of {limit // MB} MB.")
+    async def read(self, limit: int, strangers_too: bool) -> None:
+        too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:g} MB.")
         announced = self.headers.get("content-length", "")
         if announced.isdecimal() and int(announced) > limit:
             raise too_large
         chunks, size = [], 0
         try:
             async for chunk in self.stream():
-                if size <= _SMALL_BYTES < size + len(chunk):  # strangers get no memory
+                if size <= _SMALL_BYTES < size + len(chunk) and not strangers_too:  # strangers get no memory
                     await self.app.state.require_credentials(self)
                 size += len(chunk)
                 if size > limit:
@@ -74,6 +74,13 @@ class _ReadRequest(Request):
 
     async def json(self) -> Any:
         return self.content
+
+
+async def read_within(original: Request, limit: int, strangers_too: bool = False) -> _ReadRequest:
+    """The request with its whole body. A large one needs the API's credentials, unless `strangers_too`."""
+    request = _ReadRequest(original.scope, original.receive)
+    await request.read(limit, strangers_too)
+    return request
 
 
 class ApiRoute(APIRoute):
@@ -92,8 +99,7 @@ class ApiRoute(APIRoute):
             return content if errors else model
 
         async def read_and_handle(original: Request) -> Response:
-            request = _ReadRequest(original.scope, original.receive)
-            await request.read(limit)
+            request = await read_within(original, limit)
             body = await request.body()
             if body and not isinstance(field.field_info, params.Form):
                 large = len(body) > _SMALL_BYTES

@@ -46,6 +46,7 @@ class Call:
         self.owner_id = owner_id
         self.database: Database = request.app.state.database
         self.settings: Settings = request.app.state.settings
+        self.idempotency_key = request.headers.get("idempotency-key")
 
     def read(self, query: Callable[[Tx], Answer]) -> Response:
         with self.database.read() as tx:
@@ -112,8 +113,7 @@ class Call:
         return downloads.answer(content, format_, calculation.name)
 
     def _attempt(self, body: In, variant: str) -> Attempt | None:
-        key = self.request.headers.get("idempotency-key")
-        if key is None:
+        if (key := self.idempotency_key) is None:
             return None
         if not re.fullmatch(r"[ -~]{1,255}", key):
             raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))

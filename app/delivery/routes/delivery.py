@@ -22,7 +22,6 @@ from app.delivery.schemas.messages import (
 from app.delivery.schemas.statements import StatementOut, StatementQuery
 from app.delivery.services import calls, readings, statements
 from app.formats import answers
-from app.formats.model import BERLIN
 
 router = openapi.router("Delivery and settlement")
 Messages = Annotated[MessagePage, Query()]
@@ -43,7 +42,7 @@ def list_actuators(call: AsVnb, query: Annotated[ActuatorQuery, Query()]) -> Res
     format_ = downloads.chosen(call.request, *_FORMATS)
     with call.database.read() as tx:
         entries = answers.Rows("Aktorpriorisierung", ActuatorOut, calls.actuators(tx, call.account, query))
-    return downloads.answer(answers.written(entries, format_, BERLIN), format_, entries.name)
+    return downloads.answer(answers.written(entries, format_, call.settings.time_zone), format_, entries.name)
 
 
 @router.post(
@@ -111,4 +110,6 @@ def get_statement(call: AsMarketParty, query: Annotated[StatementQuery, Query()]
     format_ = downloads.chosen(call.request, *_FORMATS)
     with call.database.read() as tx:
         statement = statements.statement(tx, call.account, query)
-    return downloads.answer(answers.written(statement, format_, BERLIN), format_, "Abrechnung")
+    return downloads.answer(
+        answers.written(statement, format_, call.settings.time_zone), format_, "Abrechnung"
+    )

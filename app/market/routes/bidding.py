@@ -10,8 +10,8 @@ from app.core.http.openapi import errors
 from app.core.wire import Page, Uuid
 from app.market.schemas.bids import BidIn, BidOut
 from app.market.schemas.clearings import RecordOut
-from app.market.schemas.common import BidderPage
-from app.market.schemas.tenders import ForwardingIn, ForwardingOut, TenderOut
+from app.market.schemas.common import TenderFilter
+from app.market.schemas.tenders import ForwardingIn, ForwardingOut, TenderOut, TenderPage
 from app.market.services import bids, forwardings, record, tenders
 
 router = openapi.router("Tenders, bids and forwardings")
@@ -21,7 +21,7 @@ _NOT_OWN = errors(e403="The `bieterUuid` is another account's.")
 @router.get(
     "/Ausschreibungen", summary="Poll your tenders", response_model=list[TenderOut], responses=_NOT_OWN
 )
-async def list_tenders(call: AsParticipant, page: Annotated[BidderPage, Query()]) -> Response:
+async def list_tenders(call: AsParticipant, page: Annotated[TenderPage, Query()]) -> Response:
     """One need per interval, with the W or var that would remove the congestion at each of your nodes."""
     return await call.poll(page, lambda tx: tenders.list_tenders(tx, call.account, page))
 
@@ -47,7 +47,7 @@ def place_bid(call: AsParticipant, body: BidIn) -> Response:
 
 
 @router.get("/Gebote", summary="List your bids", response_model=list[BidOut], responses=_NOT_OWN)
-async def list_bids(call: AsParticipant, page: Annotated[BidderPage, Query()]) -> Response:
+async def list_bids(call: AsParticipant, page: Annotated[TenderFilter, Query()]) -> Response:
     """Without those that you withdrew."""
     return await call.poll(page, lambda tx: bids.list_bids(tx, call.account, page))
 

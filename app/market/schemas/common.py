@@ -18,6 +18,10 @@ class BidderPage(Page):
     bidder_id: Uuid | None = Field(None, alias="bieterUuid", description="Your own; it may be left out")
 
 
+class TenderFilter(BidderPage):
+    tender_id: Uuid | None = Field(None, alias="ausschreibungUuid", description="Only this tender's")
+
+
 class ReliefOut(SpanOut):
     """A violation before and after the award, or a watched limit that the award breaks."""
 

@@ -7,10 +7,10 @@ from pydantic import Field, computed_field
 from app.core.wire import Money, Out, Stamped, Time, Uuid
 from app.market.engine.offers import Reason
 from app.market.model import Status
-from app.market.schemas.common import BidderPage, Var, Watt
+from app.market.schemas.common import TenderFilter, Var, Watt
 
 
-class ResultPage(BidderPage):
+class ResultPage(TenderFilter):
     cell_id: Uuid | None = Field(None, alias="netzzelleUuid", description="Only this cell's")
     congestion_id: Uuid | None = Field(None, alias="netzengpassUuid", description="A congestion of yours")
     forwarding_id: Uuid | None = Field(

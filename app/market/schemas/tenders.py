@@ -15,7 +15,11 @@ from app.core.wire import (
     Uuid,
     example,
 )
-from app.market.schemas.common import Var, Watt
+from app.market.schemas.common import TenderFilter, Var, Watt
+
+
+class TenderPage(TenderFilter):
+    is_open: bool | None = Field(None, alias="offen", description="Only those that take bids, or that do not")
 
 
 class NodeNeedOut(Out):

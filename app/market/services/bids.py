@@ -26,7 +26,7 @@ from app.market.schemas.bids import (
     FixBidIn,
     NodeBidIn,
 )
-from app.market.schemas.common import BidderPage
+from app.market.schemas.common import TenderFilter
 from app.market.services import schedule
 from app.market.services import tenders as tender_service
 from app.market.tables import bids, needs, stages, tender_needs, tenders, withdrawals
@@ -164,9 +164,12 @@ def by_kind(bid: dict[str, Any]) -> dict[str, Any]:
     return bid | {"fix": [b for b in node_bids if b.fix], "flex": [b for b in node_bids if not b.fix]}
 
 
-def list_bids(tx: Tx, account: Account, page: BidderPage) -> list[BidOut]:
+def list_bids(tx: Tx, account: Account, page: TenderFilter) -> list[BidOut]:
     require_own(account, page.bidder_id)
-    rows = stamps.read_page(tx, standing.where(bids.c.bidder_id == account.id), bids.c.created_at, page)
+    query = standing.where(bids.c.bidder_id == account.id)
+    if page.tender_id:
+        query = query.where(tender_needs.c.tender_id == page.tender_id)
+    rows = stamps.read_page(tx, query, bids.c.created_at, page)
     return [BidOut.model_validate(by_kind(row._asdict())) for row in rows]
 
 

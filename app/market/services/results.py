@@ -125,6 +125,8 @@ def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
     in_stage = stages.c.id == sa.func.coalesce(results.c.stage_id, tenders.c.stage_id)
     query = sa.select(results, stages.c.cell_id).where(results.c.recipient_id == account.id)
     query = query.select_from(results.outerjoin(tenders).join(stages, in_stage))
+    if page.tender_id:
+        query = query.where(results.c.tender_id == page.tender_id)
     if page.cell_id:
         query = query.where(stages.c.cell_id == page.cell_id)
     if page.bidder_id:

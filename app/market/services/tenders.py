@@ -15,8 +15,8 @@ from app.core import stamps
 from app.core.database import Row, Tx
 from app.core.errors import BadInput
 from app.market.engine.needs import NodeNeed
-from app.market.schemas.common import BidderPage
-from app.market.schemas.tenders import TenderOut
+from app.market.model import Status
+from app.market.schemas.tenders import TenderOut, TenderPage
 from app.market.tables import congestions, needs, stages, tender_needs, tenders
 
 MAX_NODE_NEEDS = 200_000  # connections × intervals of one cell
@@ -111,9 +111,15 @@ def needs_where(tx: Tx, which: sa.ColumnElement[bool]) -> Sequence[Row]:
     return tx.all(_needs.where(which))
 
 
-def list_tenders(tx: Tx, account: Account, page: BidderPage) -> list[TenderOut]:
+def list_tenders(tx: Tx, account: Account, page: TenderPage) -> list[TenderOut]:
     require_own(account, page.bidder_id)
-    rows = stamps.read_page(tx, _tenders.where(tenders.c.bidder_id == account.id), tenders.c.created_at, page)
+    query = _tenders.where(tenders.c.bidder_id == account.id)
+    if page.tender_id:
+        query = query.where(tenders.c.id == page.tender_id)
+    if page.is_open is not None:
+        takes_bids = (congestions.c.status == Status.OPEN) & (congestions.c.deadline > tx.now())
+        query = query.where(takes_bids if page.is_open else ~takes_bids)
+    rows = stamps.read_page(tx, query, tenders.c.created_at, page)
     by_tender = defaultdict(list)
     for need in needs_where(tx, tender_needs.c.tender_id.in_([row.id for row in rows])) if rows else ():
         by_tender[need.tender_id].append(need._asdict())

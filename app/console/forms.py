@@ -1,0 +1,125 @@
+"""What was entered into a form or a query, and what is wrong with it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from decimal import Decimal
+
+from pydantic import ValidationError
+from starlette.datastructures import FormData, UploadFile
+
+from app.console import causes
+from app.console.locale import Locale
+from app.core.errors import BadInput, Conflict, NotAuthenticated, Path, Refusal, TooManyAttempts
+
+
+class _Wrong(Exception):
+    """Leaves `Form.checked` when the faults are noted."""
+
+
+class Form:
+    """A reader notes a fault and gives a stand-in, so that all faults are found at once."""
+
+    def __init__(self, locale: Locale, data: FormData, action: str | None = None) -> None:
+        self._locale, self._data = locale, data
+        self.action = action  # the path to which it was posted
+        self.faults: dict[str, str] = {}  # by field; "" is the whole form
+        self.status = 200
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._data
+
+    def fail(self, name: str, message: str, status: int = 400) -> None:
+        self.faults.setdefault(name, message)
+        self.status = status
+
+    def raw(self, name: str) -> str:
+        """As it was typed."""
+        return next(iter(self.all(name)), "")
+
+    def all(self, name: str) -> list[str]:
+        return [value for value in self._data.getlist(name) if isinstance(value, str)]
+
+    def text(self, name: str, required: bool = True) -> str:
+        if not (text := self.raw(name).strip()) and required:
+            self.fail(name, causes.sentence(self._locale, self._locale.t("Fill this in", "is required")))
+        return text
+
+    def optional_number(self, name: str, least: float | None = None, most: float = 1e12) -> Decimal | None:
+        t, typed = self._locale.t, self._locale.typed
+        least = -most if least is None else least
+        try:
+            value = self._locale.read_number(text) if (text := self.text(name, required=False)) else None
+        except ValueError as error:
+            return self.fail(name, str(error))  # type: ignore[func-returns-value]
+        if value is not None and value < Decimal(str(least)):
+            self.fail(name, t("Must be at least {}.", "Muss mindestens {} sein.").format(typed(least)))
+        elif value is not None and value > Decimal(str(most)):
+            self.fail(name, t("Must be at most {}.", "Darf höchstens {} sein.").format(typed(most)))
+        return None if name in self.faults else value
+
+    def number(self, name: str, least: float | None = None, most: float = 1e12) -> Decimal:
+        self.text(name)
+        return self.optional_number(name, least, most) or Decimal(0)
+
+    def day(self, name: str, default: date | None = None) -> date | None:
+        """Without a default, an empty field gives None."""
+        if not (text := self.text(name, required=False)):
+            return default
+        for spelling in ("%Y-%m-%d", "%d.%m.%Y"):
+            try:
+                if 1971 <= (day := datetime.strptime(text, spelling).date()).year < 2999:  # noqa: DTZ007
+                    return day
+            except ValueError:
+                pass
+        self.fail(
+            name,
+            self._locale.t("Enter a date, such as 2030-06-01.", "Bitte ein Datum eingeben, etwa 01.06.2030."),
+        )
+        return default
+
+    def file(self, name: str) -> bytes:
+        upload = self._data.get(name)
+        if not (content := upload.file.read() if isinstance(upload, UploadFile) else b""):
+            self.fail(
+                name,
+                self._locale.t(
+                    "Choose a file that is not empty.", "Bitte eine Datei wählen, die nicht leer ist."
+                ),
+            )
+        return content
+
+    def require_right(self) -> None:
+        """Inside `checked`: go no further if a fault is noted."""
+        if self.faults:
+            raise _Wrong
+
+    @contextmanager
+    def checked(self, **fields: str) -> Iterator[None]:
+        """Notes what a schema or a service refuses, and goes on after the block.
+
+        `fields` maps a step of a fault's path, an attribute or a wire name, to the form's field. A step that
+        is a field's name needs no entry.
+        """
+
+        def note(path: Path, cause: str, status: int) -> None:
+            steps = [fields.get(step, step) for step in reversed(path) if isinstance(step, str)]
+            name = next((step for step in steps if step in self or step in fields.values()), "")
+            sentence = causes.sentence(self._locale, cause)
+            self.fail(name, f"{steps[0]}: {sentence}" if steps and not name else sentence, status)
+
+        try:
+            yield
+        except _Wrong:
+            pass
+        except ValidationError as error:
+            for fault in error.errors():
+                note(fault["loc"], fault["msg"], 400)
+        except (BadInput, Conflict, NotAuthenticated, TooManyAttempts) as refusal:
+            for one in refusal.faults:
+                note(one.path, one.detail, _status(refusal))
+
+
+def _status(refusal: Refusal) -> int:
+    """A 401 would make the browser ask for a password of its own."""
+    return 400 if isinstance(refusal, NotAuthenticated) else refusal.status

@@ -1,0 +1,31 @@
+"""Each role's pages, as (path, English, German). The first is its home."""
+
+from app.accounts.model import Role
+
+_COMMUNITIES = ("/console/communities", "Communities", "Gemeinschaften")
+_SIMULTANEITY = ("/console/calculators/simultaneity", "Simultaneity", "Gleichzeitigkeit")
+_TENDENCY = ("/console/calculators/tendency", "Profitability", "Wirtschaftlichkeit")
+
+MENU: dict[Role | None, tuple[tuple[str, str, str], ...]] = {
+    Role.VNB: (
+        ("/console/lights", "Traffic light", "Netzampel"),
+        ("/console/congestions", "Congestions", "Engpässe"),
+        ("/console/cells", "Cells", "Netzzellen"),
+        ("/console/statement", "Statement", "Abrechnung"),
+        _COMMUNITIES,
+        _SIMULTANEITY,
+        _TENDENCY,
+    ),
+    Role.BIDDER: (
+        ("/console/tenders", "Tenders", "Ausschreibungen"),
+        ("/console/awards", "Awards and calls", "Zuschläge und Abrufe"),
+        ("/console/statement", "Earnings", "Erlöse"),
+        _TENDENCY,
+    ),
+    Role.COMMUNITY: (_COMMUNITIES, _SIMULTANEITY, _TENDENCY),
+    Role.OPERATOR: (
+        ("/console/operation", "Operation", "Betrieb"),
+        ("/console/invitations", "Invitations", "Einladungen"),
+        ("/console/statement", "Fees", "Gebühren"),
+    ),
+}

@@ -1,0 +1,160 @@
+"""A bidder's tenders, bids, awards and calls."""
+
+from datetime import timedelta
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from fastapi import Response
+
+from app.accounts.schemas.cells import MAX_POWER_W, HeldConnectionOut
+from app.accounts.services import bidders
+from app.console import routing
+from app.console.visits import AsBidder, Visit
+from app.core.database import Tx
+from app.core.errors import NotFound
+from app.core.wire import MAX_LIMIT
+from app.delivery.schemas.messages import MessagePage
+from app.delivery.schemas.statements import StatementQuery
+from app.delivery.services import calls, statements
+from app.market.engine.costs import flex_cost_eur
+from app.market.schemas.bids import MAX_EUR_PER_W, MAX_EUR_PER_WH, BidIn
+from app.market.schemas.common import TenderFilter
+from app.market.schemas.results import ResultPage
+from app.market.schemas.tenders import NeedOut, TenderOut, TenderPage
+from app.market.services import bids, results, tenders
+
+router = routing.router()
+_RECENT = timedelta(days=7)
+_ALL = {"limit": MAX_LIMIT}
+
+
+@router.get("/tenders")
+def tenders_page(visit: AsBidder) -> Response:
+    with visit.database.read() as tx:
+        running = tenders.list_tenders(tx, visit.account, TenderPage.model_validate(_ALL | {"offen": True}))
+        recent = {"afterCreationTime": tx.now() - _RECENT, "offen": False}
+        closed = tenders.list_tenders(tx, visit.account, TenderPage.model_validate(_ALL | recent))
+    running.sort(key=lambda tender: (not tender.cascade, tender.deadline or tender.created_at))
+    return visit.page(
+        "bidder/tenders.html", running=visit.slice(running), closed=visit.slice(closed[::-1], 20, "closed")
+    )
+
+
+def _tender(tx: Tx, visit: Visit, tender_id: UUID) -> tuple[TenderOut, list[HeldConnectionOut]]:
+    """With the account's connections in it."""
+    found = tenders.list_tenders(
+        tx, visit.account, TenderPage.model_validate({"ausschreibungUuid": tender_id})
+    )
+    if not found:
+        raise NotFound("tender", tender_id)
+    nodes = {node.node_id for need in found[0].needs for node in need.nodes if node.p_w or node.q_var}
+    held = bidders.get(tx, visit.account, visit.account.id).connections
+    return found[0], [one for one in held if one.cell_id == found[0].cell_id and one.node_id in nodes]
+
+
+@router.get("/tenders/{tender_id}")
+def tender_page(visit: AsBidder, tender_id: UUID) -> Response:
+    own = _ALL | {"ausschreibungUuid": tender_id}
+    with visit.database.read() as tx:
+        tender, connections = _tender(tx, visit, tender_id)
+        is_open = tenders.list_tenders(tx, visit.account, TenderPage.model_validate(own | {"offen": True}))
+        placed = bids.list_bids(tx, visit.account, TenderFilter.model_validate(own))
+        ended = results.list_results(tx, visit.account, ResultPage.model_validate(own))
+    node_bids = [(bid, kind, one) for bid in placed for kind in ("fix", "flex") for one in getattr(bid, kind)]
+    amounts = [(need, node) for need in tender.needs for node in need.nodes if node.p_w or node.q_var]
+    return visit.page(
+        "bidder/tender.html",
+        tender=tender,
+        is_open=bool(is_open),
+        connections=connections,
+        needs={need.id: need for need in tender.needs},
+        amounts=visit.slice(amounts, 20, "needs"),
+        node_bids=visit.slice(node_bids),
+        outcomes={entry.node_bid_id: entry for result in ended for entry in result.entries},
+    )
+
+
+def _directed(visit: Visit, name: str, wanted: int) -> int:
+    """An amount counts in the need's direction, so a minus sign can only agree with it."""
+    kilo, t = visit.form.optional_number(name, most=MAX_POWER_W / 1000) or Decimal(0), visit.t
+    if kilo and not wanted:
+        visit.form.fail(
+            name, t("This has no effect at that connection.", "Das wirkt an diesem Anschluss nicht.")
+        )
+    elif kilo < 0 < wanted:
+        visit.form.fail(
+            name, t("More feed-in is wanted, not less.", "Gesucht ist mehr Einspeisung, nicht weniger.")
+        )
+    return round(abs(kilo) * 1000) * (-1 if wanted < 0 else 1)
+
+
+def _node_bid(
+    visit: Visit, tender: TenderOut, need: NeedOut, connection: HeldConnectionOut
+) -> dict[str, Any]:
+    form, t = visit.form, visit.t
+    [wanted] = [node for node in need.nodes if node.node_id == connection.node_id]
+    p_w, q_var = _directed(visit, "kw", wanted.p_w), _directed(visit, "kvar", wanted.q_var)
+    if not (p_w or q_var or "kvar" in form.faults):
+        form.fail("kw", t("Enter a power above 0.", "Bitte eine Leistung über 0 eingeben."))
+    node_bid = {
+        "knotenId": connection.node_id,
+        "anschlussId": connection.id,
+        "deltaPWatt": p_w,
+        "deltaQVar": q_var,
+    }
+    if tender.cascade:
+        return {"fixGebote": [node_bid]}
+    eur_per_wh = form.number("price", 0, float(MAX_EUR_PER_WH * 10**6)).scaleb(-6)
+    eur_per_w = (form.optional_number("capacity", 0, float(MAX_EUR_PER_W * 10**6)) or Decimal(0)).scaleb(-6)
+    if form.raw("kind") == "flex":
+        prices = {"arbeitspreisEuroProWattstunde": eur_per_wh, "leistungspreisEuroProWatt": eur_per_w}
+        return {"flexGebote": [node_bid | prices]}
+    if eur_per_w:
+        form.fail("capacity", t("Only a flex bid has one.", "Nur ein Flexgebot hat einen Leistungspreis."))
+    price_eur = flex_cost_eur(p_w, q_var, Decimal(0), eur_per_wh, need.end - need.start)
+    return {"fixGebote": [node_bid | {"festpreisEuro": price_eur}]}
+
+
+@router.post("/tenders/{tender_id}")
+def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
+    form, t, here = visit.form, visit.t, visit.url("/console/tenders/{}", tender_id)
+    with visit.database.read() as tx:
+        tender, connections = _tender(tx, visit, tender_id)
+    needs, places = {str(need.id): need for need in tender.needs}, {one.id: one for one in connections}
+    with form.checked(node_id="kind", p_w="kw", q_var="kvar", price_eur="price"):
+        if "withdraw" in form:
+            body = TenderFilter.model_validate(_ALL | {"ausschreibungUuid": tender_id})
+            with visit.database.write() as tx:
+                for bid in bids.list_bids(tx, visit.account, body):
+                    if str(bid.id) == form.raw("withdraw"):
+                        bids.withdraw(tx, visit.account, bid.id)
+            return visit.redirect(here, t("The bid is withdrawn.", "Das Gebot ist zurückgezogen."))
+        for name, known in (("need", needs), ("connection", places)):
+            if form.raw(name) not in known:
+                form.fail(name, t("Choose one of the list.", "Bitte aus der Liste wählen."))
+        form.require_right()
+        need = needs[form.raw("need")]
+        offered = {} if "decline" in form else _node_bid(visit, tender, need, places[form.raw("connection")])
+        form.require_right()
+        new = BidIn.model_validate(offered | {"flexibilitaetsbedarfUuid": need.id})
+        visit.create(new, lambda tx: bids.place(tx, visit.account, new))
+        return visit.redirect(here, t("Your answer is stored.", "Ihre Antwort ist gespeichert."))
+    return tender_page(visit, tender_id)
+
+
+@router.get("/awards")
+def awards_page(visit: AsBidder) -> Response:
+    with visit.database.read() as tx:
+        now = tx.now()
+        lines = statements.statement(tx, visit.account, StatementQuery.model_validate({})).lines
+        got = calls.list_calls(
+            tx, visit.account, MessagePage.model_validate(_ALL | {"afterCreationTime": now - _RECENT})
+        )
+    last = {(call.cell_id, call.connection_id): call for call in got}
+    return visit.page(
+        "bidder/awards.html",
+        awards=visit.slice([line for line in reversed(lines) if line.end > now - _RECENT], 50),
+        calls=visit.slice(got[::-1], 50, "calls"),
+        holding=[call for call in last.values() if call.end > now and (call.p_w or call.q_var)],
+    )

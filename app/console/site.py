@@ -1,0 +1,14 @@
+"""The console, put together."""
+
+from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+
+from app.console.pages import account, bidder, operator, statement
+
+PAGES = (account, bidder, calculators, operator, statement)
+
+
+def install(app: FastAPI) -> None:
+    for module in PAGES:
+        app.include_router(module.router)
+    app.mount("/console/static", StaticFiles(packages=[("app.console", "static")]))

@@ -1,0 +1,41 @@
+"""The API's fixed words, in English and in German."""
+
+WORDS = {
+    "BETREIBER": ("Platform operator", "Plattformbetreiber"),
+    "VNB": ("Grid operator", "Netzbetreiber"),
+    "BIETER": ("Bidder", "Bieter"),
+    "GEMEINSCHAFT": ("Community manager", "Gemeinschaftsverwaltung"),
+    # Congestions and jobs
+    "AUSGESCHRIEBEN": ("tendered", "ausgeschrieben"),
+    "IN_BEWERTUNG": ("in review", "in Bewertung"),
+    "ABGESCHLOSSEN": ("done", "abgeschlossen"),
+    "ABGEBROCHEN": ("cancelled", "abgebrochen"),
+    "FEHLGESCHLAGEN": ("failed", "fehlgeschlagen"),
+    "WARTEND": ("waiting", "wartet"),
+    "LAEUFT": ("running", "läuft"),
+    "UEBERSPANNUNG": ("overvoltage", "Überspannung"),
+    "UNTERSPANNUNG": ("undervoltage", "Unterspannung"),
+    "GRENZSTROM": ("current", "Grenzstrom"),
+    # Why a node bid won or lost
+    "ZUSCHLAG": ("won", "Zuschlag"),
+    "NICHT_BENOETIGT": ("not needed", "nicht benötigt"),
+    "KEINE_WIRKUNG": ("has no effect", "ohne Wirkung"),
+    "EINSPEISEVORRANG": ("priority feed-in; others were enough", "Einspeisevorrang; andere reichten"),
+    "EXKLUSIVGRUPPE": ("another of its group won", "ein anderes seiner Gruppe gewann"),
+    "ANSCHLUSSGRENZE": ("over the connection's cap", "über der Grenze des Anschlusses"),
+    "KUPPLUNGSGRENZE": ("over the forwarded amount", "über der weitergegebenen Menge"),
+    "MAXIMALPREIS": ("over the budget", "über dem Maximalpreis"),
+    "FOLGEENGPASS": ("would cause another congestion", "würde einen Folgeengpass auslösen"),
+    "ANSCHLUSS_WIDERRUFEN": ("connection revoked", "Anschluss widerrufen"),
+    "AUSGESCHLOSSEN": ("excluded by the grid operator", "vom Netzbetreiber ausgeschlossen"),
+    "ABGELEHNT": ("its round was rejected", "Runde abgelehnt"),
+    "KEINE_BEWERTUNG": ("its round got no verdict", "Runde nicht bewertet"),
+    # Statements
+    "FIX": ("fix", "fix"),
+    "FLEX": ("flex", "flex"),
+    "PLATTFORMGEBUEHR": ("platform fee", "Plattformgebühr"),
+    "EINNAHME": ("income", "Einnahme"),
+    "AUSGABE": ("expense", "Ausgabe"),
+    "OFFEN": ("open", "offen"),
+    "ABGERECHNET": ("settled", "abgerechnet"),
+}

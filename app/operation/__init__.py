@@ -1,0 +1,1 @@
+"""What the platform's operator watches: workers, failures and figures."""

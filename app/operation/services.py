@@ -1,0 +1,56 @@
+"""Workers' signs of life, and the state that the operator reads."""
+
+import os
+import socket
+from datetime import timedelta
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from app.accounts.tables import accounts
+from app.core.database import Tx
+from app.core.jobs import queue
+from app.market.model import Status
+from app.market.services import schedule
+from app.market.tables import congestions
+from app.operation.schemas import OperationOut
+from app.operation.tables import workers
+
+BEAT_S = 5
+_SILENT = timedelta(seconds=4 * BEAT_S)
+_FORGOTTEN = timedelta(days=1)
+_MOST_FAILURES = 100
+
+
+def beat(tx: Tx, worker_id: UUID, busy: int) -> None:
+    sign = {"seen_at": tx.now(), "busy": busy}
+    if not tx.change(workers.update().where(workers.c.id == worker_id).values(sign)):
+        name = f"{socket.gethostname()}, process {os.getpid()}"
+        tx.change(workers.delete().where(workers.c.seen_at < tx.now() - _FORGOTTEN))
+        tx.insert(workers, sign | {"id": worker_id, "name": name, "started_at": tx.now()})
+
+
+def sign_off(tx: Tx, worker_id: UUID) -> None:
+    tx.change(workers.delete().where(workers.c.id == worker_id))
+
+
+def state(tx: Tx) -> OperationOut:
+    c, j, now = congestions.c, queue.jobs.c, tx.now()
+    failed = sa.select(c.id, c.start, c.end, c.failure, c.created_at, accounts.c.username).join_from(
+        congestions, accounts
+    )
+    failed = failed.where(c.status == Status.FAILED).order_by(c.created_at.desc())
+    jobs = sa.select(queue.jobs, accounts.c.username).join(accounts, accounts.c.id == j.owner_id)
+    jobs = jobs.where(j.status == queue.Status.FAILED).order_by(j.created_at.desc())
+    rows = tx.all(sa.select(workers).order_by(workers.c.started_at))
+    return OperationOut.model_validate(
+        {
+            "workers": [row._asdict() | {"alive": now - row.seen_at < _SILENT} for row in rows],
+            "running": tx.scalar(sa.select(sa.func.count()).where(c.due_at.is_not(None))),
+            "lag_s": max((now - (schedule.next_due(tx) or now)).total_seconds(), 0),
+            "jobs": tx.scalar(sa.select(sa.func.count()).where(j.due_at.is_not(None))),
+            "failed": tx.all(failed.limit(_MOST_FAILURES)),
+            # A job's cause can quote its owner's data.
+            "failed_jobs": [row._asdict() | {"failure": None} for row in tx.all(jobs.limit(_MOST_FAILURES))],
+        }
+    )
