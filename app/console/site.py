@@ -3,9 +3,10 @@
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from app.console.pages import account, bidder, operator, statement
+from app.console.pages import account, bidder, calculators, lights, operator, statement
+from app.console.pages.community import overview
 
-PAGES = (account, bidder, calculators, operator, statement)
+PAGES = (account, bidder, calculators, lights, operator, statement, overview)
 
 
 def install(app: FastAPI) -> None:
