@@ -1,15 +1,25 @@
 """The console, put together."""
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
 from fastapi.staticfiles import StaticFiles
 
+from app.console import routing
 from app.console.pages import account, bidder, calculators, lights, operator, statement
 from app.console.pages.community import overview
+from app.console.visits import AsAnyone
+from app.core.errors import NotFound
 
 PAGES = (account, bidder, calculators, lights, operator, statement, overview)
+_otherwise = routing.router()
+
+
+@_otherwise.get("/{path:path}")
+def no_such_page(_: AsAnyone) -> Response:
+    raise NotFound("page", "of this name")
 
 
 def install(app: FastAPI) -> None:
     for module in PAGES:
         app.include_router(module.router)
     app.mount("/console/static", StaticFiles(packages=[("app.console", "static")]))
+    app.include_router(_otherwise)
