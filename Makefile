@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: demo simulate serve test lint bench openapi pin
 
 demo: .venv/installed
-	@$(BIN)/vfh demo
+	@$(BIN)/vfh demo $(ARGS)
 
 simulate: .venv/installed
 	@$(BIN)/vfh simulate $(ARGS)

@@ -13,6 +13,7 @@ from app.actors.bidder.command import bidder
 from app.actors.errors import ToolError
 from app.actors.neighbour.command import neighbour
 from app.actors.vnb.commands import vnb
+from app.core.errors import CannotStart
 from app.simulation.command import simulate
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
-        except ToolError as error:
+        except (ToolError, CannotStart) as error:
             _fail(str(error))
         except ModuleNotFoundError as error:
             if error.name not in _ACTORS:
@@ -58,7 +59,6 @@ def _starting() -> Iterator[tuple["Settings", "Database"]]:
     from sqlalchemy.exc import DBAPIError
 
     from app.core.database import Database
-    from app.core.errors import CannotStart
     from app.core.settings import Settings
 
     try:
@@ -70,8 +70,6 @@ def _starting() -> Iterator[tuple["Settings", "Database"]]:
         _fail("; ".join(f"VFH_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors()))
     except DBAPIError as error:
         _fail(f"Cannot use the database {database.url}: {error.orig}")
-    except CannotStart as error:
-        _fail(str(error))
 
 
 @cli.command()
@@ -163,12 +161,7 @@ Hint = Annotated[
 
 
 def _offline(work: Callable[[dict[str, str]], None], hints: list[str] | None) -> None:
-    from app.core.errors import CannotStart
-
-    try:
-        work(dict(hint.partition("=")[::2] for hint in hints or ()))
-    except CannotStart as error:
-        _fail(str(error))
+    work(dict(hint.partition("=")[::2] for hint in hints or ()))
 
 
 @cli.command()
@@ -226,8 +219,15 @@ def price(
 
 
 @cli.command()
-def demo() -> None:
+def demo(
+    keep: Annotated[bool, typer.Option("--keep", help="Fill it, and leave its console running.")] = False,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="For --keep; 0 takes a free one.")] = 0,
+) -> None:
     """Play a field test's tender, a SimBench congestion and an energy community on a temporary server."""
+    if keep:
+        from app.simulation import keep as kept
+
+        return kept.run(port)
     from app.demo import show
 
     show.run()

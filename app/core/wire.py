@@ -7,7 +7,7 @@ import base64
 import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 from uuid import UUID
 
 from pydantic import (
@@ -245,6 +245,11 @@ class Page(BaseModel):
     wait_s: Annotated[float, AfterValidator(lambda s: min(s, MAX_WAIT_S))] = Field(
         0, alias="wait", ge=0, description=f"Seconds to wait for a first item, capped at {MAX_WAIT_S}"
     )
+
+    @classmethod
+    def whole(cls, query: dict[str, Any]) -> Self:
+        """Without a limit, for a caller that bounds the list by its filters."""
+        return cls.model_validate(query).model_copy(update={"limit": 2**30})
 
     @field_validator("after", mode="before")
     @classmethod

@@ -67,9 +67,11 @@ class FieldTest:
 class GridCase:
     """One cell of a real grid, whose connections go to `bidders` accounts in turn."""
 
-    def __init__(self, operator: Party, case: Json, bidders: int, **settings: Json) -> None:
+    def __init__(
+        self, operator: Party, case: Json, bidders: int, vnb: Party | None = None, **settings: Json
+    ) -> None:
         self.case = case
-        self.vnb = operator.invite(**settings)
+        self.vnb = vnb or operator.invite(**settings)
         cell = self.vnb.post("/NetzzellenDaten", case["netzzellenDaten"])
         self.cell_id = cell["netzzelleUuid"]
         self.bidders: dict[int, Party] = {}

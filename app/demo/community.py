@@ -3,7 +3,7 @@
 from rich.console import Console
 
 from app.demo.cases import DATA
-from app.demo.client import Party
+from app.demo.client import Json, Party
 from app.terminal import print_table
 
 _TARIFF = {
@@ -12,13 +12,18 @@ _TARIFF = {
 }
 
 
+def set_up(manager: Party) -> tuple[Json, Json]:
+    """The import's answer, and the draft statements."""
+    made = manager.upload("/Gemeinschaften/Import", (DATA / "eda-report.xlsx").read_bytes())
+    return made, manager.post(f"/Gemeinschaften/{made['gemeinschaftUuid']}/Abrechnungen", {"tarif": _TARIFF})
+
+
 def show(console: Console, operator: Party) -> None:
     console.print("\n[bold]3. An energy community[/]")
     console.print("Its manager uploads a made-up EDA report, and asks for statements.\n")
     manager = operator.invite("GEMEINSCHAFT")
-    made = manager.upload("/Gemeinschaften/Import", (DATA / "eda-report.xlsx").read_bytes())
+    made, billing = set_up(manager)
     path, audit = f"/Gemeinschaften/{made['gemeinschaftUuid']}", made["pruefung"]
-    billing = manager.post(f"{path}/Abrechnungen", {"tarif": _TARIFF})
     stored, suggested = manager.post(f"{path}/Vorschlaege", {})["varianten"]
     fields = ("verbrauchKwh", "eigendeckungKwh", "lieferungKwh")
     rows = (

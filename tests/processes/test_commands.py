@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import httpx
 import pytest
 
 from app.demo.client import Party, connect
@@ -82,3 +84,17 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert "Bills in EUR, by price mechanism" in output
     assert "The audit finds 7 of 288" in output
     assert not list(tmp_path.glob("*.db"))
+
+
+def test_the_kept_demo_serves_a_filled_console_until_it_is_stopped(tmp_path):
+    with Process(tmp_path, "demo", "--keep") as demo:
+        url = demo.wait_for(r"The console is at (\S+)")[1]
+        logins = dict(re.findall(r"((?:vnb|bidder|gemeinschaft)-\w+) +(\S+)", demo.output))
+        [bidder] = [login for login in logins.items() if login[0].startswith("bidder")]
+        with connect(url) as http:
+            assert (len(logins), 'name="password"' in http.get("/").text) == (4, True)
+            assert Party(http, bidder).get("/Ausschreibungen", offen=True)
+            assert float(Party(http, bidder).get("/Abrechnungen")["saldoEuro"]) > 0
+    assert demo.popen.returncode == 0
+    with connect(url) as http, pytest.raises(httpx.ConnectError):
+        http.get("/")

@@ -13,7 +13,6 @@ from app.console import routing
 from app.console.visits import AsBidder, Visit
 from app.core.database import Tx
 from app.core.errors import NotFound
-from app.core.wire import MAX_LIMIT
 from app.delivery.schemas.messages import MessagePage
 from app.delivery.schemas.statements import StatementQuery
 from app.delivery.services import calls, statements
@@ -26,15 +25,14 @@ from app.market.services import bids, results, tenders
 
 router = routing.router()
 _RECENT = timedelta(days=7)
-_ALL = {"limit": MAX_LIMIT}
 
 
 @router.get("/tenders")
 def tenders_page(visit: AsBidder) -> Response:
     with visit.database.read() as tx:
-        running = tenders.list_tenders(tx, visit.account, TenderPage.model_validate(_ALL | {"offen": True}))
+        running = tenders.list_tenders(tx, visit.account, TenderPage.whole({"offen": True}))
         recent = {"afterCreationTime": tx.now() - _RECENT, "offen": False}
-        closed = tenders.list_tenders(tx, visit.account, TenderPage.model_validate(_ALL | recent))
+        closed = tenders.list_tenders(tx, visit.account, TenderPage.whole(recent))
     running.sort(key=lambda tender: (not tender.cascade, tender.deadline or tender.created_at))
     return visit.page(
         "bidder/tenders.html", running=visit.slice(running), closed=visit.slice(closed[::-1], 20, "closed")
@@ -43,9 +41,7 @@ def tenders_page(visit: AsBidder) -> Response:
 
 def _tender(tx: Tx, visit: Visit, tender_id: UUID) -> tuple[TenderOut, list[HeldConnectionOut]]:
     """With the account's connections in it."""
-    found = tenders.list_tenders(
-        tx, visit.account, TenderPage.model_validate({"ausschreibungUuid": tender_id})
-    )
+    found = tenders.list_tenders(tx, visit.account, TenderPage.whole({"ausschreibungUuid": tender_id}))
     if not found:
         raise NotFound("tender", tender_id)
     nodes = {node.node_id for need in found[0].needs for node in need.nodes if node.p_w or node.q_var}
@@ -55,12 +51,12 @@ def _tender(tx: Tx, visit: Visit, tender_id: UUID) -> tuple[TenderOut, list[Held
 
 @router.get("/tenders/{tender_id}")
 def tender_page(visit: AsBidder, tender_id: UUID) -> Response:
-    own = _ALL | {"ausschreibungUuid": tender_id}
+    own = {"ausschreibungUuid": tender_id}
     with visit.database.read() as tx:
         tender, connections = _tender(tx, visit, tender_id)
-        is_open = tenders.list_tenders(tx, visit.account, TenderPage.model_validate(own | {"offen": True}))
-        placed = bids.list_bids(tx, visit.account, TenderFilter.model_validate(own))
-        ended = results.list_results(tx, visit.account, ResultPage.model_validate(own))
+        is_open = tenders.list_tenders(tx, visit.account, TenderPage.whole(own | {"offen": True}))
+        placed = bids.list_bids(tx, visit.account, TenderFilter.whole(own))
+        ended = results.list_results(tx, visit.account, ResultPage.whole(own))
     node_bids = [(bid, kind, one) for bid in placed for kind in ("fix", "flex") for one in getattr(bid, kind)]
     amounts = [(need, node) for need in tender.needs for node in need.nodes if node.p_w or node.q_var]
     return visit.page(
@@ -124,7 +120,7 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
     needs, places = {str(need.id): need for need in tender.needs}, {one.id: one for one in connections}
     with form.checked(node_id="kind", p_w="kw", q_var="kvar", price_eur="price"):
         if "withdraw" in form:
-            body = TenderFilter.model_validate(_ALL | {"ausschreibungUuid": tender_id})
+            body = TenderFilter.whole({"ausschreibungUuid": tender_id})
             with visit.database.write() as tx:
                 for bid in bids.list_bids(tx, visit.account, body):
                     if str(bid.id) == form.raw("withdraw"):
@@ -148,9 +144,7 @@ def awards_page(visit: AsBidder) -> Response:
     with visit.database.read() as tx:
         now = tx.now()
         lines = statements.statement(tx, visit.account, StatementQuery.model_validate({})).lines
-        got = calls.list_calls(
-            tx, visit.account, MessagePage.model_validate(_ALL | {"afterCreationTime": now - _RECENT})
-        )
+        got = calls.list_calls(tx, visit.account, MessagePage.whole({"afterCreationTime": now - _RECENT}))
     last = {(call.cell_id, call.connection_id): call for call in got}
     return visit.page(
         "bidder/awards.html",

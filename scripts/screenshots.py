@@ -1,0 +1,37 @@
+"""Makes the manual's screenshots: `.venv/bin/python -m scripts.screenshots`. Needs Chromium on the PATH."""
+
+import shutil
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from app.simulation.keep import filled
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def logged_in(browser, url, party):
+    page = browser.new_page(base_url=url, locale="en", viewport={"width": 1180, "height": 860})
+    page.goto("/")
+    page.fill("#username", party.auth[0])
+    page.fill("#password", party.auth[1])
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    return page
+
+
+def main():
+    with filled() as (server, parties), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--no-proxy-server"]
+        )
+        page = logged_in(browser, server.url, parties["grid operator"])
+        page.locator("main a[href*='/congestions/']").first.click()
+        page.screenshot(path=DOCS / "congestion.png")
+        page = logged_in(browser, server.url, parties["community manager"])
+        page.locator("main tbody a").first.click()
+        page.screenshot(path=DOCS / "community.png")
+
+
+if __name__ == "__main__":
+    main()
