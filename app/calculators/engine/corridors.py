@@ -1,7 +1,7 @@
-"""The profitability tendency's model: result = Σ yearly items + Σ volume · Σ its items' prices, in EUR a year."""
+"""The tendency's model: result = Σ yearly items + Σ volume · Σ its items' prices, in EUR a year."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 
@@ -31,8 +31,8 @@ class Corridor:
 
     def cut(self, x: Fraction) -> "Corridor":
         """Without the part x of its width at the low end, or for x < 0 at the high end."""
-        width = self.high - self.low
-        return Corridor(self.low + max(x, 0) * width, self.high + min(x, 0) * width, self.steps)
+        shift = x * (self.high - self.low)
+        return replace(self, low=self.low + shift) if x > 0 else replace(self, high=self.high + shift)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Counts the scenarios with a positive result exactly, without listing them.
 
-Amounts are whole multiples of one small unit, so a tie at 0 is a tie. The independent terms are convolved into
-two halves, merging equal sums, and the halves meet in a sorted search.
+Amounts are whole multiples of one small unit, so a tie at 0 is a tie. The independent terms are convolved
+into two halves, merging equal sums, and the halves meet in a sorted search.
 """
 
 import math

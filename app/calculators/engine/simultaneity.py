@@ -72,7 +72,7 @@ def fit_mode(m: Floats, counts: Floats) -> float:
 
 
 def fit_exponent(c: float, t: float) -> float:
-    """The α with the least ∫ (m^α − g∞(F(m)))² dm over 0…1, by the midpoint rule."""
+    """The alpha with the least ∫ (m^alpha − g∞(F(m)))² dm over 0…1, by the midpoint rule."""
     m = (np.arange(2000) + 0.5) / 2000
     g = limit(mixed_probability(m, c), t)
     best = minimize_scalar(

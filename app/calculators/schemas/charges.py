@@ -4,7 +4,16 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.calculators.schemas.common import MAX_CUSTOMERS, CustomerIn, CustomersIn, Exact, Figure, Kw, within
+from app.calculators.schemas.common import (
+    MAX_CUSTOMERS,
+    Amount,
+    CustomerIn,
+    CustomersIn,
+    Exact,
+    Figure,
+    Kw,
+    within,
+)
 from app.calculators.schemas.simultaneity import CustomerOut
 from app.core.wire import In, Money, Name, Numeric, Out, example
 
@@ -33,7 +42,7 @@ EXAMPLE = {
 
 
 class LevelIn(CustomersIn):
-    """A voltage level, with its own cost in one of two units. Without `gBei2500Stunden` its lines are fitted."""
+    """A voltage level, with its own cost in EUR or EUR/kW. Without `gBei2500Stunden` its lines are fitted."""
 
     name: Name
     customers: list[CustomerIn] = Field(
@@ -66,19 +75,19 @@ class ChargesIn(In):
 class LineOut(Out):
     intercept: Figure = Field(alias="achsenabschnitt")
     slope_per_h: float = Field(alias="steigungProStunde", examples=[0.00024])
-    capacity_eur_per_kw: Money = Field(alias="leistungspreisEuroProKwJahr")
-    energy_ct_per_kwh: Money = Field(alias="arbeitspreisCentProKwh")
+    capacity_eur_per_kw: Amount = Field(alias="leistungspreisEuroProKwJahr")
+    energy_ct_per_kwh: Amount = Field(alias="arbeitspreisCentProKwh")
 
 
 class BillOut(CustomerOut):
-    charge_eur: Money = Field(alias="entgeltEuro", description="Each one's, in a year at the rounded prices")
+    charge_eur: Amount = Field(alias="entgeltEuro", description="Each one's, in a year at the rounded prices")
 
 
 class CheckOut(Out):
-    cost_eur: Money = Field(alias="kostenEuro", description="What the customers must bear")
-    exact_eur: Money = Field(alias="erloesUngerundetEuro", description="What they pay at unrounded prices")
-    billed_eur: Money = Field(alias="erloesEuro", description="The sum of their bills")
-    rest_eur: Money = Field(alias="rundungsrestEuro", description="The bills less the cost")
+    cost_eur: Amount = Field(alias="kostenEuro", description="What the customers must bear")
+    exact_eur: Amount = Field(alias="erloesUngerundetEuro", description="What they pay at unrounded prices")
+    billed_eur: Amount = Field(alias="erloesEuro", description="The sum of their bills")
+    rest_eur: Amount = Field(alias="rundungsrestEuro", description="The bills less the cost")
 
 
 class LevelOut(Out):
@@ -88,10 +97,10 @@ class LevelOut(Out):
     knee: Figure = Field(alias="gBei2500Stunden")
     joint_peak_kw: Figure = Field(alias="gemeinsameHoechstlastKw")
     rated_kw: Figure = Field(alias="bewerteteLastKw", description="Σ g_i · P_i, with the level below")
-    own_eur: Money = Field(alias="eigeneKostenEuro")
-    from_above_eur: Money = Field(alias="vonObenGewaelztEuro")
-    to_below_eur: Money = Field(alias="nachUntenGewaelztEuro")
-    cost_eur_per_kw: Money = Field(alias="kostenEuroProKwJahr", description="With the cost from above")
+    own_eur: Amount = Field(alias="eigeneKostenEuro")
+    from_above_eur: Amount = Field(alias="vonObenGewaelztEuro")
+    to_below_eur: Amount = Field(alias="nachUntenGewaelztEuro")
+    cost_eur_per_kw: Amount = Field(alias="kostenEuroProKwJahr", description="With the cost from above")
     lower: LineOut = Field(alias="unter2500Stunden")
     upper: LineOut = Field(alias="ab2500Stunden")
     customers: list[BillOut] = Field(alias="kunden")

@@ -22,6 +22,11 @@ def within(least: str | int, most: str | int, why: str = "") -> AfterValidator:
 
 
 Exact = Money  # any decimal that must not pass through a float
+Amount = Annotated[  # in answers, where a product can have more digits than `Money` takes
+    Decimal,
+    PlainSerializer(lambda value: format(value, "f"), str, when_used="json"),
+    Field(examples=["4.89"]),
+]
 Kw = Annotated[Exact, within("0.001", MAX_KW)]
 Hours = Annotated[Exact, within(1, YEAR_H)]
 Count = Annotated[int, Field(ge=1, le=MAX_COUNT), Numeric]

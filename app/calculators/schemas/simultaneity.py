@@ -19,6 +19,7 @@ from app.core.wire import Numeric, Out, Time, example
 
 EXAMPLE = {
     "sicherheitProzent": 95,
+    "modalerBelastungsgrad": 0.2,
     "anzahlen": [1, 10, 100],
     "kunden": [
         {"kundeId": "Haushalte", "anzahl": 200, "hoechstlastKw": 8, "benutzungsdauerStunden": 475},
@@ -79,8 +80,8 @@ class SimilarOut(ModelOut):
 class MixedOut(SimilarOut):
     mode: Figure = Field(alias="modalerBelastungsgrad", description="c")
     mean: Figure = Field(alias="mittlererBelastungsgrad", description="1.253 c")
-    exponent: Figure = Field(alias="exponent", description="α of g∞ ≈ m^α")
-    power_law_limit: Figure = Field(alias="grenzwertNachPotenzgesetz", description="m^α")
+    exponent: Figure = Field(alias="exponent", description="Of the power law g∞ ≈ m^exponent")
+    power_law_limit: Figure = Field(alias="grenzwertNachPotenzgesetz", description="m^exponent")
 
 
 class CustomerOut(Out):

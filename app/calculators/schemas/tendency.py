@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from app.calculators.schemas.common import Exact, Figure, within
+from app.calculators.schemas.common import Amount, Exact, Figure, within
 from app.community.schemas.common import Seed
-from app.core.wire import In, Money, Name, Numeric, Out, example
+from app.core.wire import In, Name, Numeric, Out, example
 
 MAX_ITEMS, MAX_VOLUMES, MAX_STEPS, MAX_CUTS = 50, 10, 1000, 41
 Steps = Annotated[int, Field(ge=1, le=MAX_STEPS), Numeric]
@@ -75,7 +75,7 @@ class TendencyIn(In):
         max_length=MAX_CUTS,
         description="The curve's points: above 0 off the bad ends, below 0 off the good ends",
     )
-    seed: Seed = Field(0, alias="startwert", description="Of the sample, if one is needed")
+    seed: Seed = Field(0, description="Of the sample, if one is needed")
 
 
 class PointOut(Out):
@@ -94,7 +94,7 @@ class TendencyOut(Out):
     error_percent: Figure = Field(
         alias="fehlerProzentpunkte", description="Of each share, at 95 % confidence"
     )
-    worst_eur: Money = Field(alias="schlechtestesErgebnisEuroProJahr")
-    mean_eur: Money = Field(alias="mittleresErgebnisEuroProJahr")
-    best_eur: Money = Field(alias="bestesErgebnisEuroProJahr")
+    worst_eur: Amount = Field(alias="schlechtestesErgebnisEuroProJahr")
+    mean_eur: Amount = Field(alias="mittleresErgebnisEuroProJahr")
+    best_eur: Amount = Field(alias="bestesErgebnisEuroProJahr")
     curve: list[PointOut] = Field(alias="kurve")

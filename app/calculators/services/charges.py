@@ -1,4 +1,4 @@
-"""Network charges: the lines are settled from the lowest level up, and the cost rolls from the highest down."""
+"""Network charges: lines are settled from the lowest level up, and cost rolls from the highest down."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,9 +32,9 @@ def _faults(level: LevelIn, path: Path, needs_customers: bool) -> Iterator[Fault
     if (level.cost_eur is None) == (level.cost_eur_per_kw is None):
         yield Fault((*path, "cost_eur"), level.cost_eur, "give either this or kostenEuroProKwJahr")
     if level.knee is not None and level.start is None:
-        yield Fault((*path, "start"), None, "is required with gBei2500Stunden")
+        yield Fault((*path, "start"), None, "is needed when g at 2,500 h is given")
     elif level.knee is not None and level.start is not None and level.knee < level.start:
-        yield Fault((*path, "knee"), level.knee, "must not be below gBei0Stunden")
+        yield Fault((*path, "knee"), level.knee, "must not be below g at 0 h")
     if level.knee is None and level.joint_peak_kw is None and level.customers:
         yield Fault((*path, "joint_peak_kw"), None, "is required to fit the lines; or give gBei2500Stunden")
     if needs_customers and not customers.is_given(level):
@@ -189,4 +189,4 @@ def compute(tx: Tx, task: Task[ChargesIn], progress: Progress = lambda _: None) 
     return ChargesOut.model_validate(_rolled(levels, order.decimals) | {"warnings": warnings})
 
 
-CHARGES = Calculation("NETZENTGELTE", ChargesIn, _is_long, compute)
+CHARGES = Calculation("NETZENTGELTE", ChargesIn, _is_long, lambda *given: compute(*given).to_json())

@@ -75,7 +75,8 @@ def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: N
         mixed |= {"mode": c, "mean": c * engine.MEAN_PER_MODE, "exponent": alpha, "power_law_limit": m**alpha}
         if group.loads:
             limits = engine.limit(engine.mixed_probability(own_m, c), t)
-            joint = _group(order, group, engine.of_group(limits, counts.sum()))
+            estimates = np.maximum(engine.of_group(limits, counts.sum()), own_m)  # no peak is below the mean
+            joint = _group(order, group, estimates)
     return SimultaneityOut.model_validate(
         {
             "hours": float(hours),
@@ -90,4 +91,6 @@ def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: N
     )
 
 
-SIMULTANEITY = Calculation("GLEICHZEITIGKEITSGRADE", SimultaneityIn, _is_long, compute)
+SIMULTANEITY = Calculation(
+    "GLEICHZEITIGKEITSGRADE", SimultaneityIn, _is_long, lambda *given: compute(*given).to_json()
+)

@@ -79,5 +79,5 @@ def _is_long(tx: Tx, task: Task[TendencyIn]) -> bool:
 
 
 TENDENCY = Calculation(
-    "WIRTSCHAFTLICHKEITSTENDENZ", TendencyIn, _is_long, lambda _, task, __: compute(task.order)
+    "WIRTSCHAFTLICHKEITSTENDENZ", TendencyIn, _is_long, lambda _, task, __: compute(task.order).to_json()
 )
