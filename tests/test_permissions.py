@@ -6,7 +6,7 @@ from app.demo.client import forwarding_body, new_credentials
 from tests.calculators import permissions as calculator_permissions
 from tests.community import permissions as community_permissions
 from tests.delivery import permissions as delivery_permissions
-from tests.world import fix, ids
+from tests.world import fix, ids, span
 
 ROLES = ("stranger", "operator", "manager", "vnb", "neighbour", "other vnb", "bidder", "rival")
 ACCOUNTS = {"manager", "vnb", "neighbour", "other vnb", "bidder", "rival"}
@@ -102,6 +102,10 @@ def table(world, parties, cell, below, cleared, running, forwarding, bid):
         ("GET /NetzengpassDaten/{netzengpassUuid}", [congestion], {}, only_vnb),
         ("GET /NetzengpassDaten/{netzengpassUuid}", [forwarding_id], {}, expect((), hidden_from=VNBS)),
         ("GET /NetzengpassDaten/{netzengpassUuid}/Protokoll", [congestion], {}, only_vnb),
+        ("GET /Netzampel", (), {"params": span(world.start)}, expect(VNBS)),
+        ("GET /Vorgaenge", (), {}, expect(VNBS)),
+        ("GET /Vorgaenge/{vorgangUuid}", [congestion], {}, only_vnb),
+        ("GET /Vorgaenge/{vorgangUuid}", [forwarding_id], {}, only_neighbour),
         ("GET /Ausschreibungen", (), mine, expect("bidder")),
         ("GET /Ausschreibungen", (), {}, expect(PARTICIPANTS)),
         ("POST /Gebote", (), {"json": own_bid}, expect("bidder")),

@@ -4,12 +4,33 @@ from fastapi import FastAPI, Response
 from fastapi.staticfiles import StaticFiles
 
 from app.console import routing
-from app.console.pages import account, bidder, calculators, lights, operator, statement
-from app.console.pages.community import overview
+from app.console.pages import (
+    account,
+    bidder,
+    calculators,
+    cells,
+    cells_settings,
+    community,
+    congestions,
+    lights,
+    operator,
+    statement,
+)
 from app.console.visits import AsAnyone
 from app.core.errors import NotFound
 
-PAGES = (account, bidder, calculators, lights, operator, statement, overview)
+PAGES = (
+    account,
+    bidder,
+    calculators,
+    cells_settings,
+    cells,
+    congestions,
+    lights,
+    operator,
+    statement,
+    community,
+)
 _otherwise = routing.router()
 
 

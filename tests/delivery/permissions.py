@@ -20,6 +20,7 @@ def rows(world, cell, expect, vnbs, participants):
     return [
         ("POST /FlexibilitaetsAbrufe", (), call_in_its_interval, only_vnb),
         ("GET /Aktorpriorisierung", (), in_cell, only_vnb),
+        ("GET /NetzzellenDaten/{netzzelleUuid}/MomentanDaten", [cell.id], {}, only_vnb),
         ("POST /MomentanDaten", (), {"json": place(cell) | {"leistungsDaten": reading(-1.234)}}, only_bidder),
         (
             "POST /Erfuellungsnachweise",

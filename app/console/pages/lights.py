@@ -1,22 +1,62 @@
-"""The traffic light of a VNB's cells on one day."""
+"""The traffic light of a VNB's cells on one day, and the verdicts that are awaited."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta
+from typing import Any
 
 from fastapi import Response
 
 from app.console import routing
 from app.console.visits import AsVnb
-from app.market.services import lights
+from app.market.schemas.overview import Colour, LightOut, StageQuery
+from app.market.services import lights, overview
 
 router = routing.router()
+_QUARTER = timedelta(minutes=15)
+
+
+def _worst(own: Sequence[LightOut], start: datetime, end: datetime) -> LightOut | None:
+    within = (light for light in own if light.start < end and start < light.end)
+    return max(within, key=lambda light: light.colour is Colour.RED, default=None)
+
+
+def _runs(own: Sequence[LightOut]) -> list[LightOut]:
+    """Intervals of one congestion and colour are joined where they touch."""
+    runs: list[LightOut] = []
+    ending: dict[Any, LightOut] = {}
+    for light in own:
+        kind = light.forwarding_id or light.congestion_id, light.colour
+        if not (run := ending.pop((kind, light.start), None)):
+            runs.append(run := light.model_copy())
+        run.end = light.end
+        ending[kind, run.end] = run
+    return runs
 
 
 @router.get("/lights")
 def lights_page(visit: AsVnb) -> Response:
-    zone = visit.locale.zone
-    today = visit.database.now().astimezone(zone).date()
+    zone, now = visit.locale.zone, visit.database.now()
+    today = now.astimezone(zone).date()
     day = visit.form.day("day") or today
     start, end = (datetime.combine(day + timedelta(n), time(), zone).astimezone(UTC) for n in (0, 1))
     with visit.database.read() as tx:
         cells = lights.list_lights(tx, visit.account, start, end)
-    return visit.page("vnb/lights.html", cells=cells)
+        awaiting = StageQuery.model_validate({"bewertungOffen": True, "limit": 1000})
+        awaited = overview.list_stages(tx, visit.account, awaiting)
+    cells.sort(
+        key=lambda cell: (all(light.colour is not Colour.RED for light in cell.lights), not cell.lights)
+    )
+    part = visit.slice(cells, 20)
+    quarters = [(start + n * _QUARTER, start + (n + 1) * _QUARTER) for n in range((end - start) // _QUARTER)]
+    runs = {cell.id: _runs(cell.lights) for cell in part.items}
+    return visit.page(
+        "vnb/lights.html",
+        awaited=sorted(awaited, key=lambda stage: stage.verdict_due_at or now),
+        day=day,
+        today=today,
+        one_day=timedelta(1),
+        cells=part,
+        runs=runs,
+        quarters={id_: [(*span, _worst(own, *span)) for span in quarters] for id_, own in runs.items()},
+        present={id_: _worst(own, now, now + timedelta.resolution) for id_, own in runs.items()},
+    )

@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import Query, Response
+from fastapi import Path, Query, Response
 
 from app.accounts.routes.access import AsMarketParty, AsParticipant, AsVnb
 from app.core.http import downloads, openapi
 from app.core.http.openapi import errors
 from app.core.jobs.calculation import Format
+from app.core.wire import Uuid
 from app.delivery.schemas.messages import (
     ActuatorOut,
     ActuatorQuery,
@@ -79,6 +80,17 @@ def send_live_value(call: AsParticipant, body: LiveValueIn) -> Response:
 async def list_live_values(call: AsParticipant, page: Messages) -> Response:
     """Those that you got or sent. They are kept for 7 days, unless the platform's operator sets otherwise."""
     return await call.poll(page, lambda tx: readings.list_live_values(tx, call.account, page))
+
+
+@router.get(
+    "/NetzzellenDaten/{netzzelleUuid}/MomentanDaten",
+    summary="Read a cell's latest live values",
+    response_model=list[LiveValueOut],
+    responses=errors(e404="The account has no such cell."),
+)
+def latest_live_values(call: AsVnb, cell_id: Annotated[Uuid, Path(alias="netzzelleUuid")]) -> Response:
+    """The last to arrive from each connection that has sent one within an hour."""
+    return call.read(lambda tx: readings.latest_live_values(tx, call.account, cell_id))
 
 
 @router.post(

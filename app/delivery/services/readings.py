@@ -4,10 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
+from uuid import UUID
 
 import sqlalchemy as sa
 
 from app.accounts.model import Account, Role
+from app.accounts.services import cells
 from app.core.clock import iso
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
@@ -32,6 +34,16 @@ def report(tx: Tx, account: Account, body: LiveValueIn) -> LiveValueOut:
 
 def list_live_values(tx: Tx, account: Account, page: MessagePage) -> list[LiveValueOut]:
     return [LiveValueOut.model_validate(row) for row in messages.read_page(tx, live_values, account, page)]
+
+
+def latest_live_values(tx: Tx, vnb: Account, cell_id: UUID) -> list[LiveValueOut]:
+    """The last to arrive from each connection, if that was within an hour."""
+    cells.own_cell(tx, vnb, cell_id)
+    c = live_values.c
+    recent = (c.vnb_id == vnb.id) & (c.cell_id == cell_id) & (c.created_at > tx.now() - timedelta(hours=1))
+    last = sa.select(sa.func.max(c.created_at)).where(recent).group_by(c.connection_id).correlate(None)
+    query = sa.select(live_values).where(c.vnb_id == vnb.id, c.created_at.in_(last))
+    return [LiveValueOut.model_validate(row) for row in tx.all(query.order_by(c.connection_id))]
 
 
 def prune(tx: Tx, days: float) -> None:

@@ -45,12 +45,15 @@ def _round(tx: Tx, row: Row) -> dict[str, Any]:
     }
 
 
-def get(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> RecordOut:
+def get(
+    tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool, only_round: int | None = None
+) -> RecordOut:
     stage = results.own_stage(tx, vnb, stage_id, forwarding=forwarding)
     congestion = tx.one(sa.select(congestions).where(congestions.c.id == stage.congestion_id))
     # Cancelling shows nothing early, or a VNB could look at the prices and tender again.
     sealed = congestion.status in (Status.OPEN, Status.CANCELLED) and tx.now() < congestion.deadline
-    own_rounds = tx.all(_with_inputs.where(clearings.c.stage_id == stage.id).order_by(clearings.c.round))
+    query = _with_inputs.where(clearings.c.stage_id == stage.id).order_by(clearings.c.round)
+    own_rounds = tx.all(query if only_round is None else query.where(clearings.c.round == only_round))
     return RecordOut.model_validate(
         {
             "congestion_id": congestion.id,

@@ -1,0 +1,163 @@
+"""One round of a congestion or forwarding, worked out for its page: the node bids and the charts."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+from itertools import accumulate
+from uuid import UUID
+
+from app.console import charts
+from app.console.locale import Locale
+from app.market.engine.costs import flex_cost_eur
+from app.market.engine.grid import LimitKind
+from app.market.engine.offers import Reason
+from app.market.model import Judge
+from app.market.schemas.bids import AnonymousBidOut
+from app.market.schemas.clearings import CandidateOut, ClearingEntryOut, OfferOut, RoundOut
+from app.market.schemas.common import ReliefOut
+from app.market.schemas.results import ResultEntryOut
+
+_MOST_STEPS = 500  # of a curve; a screen shows no more
+
+
+@dataclass(frozen=True)
+class Line:
+    """A node bid. Before the first round it has no reason."""
+
+    offer: OfferOut
+    reason: Reason | None
+    rank: int | None = None
+    ordered: ClearingEntryOut | ResultEntryOut | None = None
+
+    @property
+    def won(self) -> bool:
+        return self.reason is Reason.AWARDED
+
+    @property
+    def kva(self) -> float:
+        return math.hypot(self.offer.p_w, self.offer.q_var) / 1000
+
+    @property
+    def eur_per_mwh(self) -> float:
+        hours = (self.offer.end - self.offer.start) / timedelta(hours=1)
+        return 1000 * float(self.offer.cost_eur) / (self.kva * hours) if self.kva else 0
+
+
+def _uncleared(bid: AnonymousBidOut) -> Iterator[OfferOut]:
+    shared, zero = {"start": bid.start, "end": bid.end, "priority": False}, Decimal(0)
+    for fix in bid.fix:
+        yield OfferOut.model_validate(vars(fix) | shared | {"kind": "FIX", "cost_eur": fix.price_eur or zero})
+    for flex in bid.flex:
+        prices = flex.eur_per_w or zero, flex.eur_per_wh or zero
+        cost_eur = flex_cost_eur(flex.p_w, flex.q_var, *prices, bid.end - bid.start)
+        yield OfferOut.model_validate(vars(flex) | shared | {"kind": "FLEX", "cost_eur": cost_eur})
+
+
+def lines_of(
+    bids: Sequence[AnonymousBidOut],
+    round_: RoundOut | None,
+    final: dict[UUID, ResultEntryOut],
+    start: datetime,
+) -> list[Line]:
+    """An interval's: the proposed ones by rank, then the others by price."""
+    entries = {entry.id: entry for entry in round_.entries} if round_ else {}
+    verdict = round_.verdict if round_ else None
+    excluded = {one.node_bid_id: one.follow_up for one in verdict.exclusions} if verdict else {}
+
+    def reason(offer: OfferOut) -> Reason | None:
+        if offer.id in final:
+            return final[offer.id].reason
+        if offer.id in excluded:
+            return Reason.WOULD_VIOLATE if excluded[offer.id] else Reason.EXCLUDED
+        if offer.id in entries and verdict and not (verdict.accepted or excluded):
+            return Reason.NO_VERDICT if verdict.judge is Judge.TIMEOUT else Reason.REJECTED
+        return offer.reason if isinstance(offer, CandidateOut) else None
+
+    offers: Sequence[OfferOut] = (
+        round_.candidates
+        if round_
+        else [one for bid in bids if bid.start == start for one in _uncleared(bid)]
+    )
+    lines = [
+        Line(offer, reason(offer), entry.rank if entry else None, final.get(offer.id, entry))
+        for offer in offers
+        if offer.start == start
+        for entry in [entries.get(offer.id)]
+    ]
+    return sorted(lines, key=lambda line: (line.rank or math.inf, line.eur_per_mwh))
+
+
+def kept_below(
+    bids: Sequence[AnonymousBidOut], round_: RoundOut | None, final: dict[UUID, ResultEntryOut]
+) -> Counter[Reason]:
+    """Of the node bids that never came up to a coupling, the result tells only the reasons."""
+    own = {one.id for bid in bids for one in (*bid.fix, *bid.flex)}
+    own |= {candidate.id for candidate in round_.candidates} if round_ else set()
+    return Counter(entry.reason for id_, entry in final.items() if id_ not in own)
+
+
+def merit_order(locale: Locale, lines: Sequence[Line], is_final: bool) -> charts.Chart:
+    """Two stairs by price: the winners', and behind it the others'."""
+    t, series, reached = locale.t, [], 0.0
+    names = {
+        True: t("won", "Zuschlag") if is_final else t("proposed", "vorgeschlagen"),
+        False: t("lost", "kein Zuschlag") if is_final else t("not proposed", "nicht vorgeschlagen"),
+    }
+    for won, name in names.items():
+        if steps := sorted((line.eur_per_mwh, line.kva) for line in lines if line.won is won):
+            edges = list(accumulate((kva for _, kva in steps), initial=reached))
+            every, reached = math.ceil(len(steps) / _MOST_STEPS), edges[-1]
+            spans = [(i, min(i + every, len(steps))) for i in range(0, len(steps), every)]
+            prices = [steps[i][0] for first, end in spans for i in (first, end - 1)]
+            xs = [edges[i] for span in spans for i in span]
+            series.append(charts.Series(name, prices, 1 if won else 4, "line" if won else "dashes", xs))
+    unit = "kVA" if any(line.offer.q_var for line in lines) else "kW"
+    x_unit = t("Cumulated power, ", "Kumulierte Leistung, ") + unit
+    return charts.curve(locale, t("Merit order", "Merit-Order"), x_unit, "EUR/MWh", series)
+
+
+def place(relief: ReliefOut) -> str:
+    return f"{relief.node_id} → {relief.end_node_id}" if relief.end_node_id else relief.node_id
+
+
+def unit_of(relief: ReliefOut) -> str:
+    return "A" if relief.kind is LimitKind.CURRENT else "V"
+
+
+def _excess(relief: ReliefOut, value: float) -> float:
+    return relief.bound - value if relief.kind is LimitKind.UNDERVOLTAGE else value - relief.bound
+
+
+def _slim(mark: charts.Mark) -> charts.Mark:
+    """A lone bar would fill the plot."""
+    width = min(mark.width, 10)
+    return replace(mark, x=round(mark.x + (mark.width - width) / 2, 3), width=width)
+
+
+def excesses(
+    locale: Locale, title: str, reliefs: Sequence[ReliefOut], label: Callable[[ReliefOut], str]
+) -> Iterator[charts.Chart]:
+    """A chart per unit, of how far each label's worst value lies beyond its limit."""
+    t = locale.t
+    for unit in dict.fromkeys(map(unit_of, reliefs)):
+        before: dict[str, float] = {}
+        after: dict[str, float] = {}
+        for relief in (relief for relief in reliefs if unit_of(relief) == unit):
+            name = label(relief)
+            for worst, value in ((before, relief.before), (after, relief.after)):
+                worst[name] = max(worst.get(name, -math.inf), _excess(relief, value))
+        series = [
+            charts.Series(t("before", "vorher"), list(before.values()), 2),
+            charts.Series(
+                t("after", "nachher"), list(after.values()), 1, "dots" if len(after) < 50 else "line"
+            ),
+        ]
+        chart = charts.bars(locale, title, unit, list(before), series)
+        chart.marks = [_slim(mark) for mark in chart.marks]
+        limit = charts.Series(t("limit", "Grenzwert"), [], 4, "dashes")
+        chart.series = [*series, limit]
+        chart.paths += [(limit, f"M0 {100 - y}H100") for y, text in chart.y_ticks if text == "0"]
+        yield chart
