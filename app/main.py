@@ -9,14 +9,14 @@ from app.accounts.routes import accounts, cells, jobs
 from app.accounts.routes.access import require_credentials
 from app.accounts.services.logins import Logins
 from app.calculators.routes import calculators
-from app.community.routes import allocation, communities, meters, statements
+from app.community.routes import allocation, communities, files, meters, statements, views
 from app.console import site
 from app.core.database import Database
 from app.core.http import health, openapi, problems
 from app.core.http.arrivals import Arrivals
 from app.core.settings import Settings
 from app.delivery.routes import delivery
-from app.market.routes import bidding, clearing, congestions
+from app.market.routes import bidding, clearing, congestions, overview
 from app.operation import routes as operation
 from app.pricing.routes import pricing
 
@@ -66,8 +66,8 @@ def create_app() -> FastAPI:
     )
     app.state.require_credentials = require_credentials
     market, community = (
-        (congestions, bidding, clearing, delivery),
-        (allocation, meters, communities, statements),
+        (congestions, overview, bidding, clearing, delivery),
+        (allocation, meters, files, communities, views, statements),
     )
     for module in (accounts, cells, *market, *community, pricing, calculators, jobs, operation, health):
         app.include_router(module.router)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from uuid import uuid4
 
 from app.accounts.services import tokens
+from app.community.services import files
 from app.core import idempotency
 from app.core.database import OUTAGES, Database
 from app.core.jobs import queue
@@ -115,4 +116,5 @@ class Worker:
             idempotency.prune(tx)
             tokens.prune(tx)
             queue.prune(tx)
+            files.prune(tx)
             readings.prune(tx, self._settings.live_days)

@@ -102,3 +102,29 @@ billings = sa.Table(
     column("document", sa.LargeBinary),  # all members' statements, as the API writes them
     sa.UniqueConstraint("community_id", "created_at"),
 )
+
+# Uploaded, and not yet confirmed: none of it counts as data.
+held_files = sa.Table(
+    "held_files",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("owner_id", "accounts"),
+    column("created_at", UtcTime),
+    column("size", sa.Integer),
+    column("content", sa.LargeBinary),
+)
+
+# Of imported reports, whose shares and own covers are not stored.
+audits = sa.Table(
+    "audits",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("community_id", "communities"),
+    column("first_day", sa.Date),
+    column("last_day", sa.Date),
+    column("checked", sa.Integer),
+    column("deviating", sa.Integer),
+    column("created_at", UtcTime),
+    column("document", sa.LargeBinary),  # as the API writes it
+    sa.UniqueConstraint("community_id", "created_at"),
+)

@@ -60,6 +60,13 @@ class Tx:
         statement = dialect.insert(table).on_conflict_do_nothing().returning(sa.literal_column("1"))
         return self.connection.execute(statement, row).first() is not None
 
+    @contextmanager
+    def on_trial(self) -> Iterator[None]:
+        """Inside a write: what the block changes is rolled back when it ends."""
+        with self.connection.begin_nested() as savepoint:
+            yield
+            savepoint.rollback()
+
 
 def locked(query: AnySelect, *, skip: bool = False) -> AnySelect:
     """Hold the selected rows until commit, without blocking inserts that refer to them."""

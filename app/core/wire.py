@@ -70,6 +70,10 @@ class Out(BaseModel):
     def to_json(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, exclude_none=True)
 
+    @classmethod
+    def from_json(cls, answer: bytes) -> Self:
+        return cls.model_validate_json(answer, by_alias=True, by_name=False)
+
 
 def example(body: dict[str, Any]) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [body]})

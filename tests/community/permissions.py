@@ -26,6 +26,10 @@ def rows(manager, expect):
     )
     prices = spot_prices(manager, [1] * 24)
 
+    held, unwanted = (manager.upload("/Dateien", record(3, "2026-06-01", [1]))["dateiUuid"] for _ in range(2))
+    manager.upload("/Gemeinschaften/Import", sample("eda-2022-autumn.xlsx"), gemeinschaftUuid=spare)
+    audit = manager.get(f"/Gemeinschaften/{spare}/Pruefungen")[0]["pruefungUuid"]
+
     def with_prices(party):
         return {
             "json": {
@@ -64,7 +68,13 @@ def rows(manager, expect):
         ("PATCH /Zaehlpunkte/{zaehlpunktId}", [point(1)], {"json": {"netzbetreiberId": "Secret grid"}}, mine),
         ("POST /Boersenpreise", (), price_file, expect(MANAGERS)),
         ("GET /Boersenpreise", (), {}, expect(MANAGERS)),
+        ("POST /Dateien", (), values, expect(MANAGERS)),
+        ("POST /Dateien/{dateiUuid}/Vorschau", [held], {"json": {}}, mine),
+        ("POST /Dateien/{dateiUuid}/Uebernahme", [held], {"json": {}}, mine),
+        ("DELETE /Dateien/{dateiUuid}", [unwanted], {}, mine),
         ("POST /Gemeinschaften", (), with_prices, mine),
+        (f"GET {one}/Pruefungen", [spare], {}, mine),
+        (f"GET {one}/Pruefungen/{{pruefungUuid}}", [spare, audit], {}, mine),
         ("POST /Gemeinschaften/Import", (), report | {"data": {"gemeinschaftUuid": spare}}, mine),
         ("GET /Gemeinschaften", (), {}, expect(MANAGERS)),
         (f"GET {one}", [own], {}, mine),
@@ -84,6 +94,9 @@ def rows(manager, expect):
             mine,
         ),
         (f"POST {one}/Laeufe", [own], {"json": {}}, mine),
+        (f"POST {one}/Uebersichten", [own], {"json": {}}, mine),
+        (f"POST {one}/Luecken", [own], {"json": {}}, mine),
+        (f"POST {one}/Lieferungen", [own], {"json": {}}, mine),
         (f"POST {one}/Vergleiche", [own], {"json": {"varianten": [{}]}}, mine),
         (f"POST {one}/Vorschlaege", [own], {"json": {"von": "2026-06-01"}}, mine),
         (f"POST {one}/Abrechnungen", [own], {"json": {"von": "2026-07-01", "bis": "2026-07-01"}}, mine),
@@ -105,4 +118,4 @@ def rows(manager, expect):
         ("GET /Auftraege/{auftragUuid}/Ergebnis", [done], {}, my_job | {"manager": 409}),
         ("DELETE /Auftraege/{auftragUuid}", [waiting], {}, my_job),
     ]
-    return table, ["Secret garden", "Secret grid", "Secret name", own, billing, prices, waiting]
+    return table, ["Secret garden", "Secret grid", "Secret name", own, billing, prices, waiting, audit]

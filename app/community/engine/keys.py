@@ -101,3 +101,8 @@ class Sharing:
         """What is not used goes back to the producers in proportion to their generation."""
         used = np.minimum(self.supply, self._demand if self.keys is None else self.cover.sum(axis=0))
         return self.generation * ratio(used, self.supply)
+
+    @property
+    def supplied(self) -> Floats:
+        """Producers × consumers, over all quarter hours: each cover comes from the producers pro rata."""
+        return ratio(self.generation, self.supply) @ self.cover.T

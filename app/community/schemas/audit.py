@@ -7,7 +7,7 @@ from pydantic import Field
 
 from app.community.engine.keys import Distribution
 from app.community.schemas.common import EXAMPLE_POINT, Day, Kwh
-from app.core.wire import Out, SpanOut, Time
+from app.core.wire import Out, SpanOut, Stamped, Time, Uuid
 from app.formats.model import Direction
 from app.formats.output import Table, table_of
 
@@ -74,3 +74,11 @@ class AuditOut(SpanOut):
             table_of("Teilnahmen", TermsOut, self.terms, zone),
             Table("Hinweise", ["warnung"], zip(self.warnings)),
         ]
+
+
+class AuditSummary(Stamped):
+    id: Uuid = Field(alias="pruefungUuid")
+    first_day: Day = Field(alias="von")
+    last_day: Day = Field(alias="bis")
+    checked: int = Field(alias="geprueftViertelstunden", examples=[288])
+    deviating: int = Field(alias="abweichendeViertelstunden", examples=[0])

@@ -81,7 +81,7 @@ class BalanceOut(Totals):
     course: Course | None = Field(None, alias="verlauf")
 
 
-class _PeriodOut(SpanOut):
+class PeriodOut(SpanOut):
     community_id: Uuid = Field(alias="gemeinschaftUuid")
     first_day: Day = Field(alias="von")
     last_day: Day = Field(alias="bis")
@@ -98,7 +98,7 @@ def _sums(name: str, balances: list[BalanceOut], zone: ZoneInfo) -> Table:
     return Table(name, ["mitgliedId", "name", *table.header], rows)
 
 
-class RunOut(_BalancesOut, _PeriodOut):
+class RunOut(_BalancesOut, PeriodOut):
     resolution: Resolution = Field(alias="aufloesung")
     starts: list[Time] = Field(
         alias="startzeiten", description="Of each quarter hour, local day or local month"
@@ -158,7 +158,7 @@ class VariantOut(_BalancesOut):
     )
 
 
-class ComparisonOut(_PeriodOut):
+class ComparisonOut(PeriodOut):
     variants: list[VariantOut] = Field(
         alias="varianten", description="The first, `IST`, has the stored terms"
     )

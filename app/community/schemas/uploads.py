@@ -10,12 +10,13 @@ from app.core.wire import FileContent, In, Name, Out, SpanOut, Stamped, Time, Uu
 from app.formats.model import Direction, Hints
 
 
-class FileIn(In):
-    """The other fields are needed only where the file leaves them open; an error then asks for them."""
-
+class ContentIn(In):
     model_config = ConfigDict(ser_json_bytes="base64")
 
     content: FileContent = Field(alias="datei")
+
+
+class HintsIn(In):
     zone: Zone | None = Field(None, alias="zeitzone", description="Of times without an offset; Europe/Vienna")
     unit: Literal["kWh", "Wh", "MWh", "kW", "W"] | None = Field(None, alias="einheit")
     stamps: Literal["BEGINN", "ENDE"] | None = Field(None, alias="zeitstempel")
@@ -38,6 +39,10 @@ class FileIn(In):
             decimal_mark=self.decimal_mark,
             price_area=price_area,
         )
+
+
+class FileIn(HintsIn, ContentIn):
+    """The other fields are needed only where the file leaves them open; an error then asks for them."""
 
 
 class MeterFileIn(FileIn):

@@ -22,7 +22,7 @@ from app.community.schemas.communities import (
 from app.community.schemas.tariffs import Tariff
 from app.community.services import meters, prices
 from app.community.services import participations as participation_service
-from app.community.tables import billings, communities, members, participations, points
+from app.community.tables import audits, billings, communities, members, participations, points
 from app.core import stamps
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Conflict, Fault, NotFound
@@ -147,7 +147,7 @@ def delete(tx: Tx, owner_id: UUID, community_id: UUID) -> CommunityOut:
     if tx.first(final.where(billings.c.community_id == community_id)):
         raise Conflict("The community has final statements, which are kept for good.")
     last_seen = get(tx, owner_id, community_id)
-    for table in (billings, participations, members):
+    for table in (audits, billings, participations, members):
         tx.change(table.delete().where(table.c.community_id == community_id))
     tx.change(communities.delete().where(communities.c.id == community_id))
     return last_seen

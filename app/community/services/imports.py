@@ -13,21 +13,23 @@ from app.community.engine.periods import distribution_on
 from app.community.engine.timeline import day_of, step_of
 from app.community.schemas.audit import AuditOut
 from app.community.schemas.communities import CommunityIn, ImportOut
+from app.community.schemas.files import ChoicesIn
 from app.community.schemas.uploads import ImportIn
-from app.community.services import audits, meters, participations, reported_terms
+from app.community.services import audits, kept_audits, meters, participations, reported_terms
 from app.community.services import communities as community_service
 from app.community.tables import points
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Conflict, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
-from app.formats.model import VIENNA, Direction, MemberList, Reading, Report
+from app.formats.model import VIENNA, Direction, Hints, MemberList, Reading, Report
 from app.formats.reading import read_file
 
 Points = dict[meters.PointKey, Row]
+Importing = Task[ImportIn] | Task[ChoicesIn]
 
 
 @dataclass(frozen=True)
-class _File:
+class File:
     reading: Reading
     audit: AuditOut | None
     zone: ZoneInfo
@@ -39,24 +41,33 @@ def _is_long(tx: Tx, task: Task[ImportIn]) -> bool:
     return meters.is_large(tx, task)
 
 
-def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> _File:
-    hints = task.order.hints()
+def hints_of(tx: Tx, task: Importing, price_area: str | None = None) -> Hints:
+    hints = task.order.hints(price_area)
     if task.order.community_id and not task.order.zone:
         hints = replace(
             hints,
             zone=ZoneInfo(community_service.own_community(tx, task.owner_id, task.order.community_id).zone),
         )
+    return hints
+
+
+def audited(reading: Reading, zone: ZoneInfo) -> File:
+    return File(reading, audits.audit(reading, zone) if reading.report else None, zone)
+
+
+def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> File:
+    hints = hints_of(tx, task)
     reading = read_file(task.order.content, hints)
     if not (reading.report or reading.members):
         raise BadInput(
             "The file is neither an EDA report nor a member list. Send meter values to POST /Lastgaenge."
         )
-    return _File(reading, audits.audit(reading, hints.zone) if reading.report else None, hints.zone)
+    return audited(reading, hints.zone)
 
 
 def _meant(
     tx: Tx,
-    task: Task[ImportIn],
+    task: Importing,
     rows: Sequence[Row],
     external_id: str | None,
     ids: set[UUID],
@@ -92,7 +103,7 @@ def _meant(
 
 
 def _find_or_make(
-    tx: Tx, task: Task[ImportIn], file: _File, ids: set[UUID], plants: set[UUID], warnings: list[str]
+    tx: Tx, task: Importing, file: File, ids: set[UUID], plants: set[UUID], warnings: list[str]
 ) -> Row:
     order, listed, audit = task.order, file.reading.members, file.audit
     rows = list(community_service.communities_of(tx, task.owner_id).values())
@@ -151,6 +162,7 @@ def _apply_report(
     tx: Tx, community: Row, report: Report, audit: AuditOut, ids: Points, zone: ZoneInfo
 ) -> list[str]:
     first_day, last_day = day_of(step_of(audit.start), zone), day_of(step_of(audit.end) - 1, zone)
+    kept_audits.keep(tx, community, first_day, last_day, audit)
     days = reported_terms.ReportDays(first_day, last_day, last_day >= (community.reported_until or last_day))
     stored, warnings = participations.periods_in(tx, community.id), []
     changed = reported_terms.from_report(report.points, audit.terms, ids, stored, days)
@@ -200,7 +212,7 @@ def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknow
     ]
 
 
-def _store(tx: Tx, task: Task[ImportIn], file: _File) -> bytes:
+def store(tx: Tx, task: Importing, file: File) -> ImportOut:
     meters.lock_owner(tx, task.owner_id)
     reading, warnings = file.reading, list(file.reading.warnings)
     series = meters.store(tx, task.owner_id, reading.series)
@@ -228,7 +240,11 @@ def _store(tx: Tx, task: Task[ImportIn], file: _File) -> bytes:
         community_id=community.id,
         community=community_service.get(tx, task.owner_id, community.id),
         audit=file.audit,
-    ).to_json()
+    )
+
+
+def _store(tx: Tx, task: Task[ImportIn], file: File) -> bytes:
+    return store(tx, task, file).to_json()
 
 
 IMPORT = Calculation("IMPORT", ImportIn, _is_long, _read, _store)

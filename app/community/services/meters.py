@@ -14,6 +14,7 @@ from app.accounts.tables import accounts
 from app.community.engine.keys import Kind
 from app.community.engine.timeline import day_of, step_of, steps_of, time_of
 from app.community.schemas.common import MAX_DAYS, Days, point_id
+from app.community.schemas.files import ChoicesIn
 from app.community.schemas.uploads import (
     FileIn,
     MeterFileIn,
@@ -37,6 +38,7 @@ from app.formats.model import Direction, Quality, Reading, Series
 from app.formats.reading import read_file
 
 DIRECT_FILE_BYTES = 10_000_000  # a larger file becomes a job
+NO_VALUES = "There are no meter values yet. Upload some, or give von and bis."
 RENEWABLE_ONLY = (Kind.LOCAL, Kind.REGIONAL)
 PointKey = tuple[str, Direction]
 
@@ -92,7 +94,7 @@ def period_of(days: Days, zone: ZoneInfo, first_step: int | None, end_step: int 
     if first_step is not None and end_step is not None:
         first_day, last_day = first_day or day_of(first_step, zone), last_day or day_of(end_step - 1, zone)
     if first_day is None or last_day is None:
-        raise BadInput("There are no meter values yet. Upload some, or give von and bis.")
+        raise BadInput(NO_VALUES)
     if last_day < first_day:
         raise BadInput(
             f"There are no meter values in the period, which would run from {first_day} to {last_day}."
@@ -122,13 +124,17 @@ def _preview(_tx: Tx, task: Task[FileIn], _progress: Progress) -> bytes:
     ).to_json()
 
 
-def _completed(tx: Tx, task: Task[MeterFileIn], _progress: Progress) -> Reading:
+def _read(tx: Tx, task: Task[MeterFileIn], _progress: Progress) -> Reading:
+    return completed(tx, task, read_file(task.order.content, task.order.hints()))
+
+
+def completed(tx: Tx, task: Task[MeterFileIn] | Task[ChoicesIn], reading: Reading) -> Reading:
     """The file's series, each with its point and direction."""
-    order, reading = task.order, read_file(task.order.content, task.order.hints())
+    order = task.order
     if reading.members:
         raise BadInput("The file is a member list, without values. Send it to POST /Gemeinschaften/Import.")
     known, faults = known_points(tx, task.owner_id), []
-    completed: dict[PointKey, Series] = {}
+    named: dict[PointKey, Series] = {}
     ids, directions = {s.point_id for s in reading.series}, {s.direction for s in reading.series}
     for name, given, stated in (
         ("point_id", order.point_id, ids),
@@ -147,13 +153,13 @@ def _completed(tx: Tx, task: Task[MeterFileIn], _progress: Progress) -> Reading:
                 )
         elif isinstance(direction := direction_of(known, id_, series.direction or order.direction), Fault):
             faults.append(direction)
-        elif (id_, direction) in completed:
+        elif (id_, direction) in named:
             faults.append(Fault(("content",), None, f"has several series for {id_} and {direction}"))
         else:
-            completed[id_, direction] = replace(series, point_id=id_, direction=direction)
+            named[id_, direction] = replace(series, point_id=id_, direction=direction)
     if faults:
         raise BadInput(*dict.fromkeys(faults))
-    return replace(reading, series=list(completed.values()))
+    return replace(reading, series=list(named.values()))
 
 
 def store(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[StoredSeriesOut]:
@@ -180,7 +186,7 @@ def _upload(tx: Tx, task: Task[MeterFileIn], reading: Reading) -> bytes:
 
 
 PREVIEW = Calculation("VORSCHAU", FileIn, is_large, _preview)
-UPLOAD = Calculation("LASTGANG", MeterFileIn, is_large, _completed, _upload)
+UPLOAD = Calculation("LASTGANG", MeterFileIn, is_large, _read, _upload)
 
 
 def _point_out(row: Row) -> PointOut:

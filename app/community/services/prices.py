@@ -34,12 +34,16 @@ def _read(_tx: Tx, task: Task[PriceFileIn], _progress: Progress) -> Prices:
     return read_prices(task.order.content, task.order.hints(task.order.price_area))
 
 
-def _store(tx: Tx, task: Task[PriceFileIn], prices: Prices) -> bytes:
+def store(tx: Tx, owner_id: UUID, prices: Prices) -> PricesOut:
     start, values = step_of(prices.start), prices.eur_per_mwh
-    row = {"id": uuid4(), "owner_id": task.owner_id, "first_step": start, "end_step": start + len(values)}
-    row |= {"missing": int(np.isnan(values).sum()), "created_at": stamps.take(tx, [task.owner_id])[0]}
+    row = {"id": uuid4(), "owner_id": owner_id, "first_step": start, "end_step": start + len(values)}
+    row |= {"missing": int(np.isnan(values).sum()), "created_at": stamps.take(tx, [owner_id])[0]}
     tx.insert(price_series, row | {"eur_per_mwh": values.astype("<f8").tobytes()})
-    return _out(row | {"warnings": prices.warnings}).to_json()
+    return _out(row | {"warnings": prices.warnings})
+
+
+def _store(tx: Tx, task: Task[PriceFileIn], prices: Prices) -> bytes:
+    return store(tx, task.owner_id, prices).to_json()
 
 
 UPLOAD = Calculation("BOERSENPREISE", PriceFileIn, is_large, _read, _store)

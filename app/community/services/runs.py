@@ -35,6 +35,7 @@ class Balances:
     total: BalanceOut
     members: list[BalanceOut]
     shared_everywhere_kwh: float
+    total_sums: dict[str, Floats]  # unrounded, between the edges
 
 
 def _bucket_sums(window: Window, points: Ints, cuts: Ints, side: str) -> dict[str, Floats]:
@@ -91,6 +92,12 @@ def _balances(sums: dict[str, Floats], with_course: bool) -> list[dict[str, Any]
     return rows
 
 
+def course_of(sums: dict[str, Floats], cuts: Ints) -> dict[str, Any]:
+    """The course of `Balances.total_sums`, with its entries joined between the cuts."""
+    [row] = _balances({name: np.add.reduceat(own, cuts)[None] for name, own in sums.items()}, True)
+    return row["course"]
+
+
 def balances(
     tx: Tx,
     scope: Scope,
@@ -98,6 +105,7 @@ def balances(
     progress: Progress,
     edges: Ints | None = None,
     member_id: str | None = None,
+    with_course: bool = True,
 ) -> Balances:
     """With `edges`, each balance has its course between them."""
     terms, members = scope.terms[0], members_of(tx, scope.terms[0].row.id)
@@ -118,7 +126,7 @@ def balances(
                 sums[name][:, first : first + len(cuts)] += summed(rows, values)
     for own in sums.values():
         own[-1] = own.sum(axis=0)
-    *each, total = _balances(sums, edges is not None)
+    *each, total = _balances(sums, with_course and edges is not None)
     if total["missing"]:
         ordering.warnings[f"{total['missing']} values are missing. They take no part in the allocation."] = (
             None
@@ -127,7 +135,10 @@ def balances(
         row | {"member_id": id_, "name": members[id_].name} for id_, row in zip(shown, each, strict=True)
     )
     return Balances(
-        BalanceOut.model_validate(total), list(map(BalanceOut.model_validate, named)), round(everywhere, 6)
+        BalanceOut.model_validate(total),
+        list(map(BalanceOut.model_validate, named)),
+        round(everywhere, 6),
+        {name: own[-1] for name, own in sums.items()},
     )
 
 

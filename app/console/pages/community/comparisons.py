@@ -1,0 +1,136 @@
+"""Keys and price mechanisms side by side, and who sold to whom."""
+
+from collections import defaultdict
+from decimal import Decimal
+from uuid import UUID
+
+from fastapi import Response
+
+from app.community.engine.keys import Distribution
+from app.community.schemas.communities import CommunityOut
+from app.community.schemas.runs import ComparisonIn, ComparisonOut, SuggestionIn, SuggestionOut
+from app.community.schemas.views import SuppliesOut, ViewIn
+from app.community.services import comparisons, prices, views
+from app.console import charts, routing
+from app.console.charts import Series
+from app.console.pages.community import tariffs
+from app.console.pages.community.common import ALL, HOME, Values, calculated, period, show
+from app.console.visits import AsManager
+from app.core.errors import BadInput
+from app.pricing.schemas.mechanisms import PricingIn, PricingOut
+from app.pricing.services import mechanisms
+
+router = routing.router(HOME)
+_EXAMPLE_CENTS = {"retail": Decimal(20), "export": Decimal(6)}
+
+
+@router.get("/{community_id}/keys")
+def keys_page(visit: AsManager, community_id: UUID) -> Response:
+    def look(community: CommunityOut) -> Values:
+        days, t = period(visit), visit.t
+        order = ComparisonIn.model_validate(days | {"varianten": [{"verteilung": d} for d in Distribution]})
+        result = ComparisonOut.from_json(calculated(visit, comparisons.COMPARISON, order, community_id))
+        variants, keys, refusal = result.variants, defaultdict(list), None
+        has_keys = any(own.key_percent is not None for own in community.participations)
+        static = t("Static", "Statisch") + ("" if has_keys else t(", equal parts", ", gleiche Teile"))
+        titles = [t("As it is", "Wie bisher"), t("Dynamic", "Dynamisch"), static]
+        try:
+            asked = SuggestionIn.model_validate(days)
+            best = SuggestionOut.from_json(
+                calculated(visit, comparisons.SUGGESTION, asked, community_id, "best")
+            )
+        except BadInput as error:
+            refusal = error.faults[0].detail
+        else:
+            variants, titles = (
+                [*variants, best.variants[1]],
+                [*titles, t("Static, suggested", "Statisch, Vorschlag")],
+            )
+            member_of = {
+                (own.point_id, own.direction): own.member_id
+                for own in community.participations
+                if own.first_day <= result.last_day
+            }
+            for own in best.terms:
+                keys[member_of.get((own.point_id, own.direction))].append(own)
+        rows = [row for row in zip(*(own.members for own in variants), strict=True) if row[0].consumption_kwh]
+        series = [
+            Series(title, [own.total.cover_kwh], colour)
+            for title, own, colour in zip(titles, variants, (6, 3, 1, 2), strict=False)
+        ]
+        return {
+            "result": result,
+            "variants": list(zip(titles, variants, strict=True)),
+            "chart": charts.bars(visit.locale, t("Own cover", "Eigendeckung"), "kWh", [""], series, False),
+            "members": visit.slice(rows, 50),
+            "keys": keys,
+            "refusal": refusal,
+        }
+
+    return show(visit, community_id, "keys", look)
+
+
+@router.get("/{community_id}/prices")
+def prices_page(visit: AsManager, community_id: UUID) -> Response:
+    form, t = visit.form, visit.t
+    with visit.database.read() as tx:
+        spot = tariffs.spot_options(visit, prices.list_prices(tx, visit.owner_id, ALL))
+
+    def look(community: CommunityOut) -> Values:
+        stored = tariffs.entries(community.tariff)
+        cents = {
+            name: own if stored.get(name) is None else stored[name] for name, own in _EXAMPLE_CENTS.items()
+        }
+        retail, export = (
+            {
+                "euroProKwh": tariffs.euros(form, name, required=True) if name in form else own / 100,
+                "preisreiheUuid": tariffs.spot_choice(visit, "spot", spot),
+            }
+            for name, own in cents.items()
+        )
+        asked = {
+            "gemeinschaftUuid": community_id,
+            "bezugspreisEuroProKwh": retail,
+            "einspeisepreisEuroProKwh": export,
+        }
+        order = PricingIn.model_validate(period(visit) | asked)
+        result = PricingOut.from_json(calculated(visit, mechanisms.ON_REQUEST, order, None))
+        each = result.comparison or []
+        sides = (t("Mainly buyers", "Vor allem Käufer"), t("Mainly sellers", "Vor allem Verkäufer"))
+        savings = {
+            own.mechanism: [
+                sum(
+                    bill.saving_eur or 0 for bill in own.members if (bill.sold_kwh > bill.bought_kwh) is sells
+                )
+                for sells in (False, True)
+            ]
+            for own in each
+        }
+        series = [
+            Series(visit.locale.word(mechanism), list(map(float, own)), colour)
+            for colour, (mechanism, own) in enumerate(savings.items(), 1)
+        ]
+        return {
+            "priced": result,
+            "cents": cents,
+            "chart": charts.bars(visit.locale, t("Who saves", "Wer spart"), "EUR", sides, series, False),
+            "members": visit.slice(
+                list(zip(result.members, *(own.members for own in each), strict=True)), 50
+            ),
+        }
+
+    return show(visit, community_id, "prices", look, spot=spot)
+
+
+@router.get("/{community_id}/sales")
+def sales_page(visit: AsManager, community_id: UUID) -> Response:
+    def look(_: CommunityOut) -> Values:
+        order = ViewIn.model_validate(period(visit))
+        result = SuppliesOut.from_json(calculated(visit, views.SUPPLIES, order, community_id))
+        return {
+            "result": result,
+            "sellers": visit.slice(range(len(result.seller_ids)), 6, "sellers"),
+            "buyers": visit.slice(range(len(result.buyer_ids)), 50),
+        }
+
+    return show(visit, community_id, "sales", look)

@@ -1,0 +1,116 @@
+"""From a dropped file over its preview to stored data."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from uuid import UUID
+
+from fastapi import Response
+
+from app.community.schemas.files import ChoicesIn, HeldFileIn, HeldFileOut, TakenOut
+from app.community.services import communities, files
+from app.console import routing
+from app.console.forms import Form
+from app.console.pages.community import overview
+from app.console.pages.community.common import ALL, HOME, Unfinished, Values, calculated, page, use_zone
+from app.console.visits import AsManager, Visit
+from app.core.errors import BadInput, Fault
+from app.core.jobs import queue
+from app.core.paths import sentences
+from app.formats.model import MAX_FILE_BYTES
+
+router = routing.router(HOME)
+_FIELDS = [field.alias or name for name, field in ChoicesIn.model_fields.items()]  # named as in the API
+_NAMED = re.compile(rf"({'|'.join(_FIELDS)}): (.*)", re.DOTALL)
+_NEXT = re.compile(rf"; (?=(?:{'|'.join(_FIELDS)}): )")
+_HINT = re.compile(r"(?:[Ss]et |\()(einheit|zeitstempel|zeitzone|datumsfolge|dezimalzeichen|gebotszone)\b")
+
+
+def _choices(form: Form) -> dict[str, str]:
+    return {name: text for name in _FIELDS if (text := form.text(name, required=False))}
+
+
+def _placed(cause: str) -> Fault:
+    """A reader and a failed job name the field only in their text."""
+    if named := _NAMED.fullmatch(cause):
+        return Fault((named[1],), None, named[2])
+    return Fault(tuple(_HINT.findall(cause)[:1]), None, cause.removeprefix("content: "))
+
+
+@contextmanager
+def _checked(form: Form) -> Iterator[None]:
+    with form.checked(**dict(zip(_FIELDS, _FIELDS, strict=True))):
+        try:
+            yield
+        except BadInput as refusal:
+            causes = (part for cause in sentences(refusal, ChoicesIn) for part in _NEXT.split(cause))
+            raise BadInput(*map(_placed, causes)) from None
+
+
+@router.post("")
+def upload(visit: AsManager) -> Response:
+    form = visit.form
+    with form.checked():
+        if len(content := form.file("file")) > MAX_FILE_BYTES:
+            form.fail("file", visit.t("The file is larger than 50 MB.", "Die Datei ist größer als 50 MB."))
+        form.require_right()
+        body = HeldFileIn.model_validate({"datei": content})
+        answer = visit.create(body, lambda tx: files.hold(tx, visit.owner_id, body))
+        held = HeldFileOut.from_json(bytes(answer.body))
+        return visit.redirect(visit.url(HOME + "/files/{}", held.id, **_choices(form)))
+    return overview.list_page(visit)
+
+
+def _file_page(visit: Visit, **values: object) -> Response:
+    with visit.database.read() as tx:
+        own = communities.list_communities(tx, visit.owner_id, ALL)
+    return page(visit, "preview", known=[(one.id, one.name) for one in own], **values)
+
+
+@router.get("/files/{file_id}")
+def preview_page(visit: AsManager, file_id: UUID) -> Response:
+    values: Values = {}
+    try:
+        with _checked(visit.form):
+            order = ChoicesIn.model_validate(_choices(visit.form))
+            taken = TakenOut.from_json(calculated(visit, files.PREVIEW, order, file_id))
+            use_zone(visit, taken.zone)
+            values = {"taken": taken, "series": visit.slice(taken.series, 50)}
+            if changes := taken.community:
+                terms = [*((own, True) for own in changes.added), *((own, False) for own in changes.replaced)]
+                terms.sort(key=lambda entry: (entry[0].point_id, entry[1]))
+                values["terms"] = visit.slice(terms, 20, "terms")
+            values |= overview.audit_values(visit, taken.audit) if taken.audit else {}
+    except Unfinished as unfinished:
+        return unfinished.response
+    return _file_page(visit, **values)
+
+
+def taken_over(visit: Visit, answer: bytes) -> Response:
+    community = TakenOut.from_json(answer).community
+    url = visit.url(HOME + "/{}", community.id) if community else visit.url(HOME)
+    return visit.redirect(url, visit.t("The file is imported.", "Die Datei ist übernommen."))
+
+
+@router.post("/files/{file_id}")
+def confirm(visit: AsManager, file_id: UUID) -> Response:
+    """Only the choices that were previewed, which the address holds, can be confirmed."""
+    form, t, choices = visit.form, visit.t, _choices(visit.form)
+    if "discard" in form:
+        with visit.database.write() as tx:
+            files.discard(tx, visit.owner_id, file_id)
+        return visit.redirect(visit.url(HOME), t("The file is discarded.", "Die Datei ist verworfen."))
+    if "confirm" not in form or choices != _choices(visit.query):
+        notice = t(
+            "You changed something, so here is the new preview. Please confirm it.",
+            "Sie haben etwas geändert. Bitte diese neue Vorschau bestätigen.",
+        )
+        return visit.redirect(visit.url(HOME + "/files/{}", file_id, **choices), notice * ("confirm" in form))
+    with _checked(form):
+        answer = bytes(
+            visit.calculate(files.TAKING, ChoicesIn.model_validate(choices), subject_id=file_id).body
+        )
+        if job_id := queue.job_in(answer):
+            return visit.redirect(visit.url(HOME + "/jobs/{}", job_id))
+        return taken_over(visit, answer)
+    return _file_page(visit)
