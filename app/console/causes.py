@@ -56,6 +56,7 @@ _GERMAN = {
     r"is required, since the file names no metering point": "Bitte angeben: die Datei nennt keinen Zählpunkt",
     r"is required (?:for a new point|\(VERBRAUCH or).*": "Bitte wählen: die Datei nennt keine Richtung",
     r"is required, since the file fits (.*) alike": r"Bitte wählen: die Datei passt zu mehreren (\1)",
+    r"On (\S+), (.*) would be in (.*%\)).*": r"Am \1 wäre \2 in \3. Erlaubt sind 100 % in 5 Gemeinschaften",
     r"is required for a new community": "Bitte für die neue Gemeinschaft wählen",
     r"contradicts the file, which has (.*)": r"Widerspricht der Datei, in der \1 steht",
     r"The file was taken to be (.*)'s; .*": r"Bitte prüfen, ob die Datei wirklich zu \1 gehört",

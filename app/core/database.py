@@ -73,6 +73,11 @@ def locked(query: AnySelect, *, skip: bool = False) -> AnySelect:
     return query.with_for_update(key_share=True, skip_locked=skip)
 
 
+def bulky(query: AnySelect) -> AnySelect:
+    """For megabytes of bytes, which PostgreSQL otherwise sends as hexadecimal text."""
+    return query.execution_options(binary=True)
+
+
 class Database:
     def __init__(self, url: str, clock: Clock | None = None) -> None:
         self.clock = clock or Clock()
@@ -90,6 +95,7 @@ class Database:
             sa.event.listen(self._engine, "connect", _configure_sqlite)
             self._reader = self._engine
         else:
+            sa.event.listen(self._engine, "before_cursor_execute", _choose_format)
             self._reader = self._engine.execution_options(isolation_level="AUTOCOMMIT")
 
     def now(self) -> datetime:
@@ -132,6 +138,13 @@ def _parse(text: str) -> sa.URL:
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise CannotStart(hint)
     return url.set(drivername="sqlite")
+
+
+def _choose_format(
+    _connection: object, cursor: Any, _sql: str, _values: object, context: Any, _many: bool
+) -> None:
+    if context.execution_options.get("binary"):
+        cursor.format = 1  # libpq's number for it
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:

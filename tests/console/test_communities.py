@@ -250,6 +250,13 @@ def test_a_preview_counts_corrections_and_held_files_do_not_pile_up(world, manag
     assert newest.replace("-", "") not in str(world.contents()["held_files"]).replace("-", "")
 
 
+def test_a_file_that_clashes_with_another_community_says_where(visitor, stored):
+    refused = drop(visitor, record(1, "2026-06-01", [1]), name="Second", typ="BEG")
+    assert refused.status_code == 409
+    assert f"{point(1)} would be in" in text(refused.text)
+    assert 'name="confirm"' not in refused.text
+
+
 def test_long_work_shows_its_progress_and_then_its_result(world, manager, visitor, stored, monkeypatch):
     def waited(response):
         assert '<meta http-equiv="refresh"' in response.text

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from app.community.engine.timeline import Floats, step_of
 from app.community.tables import blocks
-from app.core.database import Tx
+from app.core.database import Tx, bulky
 from app.formats.model import Quality, Series
 from app.formats.series import Qualities
 
@@ -76,7 +76,7 @@ class Block:
     """One row each of the points that `which` selects; `index` gives each point its place."""
 
     def __init__(self, tx: Tx, which: sa.ColumnElement[bool], index: Mapping[UUID, int], number: int) -> None:
-        rows = tx.all(sa.select(blocks).where(which, blocks.c.number == number))
+        rows = tx.all(bulky(sa.select(blocks).where(which, blocks.c.number == number)))
         wide = any(len(row.energy) > 4 * STEPS for row in rows)
         self._start = number * STEPS
         self._energy = np.zeros((len(index), STEPS), np.int64 if wide else np.uint32)

@@ -15,7 +15,7 @@ from app.community.schemas.files import ChangesOut, ChoicesIn, HeldFileIn, HeldF
 from app.community.services import communities, imports, meters, participations, prices
 from app.community.tables import held_files
 from app.core import stamps
-from app.core.database import Row, Tx
+from app.core.database import Row, Tx, bulky
 from app.core.errors import BadInput, Fault, NotFound
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats.measures import PRICE_FILE
@@ -39,7 +39,7 @@ def _out(row: Row) -> HeldFileOut:
 
 def _own(tx: Tx, owner_id: UUID, file_id: UUID | None, *columns: sa.Column[Any]) -> Row:
     query = sa.select(_c.id, _c.size, _c.created_at, *columns).filter_by(id=file_id, owner_id=owner_id)
-    if (row := tx.first(query.where(_c.created_at > tx.now() - KEPT_FOR))) is None:
+    if (row := tx.first(bulky(query.where(_c.created_at > tx.now() - KEPT_FOR)))) is None:
         raise NotFound("held file", file_id)
     return row
 

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from decimal import Decimal
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 from fastapi import Response
 
 from app.community.engine.keys import Distribution
+from app.community.engine.timeline import day_of, step_of
 from app.community.schemas.communities import CommunityOut
 from app.community.schemas.runs import ComparisonIn, ComparisonOut, SuggestionIn, SuggestionOut
 from app.community.schemas.views import SuppliesOut, ViewIn
@@ -70,6 +72,11 @@ def keys_page(visit: AsManager, community_id: UUID) -> Response:
     return show(visit, community_id, "keys", look)
 
 
+def _days_of(result: PricingOut, zone: ZoneInfo) -> Values:
+    first = step_of(result.start) if result.start else 0
+    return {"first_day": day_of(first, zone), "last_day": day_of(first + result.steps - 1, zone)}
+
+
 @router.get("/{community_id}/prices")
 def prices_page(visit: AsManager, community_id: UUID) -> Response:
     form, t = visit.form, visit.t
@@ -112,6 +119,7 @@ def prices_page(visit: AsManager, community_id: UUID) -> Response:
         ]
         return {
             "priced": result,
+            "result": _days_of(result, visit.locale.zone),
             "cents": cents,
             "chart": charts.bars(visit.locale, t("Who saves", "Wer spart"), "EUR", sides, series, False),
             "members": visit.slice(

@@ -9,12 +9,12 @@ from fastapi import Response
 
 from app.community.schemas.files import ChoicesIn, HeldFileIn, HeldFileOut, TakenOut
 from app.community.services import communities, files
-from app.console import routing
+from app.console import causes, routing
 from app.console.forms import Form
 from app.console.pages.community import overview
 from app.console.pages.community.common import ALL, HOME, Unfinished, Values, calculated, page, use_zone
 from app.console.visits import AsManager, Visit
-from app.core.errors import BadInput, Fault
+from app.core.errors import BadInput, Conflict, Fault
 from app.core.jobs import queue
 from app.core.paths import sentences
 from app.formats.model import MAX_FILE_BYTES
@@ -38,13 +38,16 @@ def _placed(cause: str) -> Fault:
 
 
 @contextmanager
-def _checked(form: Form) -> Iterator[None]:
-    with form.checked(**dict(zip(_FIELDS, _FIELDS, strict=True))):
+def _checked(visit: Visit) -> Iterator[None]:
+    with visit.form.checked(**dict(zip(_FIELDS, _FIELDS, strict=True))):
         try:
             yield
         except BadInput as refusal:
-            causes = (part for cause in sentences(refusal, ChoicesIn) for part in _NEXT.split(cause))
-            raise BadInput(*map(_placed, causes)) from None
+            parts = (part for cause in sentences(refusal, ChoicesIn) for part in _NEXT.split(cause))
+            raise BadInput(*map(_placed, parts)) from None
+        except Conflict as clash:
+            said = (causes.sentence(visit.locale, fault.detail) for fault in clash.faults[:3])
+            visit.form.fail("", " ".join(said), clash.status)
 
 
 @router.post("")
@@ -71,7 +74,7 @@ def _file_page(visit: Visit, **values: object) -> Response:
 def preview_page(visit: AsManager, file_id: UUID) -> Response:
     values: Values = {}
     try:
-        with _checked(visit.form):
+        with _checked(visit):
             order = ChoicesIn.model_validate(_choices(visit.form))
             taken = TakenOut.from_json(calculated(visit, files.PREVIEW, order, file_id))
             use_zone(visit, taken.zone)
@@ -106,7 +109,7 @@ def confirm(visit: AsManager, file_id: UUID) -> Response:
             "Sie haben etwas geändert. Bitte diese neue Vorschau bestätigen.",
         )
         return visit.redirect(visit.url(HOME + "/files/{}", file_id, **choices), notice * ("confirm" in form))
-    with _checked(form):
+    with _checked(visit):
         answer = bytes(
             visit.calculate(files.TAKING, ChoicesIn.model_validate(choices), subject_id=file_id).body
         )

@@ -16,7 +16,7 @@ from app.console.pages.community.common import ALL, HOME, Values, calculated, pa
 from app.console.visits import AsManager, Visit
 
 router = routing.router(HOME)
-_MOST_BARS = 95
+_MOST_BARS, _MOST_DOTS = 95, 31
 
 
 @router.get("")
@@ -35,8 +35,10 @@ def _energy_chart(visit: Visit, title: str, labels: list[str], calendar: Calenda
     series = [
         Series(t("Own cover", "Eigendeckung"), cover, 3, "line" if is_dense else "bar"),
         Series(t("Grid draw", "Restnetzbezug"), drawn, 6, "line" if is_dense else "bar"),
-        Series(t("Generation", "Erzeugung"), made, 2, "dots" if len(labels) <= 31 else "line"),
+        Series(t("Generation", "Erzeugung"), made, 2, "dots" if len(labels) <= _MOST_DOTS else "line"),
     ]
+    if len(labels) <= _MOST_DOTS:
+        series.append(Series("", made, 2, "line"))
     return charts.bars(visit.locale, title, "kWh", labels, series)
 
 
