@@ -11,7 +11,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def logged_in(browser, url, party):
-    page = browser.new_page(base_url=url, locale="en", viewport={"width": 1180, "height": 860})
+    page = browser.new_page(base_url=url, locale="en", viewport={"width": 1180, "height": 900})
     page.goto("/")
     page.fill("#username", party.auth[0])
     page.fill("#password", party.auth[1])
@@ -26,7 +26,7 @@ def main():
             executable_path=shutil.which("chromium"), args=["--no-proxy-server"]
         )
         page = logged_in(browser, server.url, parties["grid operator"])
-        page.locator("main a[href*='/congestions/']").first.click()
+        page.locator("main a[href*='/congestions/']").nth(1).click()
         page.screenshot(path=DOCS / "congestion.png")
         page = logged_in(browser, server.url, parties["community manager"])
         page.locator("main tbody a").first.click()

@@ -38,14 +38,21 @@ class Balances:
     total_sums: dict[str, Floats]  # unrounded, between the edges
 
 
-def _bucket_sums(window: Window, points: Ints, cuts: Ints, side: str) -> dict[str, Floats]:
-    """For the points of one side, "consumers" or "producers": each figure summed between the cuts."""
+def _bucket_sums(
+    window: Window, points: Ints, cuts: Ints, side: str, by_point: list[Floats]
+) -> dict[str, Floats]:
+    """For the points of one side, "consumers" or "producers": each figure summed between the cuts.
+
+    `by_point` has those sums of the window's values and rests, which spares copying each side's rows.
+    """
     sharing, quality = window.sharings[0], window.quality[points]
     names, shared = _PRODUCED, [sharing.delivered]
     if side == "consumers":
         names, shared = _CONSUMED, [sharing.share, sharing.cover, sharing.cover * sharing.renewable_fraction]
-    parts = zip(names, (window.values[points], *shared, window.rest[points]), strict=True)
-    sums = {name: np.add.reduceat(values, cuts, axis=1) for name, values in parts}
+    measured, rest = (own[points] for own in by_point)
+    sums = dict(
+        zip(names, (measured, *(np.add.reduceat(own, cuts, axis=1) for own in shared), rest), strict=True)
+    )
     nothing = np.zeros((len(points), len(cuts)))
     for name, mark in (("missing", Quality.MISSING), ("provisional", Quality.PROVISIONAL)):
         flags = quality == mark.value
@@ -121,8 +128,9 @@ def balances(
         first = int(np.searchsorted(bounds, window.start, "right")) - 1
         cuts = np.maximum(bounds[first : np.searchsorted(bounds, window.end)] - window.start, 0)
         everywhere += sum(float(own.delivered.sum()) for own in window.sharings)
+        by_point = [np.add.reduceat(own, cuts, axis=1) for own in (window.values, window.rest)]
         for side, rows in (("consumers", window.consumers), ("producers", window.producers)):
-            for name, values in _bucket_sums(window, terms.points[rows], cuts, side).items():
+            for name, values in _bucket_sums(window, terms.points[rows], cuts, side, by_point).items():
                 sums[name][:, first : first + len(cuts)] += summed(rows, values)
     for own in sums.values():
         own[-1] = own.sum(axis=0)
