@@ -27,6 +27,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.market $(ARGS)
 	$(BIN)/python -m benchmarks.communities
+	$(BIN)/python -m benchmarks.community_pages
 	$(BIN)/python -m benchmarks.eda
 	$(BIN)/python -m benchmarks.pricing
 	$(BIN)/python -m benchmarks.calculators
