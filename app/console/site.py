@@ -10,12 +10,12 @@ from app.console.pages import (
     calculators,
     cells,
     cells_settings,
-    community,
     congestions,
     lights,
     operator,
     statement,
 )
+from app.console.pages.community import comparisons, imports, jobs, overview, statements
 from app.console.visits import AsAnyone
 from app.core.errors import NotFound
 
@@ -29,7 +29,11 @@ PAGES = (
     lights,
     operator,
     statement,
-    community,
+    imports,
+    jobs,
+    overview,
+    comparisons,
+    statements,
 )
 _otherwise = routing.router()
 
