@@ -11,7 +11,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def logged_in(browser, url, party):
-    page = browser.new_page(base_url=url, locale="en", viewport={"width": 1180, "height": 900})
+    page = browser.new_page(base_url=url, locale="en", viewport={"width": 1180, "height": 935})
     page.goto("/")
     page.fill("#username", party.auth[0])
     page.fill("#password", party.auth[1])

@@ -40,7 +40,6 @@ _GERMAN = {
     r"is revoked": "Ist widerrufen",
     r"has no awarded flex bid at this time.*": "Hat jetzt kein Flexgebot mit Zuschlag",
     r"is outside the awarded flex bids.*": "Liegt außerhalb der Flexgebote mit Zuschlag",
-    r"must be at least ([\d:]+) and at most ([\d:]+)": r"Muss zwischen \1 und \2 (h:min:s) liegen",
     r"a flex bid needs regelbarkeit.*": "Flexgebote brauchen Regelbarkeit, auch an jeder Kupplung",
     r"no lines within .* reach (\d+)\.(\d+) kW: .* give (\d+)\.(\d+) to (\d+)\.(\d+) kW": (
         r"Keine Geraden nach StromNEV, Anlage 4, ergeben \1,\2 kW: möglich sind \3,\4 bis \5,\6 kW"

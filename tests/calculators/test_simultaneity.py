@@ -104,3 +104,11 @@ def test_all_faults_come_at_once(faulty):
     }
     assert faulty(PATH, {}) == {"benutzungsdauerStunden"}
     assert faulty(PATH, {"lastgaenge": [{"leistungKw": [0, 0]}]}) == {"lastgaenge"}
+
+
+def test_households_alone_count_as_similar_and_a_fitted_mix_is_warned_of(vnb):
+    households = {"anzahl": 200, "hoechstlastKw": 8, "benutzungsdauerStunden": 475}
+    alone = vnb.post(PATH, {"kunden": [households], "anzahlen": [200]})
+    assert [alone["gruppe"]["gleichzeitigkeitsgrad"]] == pytest.approx(factors(alone["gleichartig"]))
+    mixed = vnb.post(PATH, {"kunden": [households, households | {"benutzungsdauerStunden": 3000}]})
+    assert (alone["warnungen"], len(mixed["warnungen"])) == ([], 1)

@@ -218,7 +218,7 @@ def test_a_vnb_keeps_its_cells_connections_and_settings(world):
         settings = {"verdict_period": "2,5", "cascade_period": "6", "method": "OPTIMAL"}
         settings |= {"margin_percent": "7,5", "penalty_percent": "0"}
         early = visitor.submit("/console/cells/settings", lead_time="10", **settings).text
-        assert 'id="lead_time-note" class="fault">Muss zwischen 00:30:00' in early
+        assert 'id="lead_time-note" class="fault">Muss mindestens 30 sein' in early
         visitor.submit("/console/cells/settings", lead_time="45", **settings)
     saved = vnb.get(f"/VnbDaten/{vnb.id}")
     names = (

@@ -14,6 +14,12 @@ from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
 
+_ALIKE = 1.5  # customers whose hours of use differ by less than this factor count as similar
+_FITTED = (
+    "The modal load factor is fitted to these customers. Unless they are a level's whole mix, that "
+    "overstates the joint peak: send modalerBelastungsgrad, about 0.2 for low voltage."
+)
+
 
 def _check(order: SimultaneityIn) -> None:
     faults = list(customers.faults(order, ()))
@@ -65,7 +71,7 @@ def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: N
         limit = float(engine.limit(p, t))
         return {"probability": p, "limit": limit, "curve": curve(engine.of_group(limit, order.sizes))}
 
-    mixed = joint = None
+    mixed, joint, warnings = None, None, group.warnings
     if order.mode or group.loads:
         own_m = np.array([float(load.hours) / YEAR_H for load in group.loads])
         counts = np.array([load.count for load in group.loads], float)
@@ -74,9 +80,12 @@ def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: N
         mixed = model(float(engine.mixed_probability(m, c)))
         mixed |= {"mode": c, "mean": c * engine.MEAN_PER_MODE, "exponent": alpha, "power_law_limit": m**alpha}
         if group.loads:
-            limits = engine.limit(engine.mixed_probability(own_m, c), t)
+            similar = not order.mode and own_m.max() <= _ALIKE * own_m.min()
+            limits = engine.limit(own_m if similar else engine.mixed_probability(own_m, c), t)
             estimates = np.maximum(engine.of_group(limits, counts.sum()), own_m)  # no peak is below the mean
             joint = _group(order, group, estimates)
+            if not (similar or order.mode or all(own.factor is not None for own in order.customers)):
+                warnings = [*warnings, _FITTED]
     return SimultaneityOut.model_validate(
         {
             "hours": float(hours),
@@ -86,7 +95,7 @@ def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: N
             "similar": model(m),
             "mixed": mixed,
             "feeders": {"limit": math.sqrt(m), "curve": curve(engine.of_feeders(m, order.sizes))},
-            "warnings": group.warnings,
+            "warnings": warnings,
         }
     )
 

@@ -25,7 +25,7 @@ _CUSTOMER, _ITEM = ("name", "count", "peak", "hours"), ("name", "low", "high", "
 
 
 def _example(visit: Visit, columns: Sequence[str], rows: Sequence[Sequence[Any]], **fields: Any) -> None:
-    if not visit.form.action:
+    if not visit.request.query_params:
         fields |= {
             f"{name}-{i}": own for i, row in enumerate(rows) for name, own in zip(columns, row, strict=True)
         }
@@ -103,7 +103,7 @@ def _charges(visit: Visit, given: dict[str, Any]) -> dict[str, Any]:
     return {"level": level, "chart": chart}
 
 
-@router.api_route("/simultaneity", methods=["GET", "POST"])
+@router.get("/simultaneity")
 def simultaneity_page(visit: AsManager) -> Response:
     t = visit.t
     example = [
@@ -118,15 +118,16 @@ def simultaneity_page(visit: AsManager) -> Response:
     joint_peak_kw = form.optional_number("joint_peak_kw", 0.001, MAX_KW)
     level = {
         "kunden": customers,
-        "kostenEuroProJahr": form.number("cost", 0),
+        "kostenEuroProJahr": form.optional_number("cost", 0),
         "gBei0Stunden": form.optional_number("start", 0, 0.2),
         "gBei2500Stunden": form.optional_number("knee", 0, 1),
     }
-    with form.checked(sicherheitProzent="confidence", gemeinsameHoechstlastKw="joint_peak_kw"):
+    with form.checked(sicherheitProzent="confidence", gemeinsameHoechstlastKw="joint_peak_kw", start="start"):
         form.require_right()
         factors = _factors(visit, customers, mode)
         estimate_kw = round(factors["answer"].group.joint_peak_kw, 3)
-        prices = _charges(visit, level | {"gemeinsameHoechstlastKw": joint_peak_kw or estimate_kw})
+        if level["kostenEuroProJahr"] is not None:
+            prices = _charges(visit, level | {"gemeinsameHoechstlastKw": joint_peak_kw or estimate_kw})
     return visit.page(
         "calculators/simultaneity.html",
         rows=rows,
@@ -145,7 +146,7 @@ def _item(visit: Visit, i: int) -> dict[str, Any]:
     return given | {"euroProMwh" if per_mwh else "euroProJahr": _corridor(visit, f"low-{i}", f"high-{i}")}
 
 
-@router.api_route("/tendency", methods=["GET", "POST"])
+@router.get("/tendency")
 def tendency_page(visit: AsAccount) -> Response:
     t = visit.t
     example = [

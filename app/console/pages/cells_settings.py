@@ -16,6 +16,7 @@ _PERIODS = {
     "bewertungsfrist": "verdict_period",
     "kaskadenfrist": "cascade_period",
 }
+_MINUTES = {"lead_time": (30, 43_200), "verdict_period": (0.0166, 1440), "cascade_period": (0.0166, 12)}
 _PERCENTAGES = {"sicherheitsaufschlagProzent": "margin_percent", "poenaleProzent": "penalty_percent"}
 
 
@@ -31,7 +32,7 @@ def change_settings(visit: AsVnb) -> Response:
     body: dict[str, Any] = {"clearingVerfahren": form.raw("method"), "automatischeFreigabe": "auto" in form}
     body |= {wire: form.number(name, 0) for wire, name in _PERCENTAGES.items()}
     for wire, name in _PERIODS.items():
-        body[wire] = timedelta(milliseconds=round(60_000 * form.number(name, 0, 1e6)))
+        body[wire] = timedelta(milliseconds=round(60_000 * form.number(name, *_MINUTES[name])))
     with form.checked(**_PERIODS, **_PERCENTAGES, clearingVerfahren="method"):
         change = SettingsIn.model_validate(body)
         form.require_right()

@@ -1,5 +1,6 @@
 """Drafting a period's statements, reading and printing them, and making them final."""
 
+from contextlib import suppress
 from uuid import UUID
 
 from fastapi import Response
@@ -11,6 +12,7 @@ from app.console import routing
 from app.console.pages.community import tariffs
 from app.console.pages.community.common import ALL, HOME, PERIOD_FIELDS, enter, page
 from app.console.visits import AsManager, Visit
+from app.core.errors import NotFound
 from app.core.http import downloads
 from app.core.jobs import queue
 from app.core.jobs.calculation import Format
@@ -80,7 +82,7 @@ def close_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> 
     form, t, ids = visit.form, visit.t, (visit.owner_id, community_id, billing_id)
     with form.checked(despite_gaps="despite"):
         if "discard" in form:
-            with visit.database.write() as tx:
+            with suppress(NotFound), visit.database.write() as tx:  # it may have been sent twice
                 billings.discard(tx, *ids)
             notice = t("The draft is discarded.", "Der Entwurf ist verworfen.")
             return visit.redirect(visit.url(HOME + "/{}/statements", community_id), notice)
