@@ -7,17 +7,22 @@ from fastapi_offline import FastAPIOffline
 
 from app.accounts.routes import accounts, cells, jobs
 from app.accounts.routes.access import require_credentials
+from app.accounts.routes.password_line import PasswordLine
 from app.accounts.services.logins import Logins
 from app.calculators.routes import calculators
 from app.community.routes import allocation, communities, files, meters, statements, views
 from app.console import site
 from app.core.database import Database
-from app.core.http import health, openapi, problems
+from app.core.http import gate, health, openapi, problems
 from app.core.http.arrivals import Arrivals
+from app.core.http.quiet import QuietPolls
+from app.core.http.rates import Rates
+from app.core.http.turns import Turns
 from app.core.settings import Settings
 from app.delivery.routes import delivery
 from app.market.routes import bidding, clearing, congestions, overview
 from app.operation import routes as operation
+from app.operation.metrics import RequestTimes
 from app.pricing.routes import pricing
 
 _DESCRIPTION = """
@@ -51,8 +56,12 @@ def attach(app: FastAPI, settings: Settings, database: Database) -> None:
     """Give the app what it serves from."""
     app.state.settings = settings
     app.state.database = database
-    app.state.arrivals = Arrivals(database)
-    app.state.logins = Logins(database)
+    app.state.arrivals = Arrivals(database, settings.waiting_polls)
+    app.state.quiet_polls = QuietPolls(database)
+    app.state.rates = Rates(settings.requests_per_second)
+    app.state.request_times = RequestTimes()
+    app.state.logins = PasswordLine(Logins(database))
+    app.state.turns = Turns()
 
 
 def create_app() -> FastAPI:
@@ -73,5 +82,6 @@ def create_app() -> FastAPI:
         app.include_router(module.router)
     site.install(app)
     problems.install(app)
+    gate.install(app)
     openapi.install(app)
     return app

@@ -6,11 +6,14 @@ import multiprocessing
 import os
 import signal
 import socket
+import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.process import BaseProcess
 from types import FrameType
 
+from app.core import logs
 from app.core.database import Database
 from app.core.errors import CannotStart
 from app.core.jobs import runner
@@ -21,8 +24,17 @@ log = logging.getLogger("vfh")
 
 
 def _set_up_logging() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    log.setLevel(logging.INFO)
+    settings = Settings()
+    logs.set_up(settings.log_level, settings.log_format)
+
+
+def _allow_many_connections() -> None:
+    """Each poller's connection is an open file, of which a process often gets only 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2**20) if hard > 0 else 2**16), hard))
 
 
 def _stop_on_signal() -> threading.Event:
@@ -88,6 +100,7 @@ def run_api(listener: socket.socket) -> None:
 
     _stop_on_signal()  # uvicorn raises the signal again after it has stopped
     settings, database = _begin_process()
+    _allow_many_connections()
     app = create_app()
     attach(app, settings, database)
 
@@ -98,7 +111,9 @@ def run_api(listener: socket.socket) -> None:
 
     calm_garbage_collector()
     # Pollers that come once a minute keep their connection.
-    options = uvicorn.Config(app, log_config=None, timeout_keep_alive=75, timeout_graceful_shutdown=20)
+    options = uvicorn.Config(
+        app, log_config=None, access_log=False, timeout_keep_alive=75, timeout_graceful_shutdown=20
+    )
     Server(options).run([listener])
     database.close()
 
@@ -152,8 +167,11 @@ def serve(listener: socket.socket, api_processes: int, with_worker: bool) -> Non
     """This process serves the API too, so the usual setup needs only two."""
     _set_up_logging()
     jobs: list[tuple[Callable[..., None], tuple[object, ...]]] = [(run_worker, ())] if with_worker else []
-    children = _Children(jobs + [(run_api, (listener,))] * (api_processes - 1))
-    try:
-        run_api(listener)
-    finally:
-        children.stop()
+    with tempfile.TemporaryDirectory(prefix="vfh-metrics-") as folder:
+        if api_processes > 1:  # whichever is asked then counts the requests of all
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        children = _Children(jobs + [(run_api, (listener,))] * (api_processes - 1))
+        try:
+            run_api(listener)
+        finally:
+            children.stop()

@@ -74,6 +74,7 @@ def table(world, parties, cell, below, cleared, running, forwarding, bid):
         ("GET /health/ready", (), {}, expect(ROLES)),
         ("POST /AuthentifizierungsDaten", (), {"json": {}}, expect("operator")),
         ("GET /AuthentifizierungsDaten", (), {}, expect("operator")),
+        ("GET /metrics", (), {}, expect("operator")),
         ("GET /Betrieb", (), {}, expect("operator")),
         ("POST /VnbDaten", (), invitation, expect(ROLES)),
         ("GET /VnbDaten/{vnbUuid}", [vnb.id], {}, expect("vnb", hidden_from=VNBS | {"manager"})),
@@ -156,13 +157,18 @@ def table(world, parties, cell, below, cleared, running, forwarding, bid):
     ]
 
 
-def test_nobody_reads_or_changes_what_is_not_theirs(world):
+def all_rows(world):
     scene = set_the_scene(world)
-    parties, cell, below, cleared, _, _, bid = scene
-    rows, seen = table(world, *scene), dict.fromkeys(ROLES, "")
+    parties, cell, *_ = scene
+    rows = table(world, *scene)
     community_rows, managers_secrets = community_permissions.rows(parties["manager"], expect)
     rows += community_rows + delivery_permissions.rows(world, cell, expect, VNBS, PARTICIPANTS)
-    rows += calculator_permissions.rows(parties["manager"], expect)
+    return scene, rows + calculator_permissions.rows(parties["manager"], expect), managers_secrets
+
+
+def test_nobody_reads_or_changes_what_is_not_theirs(world):
+    (parties, cell, below, cleared, _, _, bid), rows, managers_secrets = all_rows(world)
+    seen = dict.fromkeys(ROLES, "")
     paths = world.app.openapi()["paths"]
     assert {row[0] for row in rows} == {
         f"{method.upper()} {path}" for path in paths for method in paths[path]

@@ -1,7 +1,7 @@
 """Roles, and what a VNB can set for its market."""
 
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from enum import StrEnum
 from uuid import UUID
 
@@ -24,6 +24,7 @@ class Account:
 
     id: UUID
     role: Role
+    expires_at: datetime | None = field(default=None, compare=False)  # of the credential that it showed
 
 
 OPERATOR = Account(UUID(int=0), Role.OPERATOR)

@@ -4,11 +4,13 @@ Writers lock rows in one order, which rules out deadlocks: idempotency key, cong
 cell, connections (by id), stamps (by account). SQLite has one writer at a time and needs none.
 """
 
+import re
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime
+from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -25,6 +27,7 @@ AnySelect = TypeVar("AnySelect", bound=Select)
 OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 _WAIT_S = 30
 _MIGRATION_LOCK = 0x766668
+_URL_HINT = "VFH_DATABASE_URL must look like sqlite:///vfh.db or postgresql://user:password@host/name."
 
 
 class Tx:
@@ -49,6 +52,16 @@ class Tx:
     def change(self, statement: sa.Executable) -> int:
         """Run an UPDATE or DELETE, and count the rows that it met."""
         return self.connection.execute(statement).rowcount
+
+    def change_each(self, statement: sa.Executable, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Run an UPDATE or DELETE once per row of bound parameters."""
+        if rows:
+            self.connection.execute(statement, rows)
+
+    def delete_some(self, table: sa.Table, most: int, *where: sa.ColumnElement[bool]) -> int:
+        """Delete up to `most` of these rows, so that the transaction stays short, and count them."""
+        some = locked(sa.select(*table.primary_key).where(*where).limit(most), skip=True)
+        return self.change(table.delete().where(sa.tuple_(*table.primary_key).in_(some.correlate(None))))
 
     def insert(self, table: sa.Table, *rows: Mapping[str, Any]) -> None:
         if rows:
@@ -81,6 +94,7 @@ def bulky(query: AnySelect) -> AnySelect:
 class Database:
     def __init__(self, url: str, clock: Clock | None = None) -> None:
         self.clock = clock or Clock()
+        self._standing: sa.Connection | None = None
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         options: dict[str, Any] = {"pool_size": 10, "max_overflow": 5, "pool_timeout": _WAIT_S}
@@ -90,13 +104,20 @@ class Database:
             options["connect_args"] = {"timeout": _WAIT_S, "isolation_level": None}
         else:
             options |= {"pool_pre_ping": True, "connect_args": {"connect_timeout": 5}}
-        self._engine = sa.create_engine(self.url, hide_parameters=True, **options)
+        try:
+            self._engine = sa.create_engine(self.url, hide_parameters=True, **options)
+        except (sa.exc.ArgumentError, ValueError):  # an option after the ?
+            raise CannotStart(_URL_HINT) from None
         if self.is_sqlite:
             sa.event.listen(self._engine, "connect", _configure_sqlite)
             self._reader = self._engine
         else:
             sa.event.listen(self._engine, "before_cursor_execute", _choose_format)
             self._reader = self._engine.execution_options(isolation_level="AUTOCOMMIT")
+
+    def __str__(self) -> str:
+        """Without the password, and without the options, which can hold one."""
+        return str(self.url.set(drivername=self.url.get_backend_name(), query={}))
 
     def now(self) -> datetime:
         return self.clock.now()
@@ -105,6 +126,28 @@ class Database:
     def read(self) -> Iterator[Tx]:
         """Queries outside a transaction: each sees what is committed, and blocks nobody."""
         with self._reader.connect() as connection:
+            yield Tx(connection, self.clock)
+
+    @contextmanager
+    def standing(self) -> Iterator[Tx]:
+        """Like `read`, for one thread's very frequent query: its connection is not given back each time."""
+        self._standing = self._standing or self._reader.connect()
+        try:
+            yield Tx(self._standing, self.clock)
+        except BaseException:
+            broken, self._standing = self._standing, None
+            broken.invalidate()
+            broken.close()
+            raise
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Tx]:
+        """Queries that all see the same moment, and block no writer."""
+        if self.is_sqlite and not Path(self.url.database or "").exists():
+            raise CannotStart("There is no such database.")
+        begin = "BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+        with self._engine.begin() as connection:
+            connection.exec_driver_sql(begin)
             yield Tx(connection, self.clock)
 
     @contextmanager
@@ -124,19 +167,28 @@ class Database:
             yield tx
 
     def close(self) -> None:
+        if self._standing:
+            self._standing.close()
+            self._standing = None
         self._engine.dispose()
 
 
+def cause_of(error: sa.exc.StatementError) -> str:
+    """The driver's first line. Later ones give advice, or quote the row."""
+    return " ".join(str(error.orig).partition("\n")[0].split())
+
+
 def _parse(text: str) -> sa.URL:
-    hint = "VFH_DATABASE_URL must look like sqlite:///vfh.db or postgresql://user:password@host/name."
+    if re.match(r"postgres[^/]*//[^:/]*:[^@]*@[^=]*@", text):  # the password's end would count as the host
+        raise CannotStart("VFH_DATABASE_URL: write an @ in the password as %40.")
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
-        raise CannotStart(hint) from None
+        raise CannotStart(_URL_HINT) from None
     if url.get_backend_name() in ("postgres", "postgresql"):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise CannotStart(hint)
+        raise CannotStart(_URL_HINT)
     return url.set(drivername="sqlite")
 
 

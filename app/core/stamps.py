@@ -22,7 +22,7 @@ stamps = sa.Table(
     "stamps",
     metadata,
     column("recipient_id", sa.Uuid, primary_key=True),
-    column("last", UtcTime),
+    column("last", UtcTime, index=True),
 )
 
 
@@ -46,9 +46,20 @@ def take(tx: Tx, recipient_ids: Sequence[UUID]) -> list[datetime]:
     return times
 
 
+_of_one = sa.select(stamps).where(stamps.c.recipient_id == sa.bindparam("ids"))
+_of_many = sa.select(stamps).where(stamps.c.recipient_id.in_(sa.bindparam("ids", expanding=True)))
+_since = sa.select(stamps).where(stamps.c.last > sa.bindparam("moment"))
+
+
 def latest(tx: Tx, recipient_ids: Collection[UUID]) -> dict[UUID, datetime]:
-    rows = tx.all(sa.select(stamps).where(stamps.c.recipient_id.in_(recipient_ids)))
-    return {row.recipient_id: row.last for row in rows}
+    """Every poll asks, so the queries are built only once."""
+    ids: UUID | list[UUID] = next(iter(recipient_ids)) if len(recipient_ids) == 1 else list(recipient_ids)
+    query = _of_one if len(recipient_ids) == 1 else _of_many
+    return {row[0]: row[1] for row in tx.connection.execute(query, {"ids": ids}).all()}
+
+
+def since(tx: Tx, moment: datetime) -> dict[UUID, datetime]:
+    return {row[0]: row[1] for row in tx.connection.execute(_since, {"moment": moment}).all()}
 
 
 def read_page(tx: Tx, query: Select, stamp: sa.Column[Any], page: Page) -> Sequence[Row]:

@@ -27,7 +27,15 @@ from pydantic import (
 from app.core.clock import iso, whole_ms
 
 DEFAULT_LIMIT, MAX_LIMIT, MAX_WAIT_S = 1000, 5000, 60
+_MAX_FIELDS = 100
 EXAMPLE_UUID = "3f2b8c1e-7a54-4d09-9c6e-5b1d2a8e4f70"
+
+
+def few_fields(data: Any) -> Any:
+    """Each unknown field would be a fault of its own."""
+    if isinstance(data, dict) and len(data) > _MAX_FIELDS:
+        raise ValueError(f"has {len(data):,} fields; the limit is {_MAX_FIELDS}")
+    return data
 
 
 class In(BaseModel):
@@ -42,7 +50,7 @@ class In(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_unused(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
+        if not isinstance(few_fields(data), dict):
             return data
         return {
             name: value
@@ -249,6 +257,11 @@ class Page(BaseModel):
     wait_s: Annotated[float, AfterValidator(lambda s: min(s, MAX_WAIT_S))] = Field(
         0, alias="wait", ge=0, description=f"Seconds to wait for a first item, capped at {MAX_WAIT_S}"
     )
+
+    @property
+    def depends_on_time(self) -> bool:
+        """An item can enter the list without a new stamp."""
+        return False
 
     @classmethod
     def whole(cls, query: dict[str, Any]) -> Self:

@@ -62,6 +62,7 @@ congestions = sa.Table(
     column("created_at", UtcTime),
     sa.UniqueConstraint("vnb_id", "created_at"),
     sa.Index(None, "cell_id", "end"),
+    sa.Index(None, "status", "end"),
 )
 
 congestion_data = sa.Table(

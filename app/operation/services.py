@@ -39,7 +39,7 @@ def state(tx: Tx) -> OperationOut:
     failed = sa.select(c.id, c.start, c.end, c.failure, c.created_at, accounts.c.username).join_from(
         congestions, accounts
     )
-    failed = failed.where(c.status == Status.FAILED).order_by(c.created_at.desc())
+    failed = failed.where(c.status == Status.FAILED).order_by(c.end.desc())
     jobs = sa.select(queue.jobs, accounts.c.username).join(accounts, accounts.c.id == j.owner_id)
     jobs = jobs.where(j.status == queue.Status.FAILED).order_by(j.created_at.desc())
     rows = tx.all(sa.select(workers).order_by(workers.c.started_at))

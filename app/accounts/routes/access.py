@@ -7,6 +7,7 @@ from fastapi import Depends, Request
 from fastapi.concurrency import run_in_threadpool
 
 from app.accounts.model import Account, Role
+from app.accounts.routes.password_line import check_password
 from app.accounts.services import tokens
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.calls import Call
@@ -14,21 +15,19 @@ from app.core.http.calls import Call
 
 class AccountCall(Call):
     def __init__(self, request: Request, account: Account) -> None:
-        super().__init__(request, account.id)
+        super().__init__(request, account.id, account.expires_at)
         self.account = account
 
 
-def check_password(request: Request, username: str, password: str) -> Account:
-    client = request.client.host if request.client else ""
-    account: Account = request.app.state.logins.identify(username, password, client)
-    return account
+def _identify_bearer(request: Request, token: str) -> Account:
+    with request.app.state.database.read() as tx:
+        return tokens.identify(tx, token, request.app.state.settings)
 
 
-def _identify(request: Request) -> Account:
+async def _identify(request: Request) -> Account:
     scheme, _, value = request.headers.get("authorization", "").strip().partition(" ")
     if scheme.lower() == "bearer":
-        with request.app.state.database.read() as tx:
-            return tokens.identify(tx, value.strip(), request.app.state.settings)
+        return await run_in_threadpool(_identify_bearer, request, value.strip())
     if scheme.lower() != "basic":
         raise NotAuthenticated("Send HTTP Basic credentials or a bearer token.")
     try:
@@ -40,12 +39,12 @@ def _identify(request: Request) -> Account:
     except UnicodeDecodeError:
         text = raw.decode("latin-1")  # what Python's requests and older clients send
     username, _, password = text.partition(":")
-    return check_password(request, username, password)
+    return await check_password(request, username, password)
 
 
 async def require_credentials(request: Request) -> Account:
     if not hasattr(request.state, "account"):
-        request.state.account = await run_in_threadpool(_identify, request)
+        request.state.account = await _identify(request)
     account: Account = request.state.account
     return account
 
@@ -57,6 +56,7 @@ def require_role(account: Account, *roles: Role) -> None:
 
 async def _admit(request: Request, *roles: Role) -> AccountCall:
     account = await require_credentials(request)
+    request.app.state.rates.count(account.id)
     require_role(account, *roles)
     return AccountCall(request, account)
 

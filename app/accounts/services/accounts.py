@@ -61,7 +61,12 @@ def create(
     password_hash: str,
     settings: VnbSettings | None = None,
 ) -> None:
-    row = asdict(account) | {"username": credentials.username, "password_hash": password_hash}
+    row = {
+        "id": account.id,
+        "role": account.role,
+        "username": credentials.username,
+        "password_hash": password_hash,
+    }
     if not tx.insert_new(accounts, row | {"settings": settings, "created_at": tx.now()}):
         raise Conflict(Fault(("credentials", "username"), credentials.username, "is already taken"))
     stamps.enrol(tx, account.id)

@@ -12,7 +12,7 @@ from app.accounts.model import OPERATOR, Account, Role
 from app.accounts.schemas.accounts import ApiTokenOut, LoginOut
 from app.accounts.tables import accounts, operator_logins, operator_token, tokens
 from app.core import stamps
-from app.core.database import Tx
+from app.core.database import Row, Tx
 from app.core.errors import NotAuthenticated, NotFound
 from app.core.settings import Settings
 from app.core.wire import Page
@@ -44,7 +44,7 @@ def identify(tx: Tx, token: str, settings: Settings) -> Account:
     if row := tx.first(query.where(tokens.c.token_hash == token_hash)):
         if row.expires_at and row.expires_at <= tx.now():
             raise NotAuthenticated("The token has expired. Get a new one from POST /token.")
-        return Account(row.id, row.role)
+        return Account(row.id, row.role, row.expires_at)
     if is_operators(tx, token, settings):
         return OPERATOR
     raise NotAuthenticated("The token is unknown, expired or revoked.")
@@ -85,18 +85,25 @@ def identify_login(tx: Tx, token: str, settings: Settings) -> Account | None:
     return OPERATOR if proof == _hash(token + _operator_hash(tx, settings)) else None
 
 
+def _revoke(tx: Tx, which: sa.ColumnElement[bool]) -> Row | None:
+    """The new stamp makes every API process check the account's credentials again, at its next poll."""
+    if row := tx.first(tokens.delete().where(which).returning(tokens)):
+        stamps.take(tx, [row.account_id])
+    return row
+
+
 def log_out(tx: Tx, token: str) -> None:
-    tx.change(tokens.delete().where(tokens.c.token_hash == _hash(token), ~_is_api_token))
+    _revoke(tx, (tokens.c.token_hash == _hash(token)) & ~_is_api_token)
     tx.change(operator_logins.delete().where(operator_logins.c.token_hash == _hash(token)))
 
 
 def end_logins(tx: Tx, account: Account) -> None:
     tx.change(tokens.delete().where(tokens.c.account_id == account.id, ~_is_api_token))
+    stamps.take(tx, [account.id])  # as in `_revoke`, and for the old password too
 
 
-def prune(tx: Tx) -> None:
-    for table in (tokens, operator_logins):
-        tx.change(table.delete().where(table.c.expires_at < tx.now()))
+def prune(tx: Tx) -> int:
+    return sum(tx.delete_some(own, 500, own.c.expires_at < tx.now()) for own in (tokens, operator_logins))
 
 
 def make_api_token(tx: Tx, account: Account, name: str) -> ApiTokenOut:
@@ -112,8 +119,7 @@ def list_api_tokens(tx: Tx, account: Account, page: Page) -> list[ApiTokenOut]:
 
 
 def revoke_api_token(tx: Tx, account: Account, token_id: UUID) -> ApiTokenOut:
-    own = tokens.delete().where(tokens.c.id == token_id, tokens.c.account_id == account.id, _is_api_token)
-    row = tx.first(own.returning(tokens))
+    row = _revoke(tx, (tokens.c.id == token_id) & (tokens.c.account_id == account.id) & _is_api_token)
     if row is None:
         raise NotFound("API token", token_id)
     return ApiTokenOut.model_validate(row)

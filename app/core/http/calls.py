@@ -41,7 +41,8 @@ def _response(answer: Answer) -> Response:
 class Call:
     """One request of `owner_id`, which scopes its idempotency keys and receives its polls."""
 
-    def __init__(self, request: Request, owner_id: UUID) -> None:
+    def __init__(self, request: Request, owner_id: UUID, expires_at: datetime | None = None) -> None:
+        self.expires_at = expires_at  # of its credential
         self.request = request
         self.owner_id = owner_id
         self.database: Database = request.app.state.database
@@ -141,6 +142,10 @@ class Call:
         while True:
             seen, count, response = await run_in_threadpool(look)
             left_s = until - time.monotonic()
+            if not (count or page.wait_s or page.depends_on_time or self.request.path_params):
+                self.request.app.state.quiet_polls.note_empty(
+                    self.request.scope, self.owner_id, self.expires_at
+                )
             if count or left_s <= 0 or arrivals.closing:
                 return response
             await arrivals.wait(self.owner_id, seen, left_s)

@@ -1,5 +1,7 @@
 """What the OpenAPI document says of the rules that all routes share."""
 
+import json
+import re
 from http import HTTPStatus
 from typing import Any
 
@@ -27,6 +29,12 @@ _IDEMPOTENCY_KEY = {
     "schema": {"type": "string", "pattern": "^[ -~]{1,255}$"},
 }
 _LINK = {"description": 'With `rel="next"`, when `limit` cut the list.', "schema": {"type": "string"}}
+_HEADERS = {  # that every answer of this status has
+    "202": ("Location", "string"),
+    "401": ("WWW-Authenticate", "string"),
+    "429": ("Retry-After", "integer"),
+    "503": ("Retry-After", "integer"),
+}
 
 
 def router(tag: str) -> APIRouter:
@@ -57,7 +65,7 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
     if operation.get("security") != PUBLIC["security"]:
         shared["401"] = "Credentials are missing, wrong or expired."
         shared["403"] = "The account's role may not do this."
-        shared["429"] = "Too many failed logins" + (" or unfinished jobs." if "202" in responses else ".")
+    shared["429"] = "Too many requests, failed logins, waiting polls or unfinished jobs; see `Retry-After`."
     if "requestBody" in operation:
         shared["413"] = "The body is larger than the route's limit."
     if method == "post":
@@ -75,6 +83,9 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
         sample = {"type": "about:blank", "title": HTTPStatus(int(code)).phrase, "status": int(code)}
         content = {"schema": {"$ref": "#/components/schemas/Problem"}, "example": sample | {"detail": first}}
         responses[code] = {"description": " ".join(filter(None, causes)), "content": {MEDIA_TYPE: content}}
+    for code in _HEADERS.keys() & responses.keys():
+        header, type_ = _HEADERS[code]
+        responses[code]["headers"] = {header: {"required": True, "schema": {"type": type_}}}
 
 
 def _leave_optional_empty(form: dict[str, Any]) -> None:
@@ -82,7 +93,24 @@ def _leave_optional_empty(form: dict[str, Any]) -> None:
     for name, field in form["properties"].items():
         if name not in form["required"]:
             [own] = [choice for choice in field.pop("anyOf") if choice.get("type") != "null"]
-            field |= {key: value for key, value in own.items() if key != "examples"} | {"default": ""}
+            field |= own | {"examples": [""]}
+
+
+def _with_distinct_names(document: dict[str, Any]) -> dict[str, Any]:
+    """Generators name a class by its schema's title, and drop it if another has the same."""
+
+    def name(key: str) -> str:  # such as Tariff-Input, or app__market__model__Status
+        words = [word for word in re.split(r"[_-]+", key) if word not in ("app", "core", "model", "schemas")]
+        return "".join(word[0].upper() + word[1:] for word in words)
+
+    document = json.loads(
+        re.sub(r"(?<=#/components/schemas/)[\w-]+", lambda m: name(m[0]), json.dumps(document))
+    )
+    schemas = document["components"]["schemas"]
+    document["components"]["schemas"] = {
+        name(key): own | {"title": name(key)} for key, own in schemas.items()
+    }
+    return document
 
 
 def install(app: FastAPI) -> None:
@@ -104,6 +132,7 @@ def install(app: FastAPI) -> None:
         for path in document["paths"].values():
             for method, operation in path.items():
                 _complete(method, operation)
-        return document
+        app.openapi_schema = _with_distinct_names(document)
+        return app.openapi_schema
 
     app.openapi = openapi  # type: ignore[method-assign]

@@ -12,7 +12,6 @@ from starlette.exceptions import HTTPException
 
 from app.core.database import OUTAGES
 from app.core.errors import BadInput, Fault, NotAuthenticated, Refusal, Unavailable
-from app.core.http.bodies import Unreadable
 from app.core.paths import Fields, fields_in, follow
 
 MEDIA_TYPE = "application/problem+json"
@@ -81,8 +80,6 @@ def _refused(request: Request, refusal: Refusal, fields: Fields) -> Response:
 
 def _fault(error: dict[str, Any], fields: Fields) -> Fault:
     path, value = tuple(error["loc"][1:]), error.get("input")
-    if isinstance(value, Unreadable):
-        return Fault((), None, value.cause)
     if isinstance(value, bytes) and not path:
         return Fault((), None, "Send the body as JSON, with the header Content-Type: application/json.")
     if error["type"] == "missing":
@@ -97,7 +94,7 @@ def _fault(error: dict[str, Any], fields: Fields) -> Fault:
     return Fault(path, value, error["msg"].removeprefix("Value error, "))
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+async def handle(request: Request, error: Exception) -> Response:
     fields = _request_fields(request)
     if isinstance(error, Refusal):
         return _refused(request, error, fields)
@@ -116,4 +113,4 @@ async def _handle(request: Request, error: Exception) -> Response:
 
 def install(app: FastAPI) -> None:
     for kind in (Refusal, RequestValidationError, HTTPException, *OUTAGES, Exception):
-        app.add_exception_handler(kind, _handle)
+        app.add_exception_handler(kind, handle)

@@ -21,6 +21,10 @@ from app.market.schemas.common import TenderFilter, Var, Watt
 class TenderPage(TenderFilter):
     is_open: bool | None = Field(None, alias="offen", description="Only those that take bids, or that do not")
 
+    @property
+    def depends_on_time(self) -> bool:
+        return self.is_open is False
+
 
 class NodeNeedOut(Out):
     """Either value, delivered alone at this node, would remove the congestion. 0 is no effect."""

@@ -1,0 +1,30 @@
+"""The limit on requests: a bucket per account or address, in each API process."""
+
+import time
+
+from app.core.errors import TooManyAttempts
+
+_BURST_S = 5  # a caller that has been idle can use this many seconds' worth at once
+
+
+class TooFast(TooManyAttempts):
+    retry_after_s = 1
+
+
+class Rates:
+    def __init__(self, per_second: float) -> None:
+        self._per_second = per_second
+        self._paid_until: dict[object, float] = {}
+        self._swept = time.monotonic()
+
+    def count(self, caller: object) -> None:
+        """Only from the event loop."""
+        now = time.monotonic()
+        if now - self._swept > 60:
+            self._paid_until, self._swept = {k: t for k, t in self._paid_until.items() if t > now}, now
+        paid_until = max(self._paid_until.get(caller, now), now)
+        if paid_until - now >= _BURST_S:
+            raise TooFast(
+                f"The limit is {self._per_second:g} requests a second. Slow down, or poll with `wait`."
+            )
+        self._paid_until[caller] = paid_until + 1 / self._per_second
