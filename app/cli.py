@@ -1,10 +1,10 @@
 """The `vfh` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
+from typing import Annotated, Any, Literal, NoReturn
 
 import typer
 from typer.core import TyperGroup
@@ -16,11 +16,7 @@ from app.actors.vnb.commands import vnb
 from app.core.errors import CannotStart
 from app.simulation.command import simulate
 
-if TYPE_CHECKING:
-    from app.core.database import Database
-    from app.core.settings import Settings
-
-_ACTORS = {"holidays", "matplotlib", "pandapower", "power_grid_model", "pvlib"}  # the extra's modules
+ACTORS_MODULES = {"holidays", "matplotlib", "pandapower", "pandas", "power_grid_model", "pvlib"}
 
 
 class _Commands(TyperGroup):
@@ -30,11 +26,9 @@ class _Commands(TyperGroup):
         except (ToolError, CannotStart) as error:
             _fail(str(error))
         except ModuleNotFoundError as error:
-            if error.name not in _ACTORS:
+            if error.name not in ACTORS_MODULES:
                 raise
-            _fail(
-                f"This needs {error.name}, from the extra `actors`. In the checkout: pip install '.[actors]'"
-            )
+            _fail(f"This needs the extra `actors`: {sys.executable} -m pip install 'vfh-platform[actors]'")
 
 
 cli = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -52,26 +46,6 @@ def _fail(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
-@contextmanager
-def _starting() -> Iterator[tuple["Settings", "Database"]]:
-    """The settings and the database, with a plain message if either is wrong."""
-    from pydantic import ValidationError
-    from sqlalchemy.exc import DBAPIError
-
-    from app.core.database import Database
-    from app.core.settings import Settings
-
-    try:
-        settings = Settings()
-        database = Database(settings.database_url)
-        yield settings, database
-        database.close()
-    except ValidationError as error:
-        _fail("; ".join(f"VFH_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors()))
-    except DBAPIError as error:
-        _fail(f"Cannot use the database {database.url}: {error.orig}")
-
-
 @cli.command()
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
@@ -80,56 +54,49 @@ def serve(
     worker: Annotated[bool, typer.Option(help="Also run the clearing worker.")] = True,
 ) -> None:
     """Create or migrate the database, and run the API and the clearing worker."""
-    from app import serve as processes
-    from app.accounts.services import tokens
-    from app.core import schema
+    from app import commands
 
-    with _starting() as (settings, database):
-        schema.migrate(database)
-        listener = processes.listen(host, port)
-        if not settings.operator_token:
-            with database.write() as tx:
-                token = tokens.make_operator_token(tx)
-            if token:
-                typer.echo(f"The operator's token, shown only this once: {token}")
-    address = f"[{host}]" if ":" in host else host
-    typer.echo(f"Serving on http://{address}:{listener.getsockname()[1]} (Swagger UI at /docs)")
-    processes.serve(listener, workers, worker)
+    commands.serve(host, port, workers, worker)
 
 
 @cli.command()
 def worker() -> None:
     """Run a clearing worker alone. Any number can share a database."""
-    from app import serve as processes
-    from app.core import schema
+    from app import commands
 
-    with _starting() as (_, database):
-        schema.migrate(database)
-    processes.run_worker()
+    commands.work()
 
 
 @cli.command()
 def migrate() -> None:
     """Create the database, or bring it to this release's schema."""
-    from app.core import schema
+    from app import commands
 
-    with _starting() as (_, database):
-        typer.echo(f"{database.url} has schema {schema.migrate(database)}.")
+    commands.migrate()
 
 
 @cli.command()
 def operator_token() -> None:
     """Replace the platform operator's stored token, and print the new one."""
-    from app.accounts.services import tokens
-    from app.core import schema
+    from app import commands
 
-    with _starting() as (settings, database):
-        if settings.operator_token:
-            _fail("VFH_OPERATOR_TOKEN is set, and no other token counts while it is.")
-        schema.require_current(database)
-        with database.write() as tx:
-            token = tokens.make_operator_token(tx, replace=True)
-    typer.echo(token)
+    commands.replace_operator_token()
+
+
+@cli.command()
+def backup(file: Path) -> None:
+    """Save the database in a new file. The service can keep running."""
+    from app import commands
+
+    commands.back_up(file)
+
+
+@cli.command()
+def restore(file: Path) -> None:
+    """Fill a new SQLite or PostgreSQL database from a backup of either."""
+    from app import commands
+
+    commands.restore(file)
 
 
 @cli.command()

@@ -5,7 +5,6 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from alembic import context
 
-import app.main  # noqa: F401 (it brings in every table)
 from app.core.columns import metadata
 from app.core.database import Database
 from app.core.settings import Settings
@@ -22,6 +21,8 @@ def _plain_type(kind: str, item: Any, _context: Any) -> str | Literal[False]:
 
 def _run(connection: sa.Connection) -> None:
     context.configure(connection, target_metadata=metadata, render_item=_plain_type, transactional_ddl=True)
+    if "revision_context" in context.get_context().opts:  # only `revision` and `check` compare tables
+        import app.main  # noqa: F401 (it brings in every one)
     with context.begin_transaction():
         context.run_migrations()
 

@@ -1,4 +1,4 @@
-"""Connections and transactions. Everything in which SQLite and PostgreSQL differ is here.
+"""Connections and transactions. Everything in which SQLite and PostgreSQL differ is here, and in `outages`.
 
 Writers lock rows in one order, which rules out deadlocks: idempotency key, congestion,
 cell, connections (by id), stamps (by account). SQLite has one writer at a time and needs none.
@@ -103,7 +103,7 @@ class Database:
         if self.is_sqlite:
             options["connect_args"] = {"timeout": _WAIT_S, "isolation_level": None}
         else:
-            options |= {"pool_pre_ping": True, "connect_args": {"connect_timeout": 5}}
+            options["pool_pre_ping"] = True
         try:
             self._engine = sa.create_engine(self.url, hide_parameters=True, **options)
         except (sa.exc.ArgumentError, ValueError):  # an option after the ?
@@ -112,6 +112,9 @@ class Database:
             sa.event.listen(self._engine, "connect", _configure_sqlite)
             self._reader = self._engine
         else:
+            from app.core import outages  # SQLite's users need not wait for psycopg's import
+
+            outages.watch(self._engine)
             sa.event.listen(self._engine, "before_cursor_execute", _choose_format)
             self._reader = self._engine.execution_options(isolation_level="AUTOCOMMIT")
 

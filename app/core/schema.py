@@ -29,24 +29,32 @@ def _revisions() -> list[str]:
     return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
 
 
-def _current(tx: Tx) -> str | None:
+def current(tx: Tx) -> str | None:
     revision = MigrationContext.configure(tx.connection).get_current_revision()
     if revision is not None and revision not in _revisions():
+        if not (len(revision) == 4 and revision.isdigit()):
+            raise CannotStart(f"The database has schema {revision}, from another application.")
         raise CannotStart(f"The database has schema {revision}, from a newer release. Upgrade vfh-platform.")
     return revision
+
+
+def upgrade(tx: Tx, revision: str | None = None) -> None:
+    """By default to this release's schema."""
+    revision = revision or _revisions()[0]
+    if current(tx) != revision:
+        command.upgrade(alembic_config(tx.connection), revision)
 
 
 def migrate(database: Database) -> str:
     """Apply the missing migrations, all or none, and return the revision."""
     with database.change_schema() as tx:
-        if _current(tx) != _revisions()[0]:
-            command.upgrade(alembic_config(tx.connection), "head")
+        upgrade(tx)
     return _revisions()[0]
 
 
 def require_current(database: Database) -> None:
     with database.read() as tx:
-        revision = _current(tx)
+        revision = current(tx)
     if revision != _revisions()[0]:
         raise CannotStart(
             f"The database has schema {revision or 'none'}, not {_revisions()[0]}. Run `vfh migrate`."
