@@ -83,8 +83,6 @@ def run_worker() -> None:
 
 def run_job(claim: Claim) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the worker ends it
-    if hasattr(os, "nice"):
-        os.nice(10)
     _, database = _begin_process()
     from app import calculations
 

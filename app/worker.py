@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from uuid import uuid4
 
 from app.accounts.services import tokens
@@ -75,7 +76,9 @@ class Worker:
         """Work until `stop` is set, then finish what is in hand."""
         running: dict[Claim, Future[None]] = {}
         worker_id = uuid4()
-        renewed = pruned = beaten = float("-inf")
+        renewed = beaten = float("-inf")
+        pruning = threading.Thread(target=self._keep_pruning, args=(stop,), daemon=True)
+        pruning.start()
         with ThreadPoolExecutor(_THREADS, "clearing") as pool:
             while running or not stop.is_set():
                 for claim in [claim for claim, future in running.items() if future.done()]:
@@ -92,9 +95,6 @@ class Worker:
                         beaten = time.monotonic()
                         with self._database.write() as tx:
                             operation.beat(tx, worker_id, len(running))
-                    if time.monotonic() - pruned > _PRUNE_S:
-                        pruned = time.monotonic()
-                        self.prune()
                     wait_s = _IDLE_S if stop.is_set() or len(running) >= _THREADS else self._until_due_s()
                     if wait_s <= 0 and (taken := self.claim()):
                         running[taken] = pool.submit(self.advance, taken)
@@ -103,6 +103,7 @@ class Worker:
                 except OUTAGES as error:
                     log.warning("The database did not answer: %s", error)
                     time.sleep(1)
+        pruning.join()
         with suppress(*OUTAGES), self._database.write() as tx:
             operation.sign_off(tx, worker_id)
 
@@ -111,10 +112,20 @@ class Worker:
             due_at = schedule.next_due(tx)
             return (due_at - tx.now()).total_seconds() if due_at else _IDLE_S
 
-    def prune(self) -> None:
-        with self._database.write() as tx:
-            idempotency.prune(tx)
-            tokens.prune(tx)
-            queue.prune(tx)
-            files.prune(tx)
-            readings.prune(tx, self._settings.live_days)
+    def prune(self, stop: threading.Event | None = None) -> None:
+        """A few rows to a transaction, with pauses in which SQLite's other writers get their turn."""
+        stop, live = stop or threading.Event(), partial(readings.prune, days=self._settings.live_days)
+        for delete_some in (idempotency.prune, tokens.prune, queue.prune, files.prune, live):
+            while not stop.is_set():
+                with self._database.write() as tx:
+                    if not delete_some(tx):
+                        break
+                stop.wait(0.1)
+
+    def _keep_pruning(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                self.prune(stop)
+            except Exception:
+                log.exception("Pruning failed, and will be tried again in an hour")
+            stop.wait(_PRUNE_S)

@@ -35,6 +35,7 @@ LOGIN_COOKIE, LANGUAGE_COOKIE, _STRANGER_COOKIE, _NOTICE_COOKIE = (
     "vfh_notice",
 )
 _FORM_BYTES, _UPLOAD_BYTES, _STRANGER_BYTES = 2 * MB, 70 * MB, 64_000
+_CALCULATING = ("/console/communities", "/console/calculators")
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("app.console"),
     autoescape=True,
@@ -163,17 +164,19 @@ def _allow(*roles: Role) -> Any:
             raise NotAuthenticated
         if roles:
             require_role(visit.account, *roles)
-        if request.method != "POST":
-            yield visit
-            return
         is_upload = request.headers.get("content-type", "").startswith("multipart/")
         limit = _UPLOAD_BYTES if is_upload and visit.role in (Role.VNB, Role.COMMUNITY) else _FORM_BYTES
-        whole = await read_within(request, limit if visit.role else _STRANGER_BYTES, strangers_too=True)
-        async with whole.form(max_files=20, max_fields=20_000, max_part_size=limit) as data:
-            visit.take_form(data)
-            yield visit
+        limit = limit if visit.role else _STRANGER_BYTES
+        calculates = request.scope["route"].path.startswith(_CALCULATING)
+        async with read_within(request, limit, strangers_too=True, calculates=calculates) as whole:
+            if request.method != "POST":
+                yield visit
+                return
+            async with whole.form(max_files=20, max_fields=20_000, max_part_size=limit) as data:
+                visit.take_form(data)
+                yield visit
 
-    return Depends(admit)
+    return Depends(admit, scope="function")
 
 
 AsAnyone = Annotated[Visit, _allow()]

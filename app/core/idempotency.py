@@ -81,5 +81,5 @@ class Attempt:
         tx.change(answers.update().where(self._row).values(answer=self._masked(answer)))
 
 
-def prune(tx: Tx) -> None:
-    tx.change(answers.delete().where(answers.c.created_at < tx.now() - KEPT_FOR))
+def prune(tx: Tx) -> int:
+    return tx.delete_some(answers, 200, answers.c.created_at < tx.now() - KEPT_FOR)

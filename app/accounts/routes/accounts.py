@@ -4,9 +4,11 @@ from datetime import timedelta
 from typing import Annotated
 
 from fastapi import Form, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.accounts.model import Role
-from app.accounts.routes.access import AsAccount, AsManager, AsOperator, AsVnb, check_password
+from app.accounts.routes.access import AsAccount, AsManager, AsOperator, AsVnb
+from app.accounts.routes.password_line import check_password
 from app.accounts.schemas.accounts import (
     AccountOut,
     ApiTokenIn,
@@ -81,17 +83,17 @@ def change_settings(call: AsVnb, vnb_id: VnbId, body: SettingsIn) -> Response:
     openapi_extra=PUBLIC,
     responses=errors(e401="The name or the password is wrong.", e429="Too many failed logins."),
 )
-def log_in(
+async def log_in(
     request: Request,
     username: Annotated[str, Form(examples=["netz-nord"])],
     password: Annotated[str, Form(examples=["choose-your-own"])],
 ) -> Response:
     """The OAuth2 password form. Send the answer's token as `Authorization: Bearer …`."""
-    account = check_password(request, username, password)
+    account = await check_password(request, username, password)
     call = Call(request, account.id)
     lifetime = timedelta(hours=call.settings.login_hours)
     form = LoginIn(username=username, password=password)
-    return call.create(form, lambda tx: tokens.log_in(tx, account, lifetime))
+    return await run_in_threadpool(call.create, form, lambda tx: tokens.log_in(tx, account, lifetime))
 
 
 @router.get("/Konto", summary="Who am I?", response_model=AccountOut)

@@ -7,7 +7,9 @@ from fastapi import Path, Query, Response
 from app.accounts.routes.access import AsAccount
 from app.core.http import downloads, openapi
 from app.core.http.openapi import errors
+from app.core.http.turns import LARGE_ANSWER
 from app.core.jobs import queue
+from app.core.jobs.calculation import Format
 from app.core.jobs.queue import JobOut
 from app.core.wire import Page, Uuid
 
@@ -15,6 +17,7 @@ router = openapi.router("Jobs")
 JobId = Annotated[Uuid, Path(alias="auftragUuid")]
 _ONE = "/Auftraege/{auftragUuid}"
 _NOT_OWN = errors(e404="The account has no such job.")
+_ANY_RESULT = downloads.as_files(*Format) | {Format.JSON.media_type: {"schema": {"examples": [{}]}}}
 
 
 @router.get("/Auftraege", summary="List your jobs", response_model=list[JobOut])
@@ -32,8 +35,9 @@ def get_job(call: AsAccount, job_id: JobId) -> Response:
 @router.get(
     _ONE + "/Ergebnis",
     summary="Fetch a job's result",
+    dependencies=LARGE_ANSWER,
     responses=_NOT_OWN | errors(e409="It is not finished, or has failed."),
-    openapi_extra={"responses": {"200": {"content": {"application/json": {"schema": {"examples": [{}]}}}}}},
+    openapi_extra={"responses": {"200": {"content": _ANY_RESULT}}},
 )
 def get_job_result(call: AsAccount, job_id: JobId) -> Response:
     """What the request would have answered directly, in the format that it asked for."""

@@ -38,32 +38,40 @@ class Logins:
         self._counting_since = time.monotonic()
         self._lock = threading.Lock()
 
+    def recognise(self, username: str, password: str, client: str) -> Account | None:
+        """The account, if this process has checked this password before. It costs no slow hash."""
+        self._require_attempts_left(username, client)
+        return self._check(username, password, slowly=False)
+
     def identify(self, username: str, password: str, client: str) -> Account:
-        source = (client, username[:100])
+        self._require_attempts_left(username, client)
+        if account := self._check(username, password, slowly=True):
+            return account
+        with self._lock:
+            self._failures[client, username[:100]] += 1
+        raise NotAuthenticated("The name or the password is wrong.")
+
+    def _require_attempts_left(self, username: str, client: str) -> None:
         with self._lock:
             if time.monotonic() - self._counting_since > 60:
                 self._failures, self._counting_since = Counter(), time.monotonic()
-            if self._failures[source] >= MAX_FAILURES:
+            if self._failures[client, username[:100]] >= MAX_FAILURES:
                 raise TooManyAttempts(f"{MAX_FAILURES} logins failed within a minute. Try again later.")
-        if account := self._check(username, password):
-            return account
-        with self._lock:
-            self._failures[source] += 1
-        raise NotAuthenticated("The name or the password is wrong.")
 
-    def _check(self, username: str, password: str) -> Account | None:
+    def _check(self, username: str, password: str, slowly: bool) -> Account | None:
         if "\x00" in username:
             return None
         with self._database.read() as tx:
             columns = sa.select(accounts.c.id, accounts.c.role, accounts.c.password_hash)
             row = tx.first(columns.where(accounts.c.username == username))
         if row is None:
-            passwords.verify(password, _decoy_hash())  # an unknown name takes as long as a known one
+            if slowly:
+                passwords.verify(password, _decoy_hash())  # an unknown name takes as long as a known one
             return None
         # The stored hash is part of the proof, so a password changed by another process voids it.
         proof = hmac.digest(self._key, f"{row.password_hash} {password}".encode(), "sha256")
         if not hmac.compare_digest(proof, self._proven.get(row.id, b"")):
-            if not passwords.verify(password, row.password_hash):
+            if not (slowly and passwords.verify(password, row.password_hash)):
                 return None
             self._proven[row.id] = proof
         return Account(row.id, row.role)

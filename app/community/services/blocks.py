@@ -4,8 +4,9 @@
 `quality` holds a `Quality` per quarter hour, and is empty if all are measured. A missing value's energy is 0.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
@@ -20,6 +21,16 @@ from app.formats.model import Quality, Series
 from app.formats.series import Qualities
 
 STEPS = 28 * 96
+Stored = dict[int, tuple[bytes, bytes]]  # a point's energy and quality, by the block's number
+
+
+@dataclass(frozen=True)
+class Merge:
+    """What a series changes, as long as its point's blocks are still the `old` ones."""
+
+    old: Stored
+    changed: Stored
+    counts: dict[str, int]
 
 
 def _energy(content: bytes) -> NDArray[np.integer[Any]]:
@@ -34,14 +45,41 @@ def numbers(start: int, end: int) -> range:
     return range(start // STEPS, (end - 1) // STEPS + 1)
 
 
-def merge(tx: Tx, point_id: UUID, series: Series) -> Counter[str]:
+def _numbers_of(series: Series) -> range:
+    return numbers(step_of(series.start), step_of(series.end))
+
+
+def read(tx: Tx, series: Mapping[UUID, Series]) -> dict[UUID, Stored]:
+    """The blocks that each point's series reaches."""
+    alike, found = defaultdict(list), {point_id: Stored() for point_id in series}
+    for point_id, one in series.items():
+        alike[_numbers_of(one)].append(point_id)
+    for own, ids in alike.items():
+        these = blocks.c.point_id.in_(ids) & blocks.c.number.between(own[0], own[-1])
+        for row in tx.all(bulky(sa.select(blocks).where(these))):
+            found[row.point_id][row.number] = row.energy, row.quality
+    return found
+
+
+def write(tx: Tx, merges: Mapping[UUID, Merge]) -> None:
+    new, corrected = list[dict[str, Any]](), list[dict[str, Any]]()
+    for point_id, own in merges.items():
+        for number, (energy, quality) in own.changed.items():
+            if number in own.old:
+                corrected.append({"energy": energy, "quality": quality, "point": point_id, "block": number})
+            else:
+                new.append({"energy": energy, "quality": quality, "point_id": point_id, "number": number})
+    one = blocks.update().filter_by(point_id=sa.bindparam("point"), number=sa.bindparam("block"))
+    tx.change_each(one, corrected)
+    tx.insert(blocks, *new)
+
+
+def merge(old: Stored, series: Series) -> Merge:
     """A value replaces the stored one, unless it is provisional and that one is not. A gap erases nothing."""
-    start = step_of(series.start)
-    own = numbers(start, start + len(series.values_kwh))
+    start, own = step_of(series.start), _numbers_of(series)
     energy, quality = np.zeros((len(own), STEPS), np.int64), np.zeros((len(own), STEPS), np.uint8)
-    these = (blocks.c.point_id == point_id) & blocks.c.number.between(own[0], own[-1])
-    for row in tx.all(sa.select(blocks).where(these)):
-        energy[row.number - own[0]], quality[row.number - own[0]] = _energy(row.energy), _quality(row.quality)
+    for number, (old_values, old_marks) in old.items():
+        energy[number - own[0]], quality[number - own[0]] = _energy(old_values), _quality(old_marks)
     part = slice(start % STEPS, start % STEPS + len(series.values_kwh))
     old_energy, old_quality = energy.reshape(-1)[part], quality.reshape(-1)[part]
     new_energy = np.rint(np.nan_to_num(series.values_kwh) * 1e6).astype(np.int64)
@@ -49,27 +87,23 @@ def merge(tx: Tx, point_id: UUID, series: Series) -> Counter[str]:
     differs = given & ((new_energy != old_energy) | (series.quality != old_quality))
     ignored = differs & known & (series.quality == Quality.PROVISIONAL) & (old_quality != Quality.PROVISIONAL)
     taken = differs & ~ignored
-    if taken.any():
-        old_energy[taken], old_quality[taken] = new_energy[taken], series.quality[taken]
-        rows = [
-            {
-                "point_id": point_id,
-                "number": number,
-                "energy": values.astype("<u4" if values.max() < 2**32 else "<i8").tobytes(),
-                "quality": b"" if (marks == Quality.MEASURED).all() else marks.tobytes(),
-            }
-            for number, values, marks in zip(own, energy, quality, strict=True)
-            if marks.any()
-        ]
-        tx.change(blocks.delete().where(these))
-        tx.insert(blocks, *rows)
+    old_energy[taken], old_quality[taken] = new_energy[taken], series.quality[taken]
+    new = {
+        number: (
+            values.astype("<u4" if values.max() < 2**32 else "<i8").tobytes(),
+            b"" if (marks == Quality.MEASURED).all() else marks.tobytes(),
+        )
+        for number, values, marks in zip(own, energy, quality, strict=True)
+        if marks.any()
+    }
+    changed = {number: block for number, block in new.items() if block != old.get(number)}
     counts = {
         "added": taken & ~known,
         "corrected": taken & known,
         "unchanged": given & ~differs,
         "ignored": ignored,
     }
-    return Counter({name: int(flags.sum()) for name, flags in counts.items()})
+    return Merge(old, changed, {name: int(flags.sum()) for name, flags in counts.items()})
 
 
 class Block:

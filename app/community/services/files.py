@@ -29,7 +29,7 @@ _c = held_files.c
 
 @dataclass(frozen=True)
 class _Read:
-    content: imports.File | Reading | Prices
+    content: imports.File | Prices
     zone: ZoneInfo
 
 
@@ -62,8 +62,8 @@ def discard(tx: Tx, owner_id: UUID, file_id: UUID | None) -> HeldFileOut:
     return _out(row)
 
 
-def prune(tx: Tx) -> None:
-    tx.change(held_files.delete().where(_c.created_at <= tx.now() - KEPT_FOR))
+def prune(tx: Tx) -> int:
+    return tx.delete_some(held_files, 1, _c.created_at <= tx.now() - KEPT_FOR)
 
 
 def _is_long(tx: Tx, task: Task[ChoicesIn]) -> bool:
@@ -81,9 +81,9 @@ def _read(tx: Tx, task: Task[ChoicesIn], _progress: Progress) -> _Read:
         if PRICE_FILE not in error.faults[0].detail:
             raise
         return _Read(read_prices(content, hints), hints.zone)
-    if reading.report or reading.members:
-        return _Read(imports.audited(reading, hints.zone), hints.zone)
-    return _Read(meters.completed(tx, task, reading), hints.zone)
+    if not (reading.report or reading.members):
+        reading = meters.completed(tx, task, reading)
+    return _Read(imports.prepare(tx, task.owner_id, reading, hints.zone), hints.zone)
 
 
 def _join(tx: Tx, task: Task[ChoicesIn], reading: Reading, zone: ZoneInfo) -> UUID | None:
@@ -144,10 +144,10 @@ def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
             prices=stored,
         ).to_json()
     before = {id_: communities.get(tx, owner_id, id_) for id_ in communities.communities_of(tx, owner_id)}
-    if isinstance(content, Reading):
-        series = meters.store(tx, owner_id, content.series)
-        taken = vars(content) | {"kind": "MESSWERTE", "series": series}
-        community_id = _join(tx, task, content, read.zone)
+    if not (content.reading.report or content.reading.members):
+        series = meters.store(tx, owner_id, content.prepared)
+        taken = vars(content.reading) | {"kind": "MESSWERTE", "series": series}
+        community_id = _join(tx, task, content.reading, read.zone)
     else:
         imported = imports.store(tx, task, content)
         taken = dict(imported) | {"kind": "BERICHT" if imported.audit else "TEILNEHMERLISTE"}
@@ -157,6 +157,8 @@ def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
 
 
 def _preview(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
+    for own in read.content.prepared if isinstance(read.content, imports.File) else ():
+        own.merge.changed.clear()  # the counts are known, and the values would only be rolled back
     with tx.on_trial():
         return _apply(tx, task, read)
 

@@ -33,6 +33,7 @@ class File:
     reading: Reading
     audit: AuditOut | None
     zone: ZoneInfo
+    prepared: list[meters.Prepared]
 
 
 def _is_long(tx: Tx, task: Task[ImportIn]) -> bool:
@@ -51,8 +52,10 @@ def hints_of(tx: Tx, task: Importing, price_area: str | None = None) -> Hints:
     return hints
 
 
-def audited(reading: Reading, zone: ZoneInfo) -> File:
-    return File(reading, audits.audit(reading, zone) if reading.report else None, zone)
+def prepare(tx: Tx, owner_id: UUID, reading: Reading, zone: ZoneInfo) -> File:
+    """All that can be done before the lock is taken."""
+    audit = audits.audit(reading, zone) if reading.report else None
+    return File(reading, audit, zone, meters.prepare(tx, owner_id, reading.series))
 
 
 def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> File:
@@ -62,7 +65,7 @@ def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> File:
         raise BadInput(
             "The file is neither an EDA report nor a member list. Send meter values to POST /Lastgaenge."
         )
-    return audited(reading, hints.zone)
+    return prepare(tx, task.owner_id, reading, hints.zone)
 
 
 def _meant(
@@ -215,7 +218,7 @@ def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknow
 def store(tx: Tx, task: Importing, file: File) -> ImportOut:
     meters.lock_owner(tx, task.owner_id)
     reading, warnings = file.reading, list(file.reading.warnings)
-    series = meters.store(tx, task.owner_id, reading.series)
+    series = meters.store(tx, task.owner_id, file.prepared)
     report, listed = reading.report, reading.members
     keys = [
         (entry.point_id, entry.direction)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 from uuid import UUID, uuid4
 from zoneinfo import ZoneInfo
@@ -41,6 +41,15 @@ DIRECT_FILE_BYTES = 10_000_000  # a larger file becomes a job
 NO_VALUES = "There are no meter values yet. Upload some, or give von and bis."
 RENEWABLE_ONLY = (Kind.LOCAL, Kind.REGIONAL)
 PointKey = tuple[str, Direction]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A series that is merged before any lock is taken, so that storing it is quick."""
+
+    series: Series
+    merge: blocks.Merge
+    answer: StoredSeriesOut
 
 
 def lock_owner(tx: Tx, owner_id: UUID) -> None:
@@ -124,8 +133,9 @@ def _preview(_tx: Tx, task: Task[FileIn], _progress: Progress) -> bytes:
     ).to_json()
 
 
-def _read(tx: Tx, task: Task[MeterFileIn], _progress: Progress) -> Reading:
-    return completed(tx, task, read_file(task.order.content, task.order.hints()))
+def _read(tx: Tx, task: Task[MeterFileIn], _progress: Progress) -> tuple[Reading, list[Prepared]]:
+    reading = completed(tx, task, read_file(task.order.content, task.order.hints()))
+    return reading, prepare(tx, task.owner_id, reading.series)
 
 
 def completed(tx: Tx, task: Task[MeterFileIn] | Task[ChoicesIn], reading: Reading) -> Reading:
@@ -162,26 +172,44 @@ def completed(tx: Tx, task: Task[MeterFileIn] | Task[ChoicesIn], reading: Readin
     return replace(reading, series=list(named.values()))
 
 
-def store(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[StoredSeriesOut]:
-    """The caller holds the owner's lock."""
-    keys = [(series.point_id or "", Direction(series.direction or "")) for series in named]
-    known, stored = ensure_points(tx, owner_id, keys), []
-    for key, series in zip(keys, named, strict=True):
-        point, start, end = known[key], step_of(series.start), step_of(series.end)
-        counts = blocks.merge(tx, point.id, series)
-        if counts["added"]:
-            reach = {
-                "first_step": min(start, point.first_step or start),
-                "end_step": max(end, point.end_step or 0),
-            }
-            tx.change(points.update().where(points.c.id == point.id).values(reach))
-        stored.append(StoredSeriesOut.model_validate(_summary(series) | counts))
-    return stored
+def _key(series: Series) -> PointKey:
+    return series.point_id or "", Direction(series.direction or "")
 
 
-def _upload(tx: Tx, task: Task[MeterFileIn], reading: Reading) -> bytes:
+def _prepared(old: blocks.Stored, series: Series) -> Prepared:
+    merge = blocks.merge(old, series)
+    return Prepared(series, merge, StoredSeriesOut.model_validate(_summary(series) | merge.counts))
+
+
+def prepare(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[Prepared]:
+    """The series have a point and a direction, and no two have the same."""
+    ids = {key: row.id for key, row in known_points(tx, owner_id).items()}
+    old = blocks.read(tx, {ids[_key(series)]: series for series in named if _key(series) in ids})
+    return [_prepared(old[ids[_key(series)]] if _key(series) in ids else {}, series) for series in named]
+
+
+def store(tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]) -> list[StoredSeriesOut]:
+    """The caller holds the owner's lock. A series whose point got other values meanwhile is merged again."""
+    known = ensure_points(tx, owner_id, [_key(own.series) for own in prepared])
+    by_point = {known[_key(own.series)].id: own for own in prepared}
+    reaches = []
+    for id_, old in blocks.read(tx, {id_: own.series for id_, own in by_point.items()}).items():
+        series = by_point[id_].series
+        if old != by_point[id_].merge.old:
+            by_point[id_] = _prepared(old, series)
+        if by_point[id_].answer.added:
+            point, start, end = known[_key(series)], step_of(series.start), step_of(series.end)
+            start, end = min(start, point.first_step or start), max(end, point.end_step or 0)
+            reaches.append({"point": id_, "first_step": start, "end_step": end})
+    blocks.write(tx, {id_: own.merge for id_, own in by_point.items()})
+    tx.change_each(points.update().filter_by(id=sa.bindparam("point")), reaches)
+    return [own.answer for own in by_point.values()]
+
+
+def _upload(tx: Tx, task: Task[MeterFileIn], read: tuple[Reading, list[Prepared]]) -> bytes:
+    reading, prepared = read
     lock_owner(tx, task.owner_id)
-    series = store(tx, task.owner_id, reading.series)
+    series = store(tx, task.owner_id, prepared)
     return UploadOut(format=reading.format, warnings=reading.warnings, series=series).to_json()
 
 

@@ -4,9 +4,10 @@ import re
 from datetime import timedelta
 
 from fastapi import Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.accounts.model import OPERATOR, Account, Role
-from app.accounts.routes.access import check_password
+from app.accounts.routes.password_line import check_password
 from app.accounts.schemas.accounts import PasswordIn, VnbIn
 from app.accounts.schemas.cells import BidderIn
 from app.accounts.services import accounts, bidders, logins, tokens
@@ -48,27 +49,31 @@ def home(visit: AsAnyone) -> Response:
     )
 
 
+def _log_in_operator(visit: Visit) -> Response:
+    form = visit.form
+    token = form.text("token")
+    form.require_right()
+    with visit.database.read() as tx:
+        if not tokens.is_operators(tx, token, visit.settings):
+            form.fail(
+                "token",
+                visit.t("This is not the operator's token.", "Das ist nicht das Token des Betreibers."),
+            )
+    form.require_right()
+    return _logged_in(visit, OPERATOR)
+
+
 @router.post("/console/login")
-def log_in(visit: AsAnyone) -> Response:
+async def log_in(visit: AsAnyone) -> Response:
     form = visit.form
     with form.checked():
         if "token" in form:
-            token = form.text("token")
-            form.require_right()
-            with visit.database.read() as tx:
-                if not tokens.is_operators(tx, token, visit.settings):
-                    form.fail(
-                        "token",
-                        visit.t(
-                            "This is not the operator's token.", "Das ist nicht das Token des Betreibers."
-                        ),
-                    )
-            form.require_right()
-            return _logged_in(visit, OPERATOR)
+            return await run_in_threadpool(_log_in_operator, visit)
         username, _ = form.text("username"), form.text("password")
         form.require_right()
         try:
-            return _logged_in(visit, check_password(visit.request, username, form.raw("password")))
+            account = await check_password(visit.request, username, form.raw("password"))
+            return await run_in_threadpool(_logged_in, visit, account)
         except NotAuthenticated:
             form.fail(
                 "password", visit.t("The name or the password is wrong.", "Name oder Passwort ist falsch.")

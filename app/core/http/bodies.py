@@ -1,21 +1,23 @@
 """The route class: reads a body within its limit, and keeps large ones off the event loop."""
 
-import json
-from collections.abc import Callable, Coroutine
-from contextlib import suppress
-from dataclasses import dataclass
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
-import orjson
 from fastapi import Request, Response, params
 from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 from starlette.types import Scope
 
-from app.core.errors import BadInput, TooLarge
+from app.core.errors import BadInput, Refusal, TooLarge
+from app.core.http import parsing
+from app.core.http.turns import CALCULATION_BYTES
 
 MB = 1_000_000
 _SMALL_BYTES = 64_000
@@ -28,59 +30,54 @@ def body_limit(size_bytes: int) -> dict[str, Any]:
     return {_LIMIT_KEY: size_bytes}
 
 
-@dataclass(frozen=True)
-class Unreadable:
-    """Stands in for a body that is no JSON. It fails validation, which comes after the 401 and 403."""
-
-    cause: str
-
-
-def _parse(body: bytes) -> Any:
-    with suppress(orjson.JSONDecodeError):
-        return orjson.loads(body)
-    try:
-        # Slower, but it reads UTF-16 and byte-order marks, and lets NaN reach the check that names its field.
-        return json.loads(body)
-    except UnicodeDecodeError as error:
-        if body.startswith(b"\x1f\x8b"):
-            return Unreadable("The body is compressed. Send it without Content-Encoding.")
-        return Unreadable(f"The body is not UTF-8: see byte {error.start}.")
-    except RecursionError:
-        return Unreadable("The body is nested too deeply.")
-    except ValueError as error:
-        return Unreadable(f"The body is not valid JSON: {error}.")
-
-
 class _ReadRequest(Request):
     content: Any = None
 
-    async def read(self, limit: int, strangers_too: bool) -> None:
-        too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:g} MB.")
-        announced = self.headers.get("content-length", "")
-        if announced.isdecimal() and int(announced) > limit:
-            raise too_large
-        chunks, size = [], 0
-        try:
-            async for chunk in self.stream():
-                if size <= _SMALL_BYTES < size + len(chunk) and not strangers_too:  # strangers get no memory
-                    await self.app.state.require_credentials(self)
-                size += len(chunk)
-                if size > limit:
-                    raise too_large
-                chunks.append(chunk)
-        except ClientDisconnect:
-            raise BadInput("The body was cut short.") from None
-        self._body = b"".join(chunks)
+    async def stream(self) -> AsyncGenerator[bytes, None]:
+        """In pieces, so that others are answered while a large form is parsed."""
+        for start in range(0, len(self._body), _SMALL_BYTES):
+            yield self._body[start : start + _SMALL_BYTES]
+            await asyncio.sleep(0)
+        yield b""
 
     async def json(self) -> Any:
         return self.content
 
 
-async def read_within(original: Request, limit: int, strangers_too: bool = False) -> _ReadRequest:
-    """The request with its whole body. A large one needs the API's credentials, unless `strangers_too`."""
-    request = _ReadRequest(original.scope, original.receive)
-    await request.read(limit, strangers_too)
-    return request
+@asynccontextmanager
+async def read_within(
+    original: Request, limit: int, strangers_too: bool = False, calculates: bool = False
+) -> AsyncIterator[_ReadRequest]:
+    """The request with its whole body, in its turn.
+
+    A large body needs the API's credentials, unless `strangers_too`.
+    """
+    too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:g} MB.")
+    announced = original.headers.get("content-length", "")
+    if announced.isdecimal() and int(announced) > limit:
+        raise too_large
+    with SpooledTemporaryFile(MB) as spool:
+        size = 0
+        try:
+            async for chunk in original.stream():
+                if size <= _SMALL_BYTES < size + len(chunk) and not strangers_too:  # strangers get no room
+                    await original.app.state.require_credentials(original)
+                size += len(chunk)
+                if size > limit:
+                    raise too_large
+                spool.write(chunk)
+        except ClientDisconnect:
+            raise BadInput("The body was cut short.") from None
+        if calculates and not strangers_too:  # nor a turn
+            await original.app.state.require_credentials(original)
+        async with original.app.state.turns.take(size, CALCULATION_BYTES * calculates):
+            request = _ReadRequest(original.scope, original.receive)
+            spool.seek(0)
+            request._body = spool.read()
+            try:
+                yield request
+            finally:  # a refusal's traceback would keep them until the next garbage collection
+                request._body, request.content = b"", None
 
 
 class ApiRoute(APIRoute):
@@ -91,20 +88,29 @@ class ApiRoute(APIRoute):
         field = self.body_field
         if field is None:
             return handle
-        limit = (self.openapi_extra or {}).get(_LIMIT_KEY, _DEFAULT_BYTES)
-
-        def parse_and_validate(body: bytes) -> Any:
-            content = _parse(body)
-            model, errors = field.validate(content)
-            return content if errors else model
+        extra, model = self.openapi_extra or {}, field.field_info.annotation
+        limit = extra.get(_LIMIT_KEY, _DEFAULT_BYTES)
+        calculates = isinstance(self, UploadRoute) or "202" in extra.get("responses", {})
 
         async def read_and_handle(original: Request) -> Response:
-            request = await read_within(original, limit)
-            body = await request.body()
-            if body and not isinstance(field.field_info, params.Form):
-                large = len(body) > _SMALL_BYTES
-                request.content = await run_in_threadpool(parse_and_validate, body) if large else _parse(body)
-            return await handle(request)
+            async with read_within(original, limit, calculates=calculates) as request:
+                body, faults = await request.body(), list[Exception]()
+                try:
+                    if body and not isinstance(field.field_info, params.Form):
+                        if len(body) > _SMALL_BYTES:
+                            request.content = await run_in_threadpool(parsing.validate, body, model)
+                        else:
+                            request.content = parsing.parse(body)
+                except (Refusal, RequestValidationError) as error:
+                    # What no model takes stands in for the body, so that a 401 or 403 still comes first.
+                    request.content = ...
+                    faults.append(error)
+                try:
+                    return await handle(request)
+                except RequestValidationError as error:
+                    if error.body is ...:
+                        raise faults.pop() from None
+                    raise
 
         return read_and_handle
 

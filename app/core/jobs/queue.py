@@ -156,5 +156,5 @@ def finish(tx: Tx, claim: Claim, result: bytes) -> None:
         tx.change(job_contents.update().where(job_contents.c.job_id == claim.job_id).values(content=result))
 
 
-def prune(tx: Tx) -> None:
-    tx.change(jobs.delete().where(_c.created_at < tx.now() - KEPT_FOR, _c.due_at.is_(None)))
+def prune(tx: Tx) -> int:
+    return tx.delete_some(jobs, 5, _c.created_at < tx.now() - KEPT_FOR, _c.due_at.is_(None))

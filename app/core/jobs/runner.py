@@ -2,9 +2,12 @@
 
 import logging
 import multiprocessing
+import os
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any
 
 from app.core.database import OUTAGES, Database
@@ -19,21 +22,28 @@ log = logging.getLogger("vfh.jobs")
 
 
 def execute(database: Database, claim: Claim, calculation: Calculation[Any]) -> None:
-    """What the child process does."""
-    reported = 0.0
+    """What the child process does. Only the thread that computes gives way to others, as it holds no lock."""
+    percent = 0
 
     def progress(done: float) -> None:
-        nonlocal reported
-        if time.monotonic() - reported > 0.5:
-            reported = time.monotonic()
-            with database.write() as tx:
-                queue.update(tx, claim, percent=min(int(100 * done), 99))
+        nonlocal percent
+        percent = min(int(100 * done), 99)
 
-    try:
+    def compute() -> tuple[Task[Any], Any]:
+        if hasattr(os, "nice"):
+            os.nice(10)  # on Linux of this thread, elsewhere of the process
         with database.read() as tx:
             task_type = Task[calculation.order_type]  # type: ignore[name-defined]
             task = task_type.model_validate_json(queue.content_of(tx, claim.job_id))
-            result = calculation.compute(tx, task, progress)
+            return task, calculation.compute(tx, task, progress)
+
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            computed = pool.submit(compute)
+            while wait([computed], 0.5).not_done:
+                with suppress(*OUTAGES), database.write() as tx:
+                    queue.update(tx, claim, percent=percent)
+        task, result = computed.result()
         with database.write() as tx:
             if queue.update(tx, claim):
                 queue.finish(tx, claim, calculation.store(tx, task, result) if calculation.store else result)

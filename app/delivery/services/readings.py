@@ -46,8 +46,8 @@ def latest_live_values(tx: Tx, vnb: Account, cell_id: UUID) -> list[LiveValueOut
     return [LiveValueOut.model_validate(row) for row in tx.all(query.order_by(c.connection_id))]
 
 
-def prune(tx: Tx, days: float) -> None:
-    tx.change(live_values.delete().where(live_values.c.created_at < tx.now() - timedelta(days=days)))
+def prune(tx: Tx, days: float) -> int:
+    return tx.delete_some(live_values, 500, live_values.c.created_at < tx.now() - timedelta(days=days))
 
 
 def _step_faults(steps: Sequence[Step], now: datetime) -> Iterator[Fault]:

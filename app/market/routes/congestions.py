@@ -8,6 +8,7 @@ from app.accounts.routes.access import AsVnb
 from app.core.http import openapi
 from app.core.http.bodies import MB, body_limit
 from app.core.http.openapi import errors
+from app.core.http.turns import LARGE_ANSWER
 from app.core.wire import Page, Uuid
 from app.market.schemas.clearings import RecordOut
 from app.market.schemas.congestions import EXAMPLE, CongestionIn, CongestionOut, CongestionSummary
@@ -62,7 +63,13 @@ async def list_congestions(call: AsVnb, page: Annotated[Page, Query()]) -> Respo
     return await call.poll(page, lambda tx: congestions.list_congestions(tx, call.account, page))
 
 
-@router.get(_ONE, summary="Read a congestion", response_model=CongestionOut, responses=_NOT_OWN)
+@router.get(
+    _ONE,
+    summary="Read a congestion",
+    dependencies=LARGE_ANSWER,
+    response_model=CongestionOut,
+    responses=_NOT_OWN,
+)
 def get_congestion(call: AsVnb, congestion_id: CongestionId) -> Response:
     """Once it is cleared, with its cost in EUR and each violation before and after."""
     return call.read(lambda tx: congestions.get(tx, call.account, congestion_id))
@@ -71,6 +78,7 @@ def get_congestion(call: AsVnb, congestion_id: CongestionId) -> Response:
 @router.delete(
     _ONE,
     summary="Cancel a congestion",
+    dependencies=LARGE_ANSWER,
     response_model=CongestionOut,
     responses=_NOT_OWN | errors(e409="Its result is already out."),
 )
@@ -80,7 +88,11 @@ def cancel_congestion(call: AsVnb, congestion_id: CongestionId) -> Response:
 
 
 @router.get(
-    _ONE + "/Protokoll", summary="Read a congestion's record", response_model=RecordOut, responses=_NOT_OWN
+    _ONE + "/Protokoll",
+    summary="Read a congestion's record",
+    dependencies=LARGE_ANSWER,
+    response_model=RecordOut,
+    responses=_NOT_OWN,
 )
 def get_congestion_record(call: AsVnb, congestion_id: CongestionId) -> Response:
     """Your cell's bids (after the deadline, without names), and every round's inputs, reasons and verdict."""

@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 from pydantic import (
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -20,7 +21,20 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from app.core.wire import EXAMPLE_UUID, In, Money, Name, Numeric, Percent, Span, Stamped, Time, Uuid, example
+from app.core.wire import (
+    EXAMPLE_UUID,
+    In,
+    Money,
+    Name,
+    Numeric,
+    Percent,
+    Span,
+    Stamped,
+    Time,
+    Uuid,
+    example,
+    few_fields,
+)
 from app.market.model import Status
 from app.market.schemas.common import EffectOut
 
@@ -151,10 +165,13 @@ class Pair(TypedDict):
     imaginary: Annotated[Cell, Field(alias="imaginaerTeil")]
 
 
+Pairs = list[Annotated[Pair, BeforeValidator(few_fields)]]
+
+
 class Matrix(Span):
     """Either a list of pairs, or dense: `knotenIds`, `realTeil` and `imaginaerTeil`."""
 
-    pairs: list[Pair] | None = None
+    pairs: Pairs | None = None
     node_ids: list[Name] | None = Field(None, alias="knotenIds", max_length=MAX_NODES)
     real: Dense | None = Field(None, alias="realTeil")
     imaginary: Dense | None = Field(None, alias="imaginaerTeil")
@@ -186,13 +203,13 @@ class Matrix(Span):
 class SensitivityMatrix(Matrix):
     """The bus impedance matrix with the slack grounded, in ohm; as pairs or dense."""
 
-    pairs: list[Pair] | None = Field(None, alias="knotenSensitivitaeten")
+    pairs: Pairs | None = Field(None, alias="knotenSensitivitaeten")
 
 
 class AdmittanceMatrix(Matrix):
     """Branch or nodal admittances, in siemens; as pairs or dense."""
 
-    pairs: list[Pair] | None = Field(None, alias="knotenAdmitanzen")
+    pairs: Pairs | None = Field(None, alias="knotenAdmitanzen")
 
 
 _SPAN = {"startzeit": "2035-06-01T12:00:00Z", "endzeit": "2035-06-01T12:15:00Z"}

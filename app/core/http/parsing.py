@@ -1,0 +1,66 @@
+"""A JSON body as its route's model, at a cost that its size bounds."""
+
+import json
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import orjson
+from fastapi.exceptions import RequestValidationError
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import SchemaValidator, from_json
+
+from app.core.errors import BadInput, TooLarge
+
+# Two bytes of JSON can become a hundred in memory. Each kind is counted by its marks, before any is built.
+_MOST = (
+    ("lists and objects", b"[{", 1, 1_500_000),
+    ("strings", b'"', 2, 7_000_000),
+    ("values", b",", 1, 21_000_000),
+)
+_ORJSON_BYTES = 25_000_000  # the fastest parser reserves twelve times the body's size
+_ALL_FAULTS_VALUES = 20_000  # in a larger body, only each list's first faulty item is named
+
+
+def parse(body: bytes) -> Any:
+    for kind, marks, each, most in _MOST:
+        if len(body) > most and sum(map(body.count, marks)) > each * most:
+            raise TooLarge(f"The body has more than the limit of {most:,} {kind}.")
+    with suppress(ValueError):
+        return orjson.loads(body) if len(body) <= _ORJSON_BYTES else from_json(body)
+    try:
+        # Slower, but it reads UTF-16 and byte-order marks, and lets NaN reach the check that names its field.
+        return json.loads(body)
+    except UnicodeDecodeError as error:
+        if body.startswith(b"\x1f\x8b"):
+            raise BadInput("The body is compressed. Send it without Content-Encoding.") from None
+        raise BadInput(f"The body is not UTF-8: see byte {error.start}.") from None
+    except RecursionError:
+        raise BadInput("The body is nested too deeply: the limit is about 1,000 levels.") from None
+    except ValueError as error:
+        raise BadInput(f"The body is not valid JSON: {error}.") from None
+
+
+def _failing_fast(schema: Any) -> Any:
+    if isinstance(schema, list):
+        return [_failing_fast(part) for part in schema]
+    if not isinstance(schema, dict):
+        return schema
+    copy = {name: _failing_fast(part) for name, part in schema.items()}
+    return copy | {"fail_fast": True} if copy.get("type") == "list" else copy
+
+
+@cache
+def _validator(model: Any, fail_fast: bool) -> SchemaValidator:
+    schema = TypeAdapter(model).core_schema
+    return SchemaValidator(_failing_fast(schema) if fail_fast else schema, None, not fail_fast)
+
+
+def validate(body: bytes, model: Any) -> Any:
+    """A million faulty items would otherwise cost a gigabyte of messages."""
+    content = parse(body)
+    try:
+        return _validator(model, body.count(b",") > _ALL_FAULTS_VALUES).validate_python(content)
+    except ValidationError as error:
+        faults = [own | {"loc": ("body", *own["loc"])} for own in error.errors(include_url=False)]
+    raise RequestValidationError(faults)
