@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 
-.PHONY: demo simulate serve test lint bench openapi pin
+.PHONY: demo simulate serve test lint bench soak openapi pin
 
 demo: .venv/installed
 	@$(BIN)/vfh demo $(ARGS)
@@ -15,7 +15,7 @@ simulate: .venv/installed
 serve: .venv/installed
 	$(BIN)/vfh serve $(ARGS)
 
-test: .venv/installed-dev
+test: .venv/installed-dev .venv/generator/installed
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/installed-dev
@@ -26,6 +26,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.market $(ARGS)
+	$(BIN)/python -m benchmarks.polling
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.community_pages
 	$(BIN)/python -m benchmarks.eda
@@ -33,6 +34,9 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.calculators
 	$(BIN)/python -m benchmarks.state
 	$(BIN)/python -m benchmarks.simulation
+
+soak: .venv/installed
+	$(BIN)/python -m tests.soak $(ARGS)
 
 openapi: .venv/installed
 	$(BIN)/vfh openapi > openapi/openapi.json
@@ -55,3 +59,9 @@ $(BIN)/python:
 	@echo "Installing into .venv, with the test tools…"
 	@$(INSTALL) --editable '.[actors,dev]'
 	@touch .venv/installed $@
+
+# The client generator needs older versions of httpx and typer than the service, so it lives apart.
+.venv/generator/installed: | $(BIN)/python
+	@$(BIN)/python -m venv $(@D)
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check openapi-python-client==0.29.1
+	@touch $@

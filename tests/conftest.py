@@ -32,9 +32,15 @@ for name in [name for name in os.environ if name.startswith("VFH_") and not name
 
 
 def pytest_collection_modifyitems(items):
-    """A run on PostgreSQL leaves out the tests that use no database of its choosing."""
-    if POSTGRES_URL:
-        items[:] = [item for item in items if {"database_url", "empty_url"} & set(item.fixturenames)]
+    """A run on PostgreSQL leaves out the tests that use no database of its choosing. Only it has those
+    that are marked `postgres`."""
+
+    def wanted(item):
+        if item.get_closest_marker("postgres"):
+            return POSTGRES_URL
+        return not POSTGRES_URL or {"database_url", "empty_url"} & set(item.fixturenames)
+
+    items[:] = filter(wanted, items)
 
 
 @contextmanager

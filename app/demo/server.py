@@ -13,6 +13,8 @@ from typing import Self
 class Process:
     """Runs `vfh ARGUMENTS` in `folder`. Of this process's VFH_* settings it inherits none."""
 
+    program: tuple[str, ...] = ("-m", "app")
+
     def __init__(self, folder: Path, *arguments: str, **settings: str) -> None:
         environment = {
             name: value for name, value in os.environ.items() if not name.upper().startswith("VFH_")
@@ -20,7 +22,7 @@ class Process:
         environment |= {f"VFH_{name.upper()}": value for name, value in settings.items()}
         self._log = folder / f"{arguments[0]}-{secrets.token_hex(4)}.log"
         with self._log.open("wb") as log:
-            command = [sys.executable, "-m", "app", *arguments]
+            command = [sys.executable, *self.program, *arguments]
             self.popen = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
 
     @property
