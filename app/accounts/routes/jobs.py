@@ -17,7 +17,8 @@ router = openapi.router("Jobs")
 JobId = Annotated[Uuid, Path(alias="auftragUuid")]
 _ONE = "/Auftraege/{auftragUuid}"
 _NOT_OWN = errors(e404="The account has no such job.")
-_ANY_RESULT = downloads.as_files(*Format) | {Format.JSON.media_type: {"schema": {"examples": [{}]}}}
+_ANY_RESULT = downloads.as_files(*Format)
+_ANY_RESULT[Format.JSON.media_type] = {"schema": {"examples": [{}]}}
 
 
 @router.get("/Auftraege", summary="List your jobs", response_model=list[JobOut])

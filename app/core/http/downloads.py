@@ -28,8 +28,11 @@ def documented(*offered: Format) -> dict[str, Any]:
     """The `openapi_extra` of a route that offers these formats besides JSON."""
     schema = {"type": "string", "enum": ["json", *offered]}
     parameter = {"name": "format", "in": "query", "description": "Or send `Accept`", "schema": schema}
-    content = {f.media_type: {"schema": {"type": "string", "format": "binary"}} for f in offered}
-    return {"parameters": [parameter], "responses": {"200": {"content": content}}}
+    return {"parameters": [parameter], "responses": {"200": {"content": as_files(*offered)}}}
+
+
+def as_files(*formats: Format) -> dict[str, Any]:
+    return {f.media_type: {"schema": {"type": "string", "format": "binary"}} for f in formats}
 
 
 def answer(content: bytes, format_: Format, name: str) -> Response:

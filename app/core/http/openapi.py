@@ -122,6 +122,10 @@ def install(app: FastAPI) -> None:
         document = generate()
         schemas = document["components"]["schemas"]
         del schemas["HTTPValidationError"], schemas["ValidationError"]
+        for schema in schemas.values():  # an answer leaves out what has no value
+            for name, field in schema.get("properties", {}).items():
+                if {"type": "null"} in field.get("anyOf", []) and name in schema.get("required", []):
+                    schema["required"].remove(name)
         problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
         schemas |= problem.pop("$defs") | {"Problem": problem}
         for schema in schemas.values():

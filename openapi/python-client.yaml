@@ -1,0 +1,5 @@
+# Settings for openapi-python-client, which otherwise leaves out answers that are workbooks.
+content_type_overrides:
+  application/vnd.openxmlformats-officedocument.spreadsheetml.sheet: application/octet-stream
+package_name_override: vfh_client
+post_hooks: []
