@@ -2,6 +2,7 @@
 
 import resource
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -12,6 +13,7 @@ from tests.soak.checks import findings
 from tests.soak.report import report
 from tests.soak.scenario import FULL, Run
 
+signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it ends its processes
 _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
 resource.setrlimit(resource.RLIMIT_NOFILE, (min(16_384, most_files % 2**63), most_files))
 folder = Path(tempfile.mkdtemp(prefix="vfh-soak-logs-"))

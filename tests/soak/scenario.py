@@ -34,7 +34,7 @@ class Size:
 
 SHORT = Size(2, 20, 40, 8, 2, 0.5, 0.2, ("kill_both crash", "freeze", "restart"), 600)
 _ROUND = "kill_both crash kill_both restart kill_both freeze "
-FULL = Size(20, 1000, 5000, 14, 15, 10, 3, (_ROUND * 2, "kill_api crash", "kill_api restart"), 5400)
+FULL = Size(20, 1000, 5000, 14, 25, 20, 3, (_ROUND * 2, "kill_api crash", "kill_api restart"), 5400)
 
 
 async def _each(jobs):
