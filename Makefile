@@ -35,8 +35,9 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.state
 	$(BIN)/python -m benchmarks.simulation
 
-soak: .venv/installed
+soak: .venv/installed-dev
 	$(BIN)/python -m tests.soak $(ARGS)
+	VFH_TEST_SOAK=1 $(BIN)/pytest -q tests/processes/test_installing.py tests/processes/test_stopping.py
 
 openapi: .venv/installed
 	$(BIN)/vfh openapi > openapi/openapi.json

@@ -38,6 +38,7 @@ def serve(host: str, port: int, api_processes: int, with_worker: bool) -> None:
                 token = tokens.make_operator_token(tx)
             if token:
                 typer.echo(f"The operator's token, shown only this once: {token}")
+    processes.stop_on_signal()
     address = f"[{host}]" if ":" in host else host
     typer.echo(f"Serving on http://{address}:{listener.getsockname()[1]} (Swagger UI at /docs)")
     processes.serve(listener, api_processes, with_worker)

@@ -14,6 +14,7 @@ from multiprocessing.process import BaseProcess
 from types import FrameType
 
 from app.core import logs
+from app.core.children import spawn
 from app.core.database import Database
 from app.core.errors import CannotStart
 from app.core.jobs import runner
@@ -21,6 +22,7 @@ from app.core.jobs.queue import Claim
 from app.core.settings import Settings
 
 log = logging.getLogger("vfh")
+_stop = threading.Event()  # of this process
 
 
 def _set_up_logging() -> None:
@@ -37,11 +39,9 @@ def _allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2**20) if hard > 0 else 2**16), hard))
 
 
-def _stop_on_signal() -> threading.Event:
-    stop = threading.Event()
+def stop_on_signal() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    return stop
+        signal.signal(number, lambda *_: _stop.set())
 
 
 def calm_garbage_collector() -> None:
@@ -65,18 +65,18 @@ def _begin_process() -> tuple[Settings, Database]:
 
 
 def run_worker() -> None:
+    stop_on_signal()
     from app.worker import Worker
 
-    stop = _stop_on_signal()
     settings, database = _begin_process()
     calm_garbage_collector()
     log.info("The worker is running as process %d", os.getpid())
-    jobs = threading.Thread(target=runner.supervise, args=(database, run_job, settings.job_seconds, stop))
+    jobs = threading.Thread(target=runner.supervise, args=(database, run_job, settings.job_seconds, _stop))
     jobs.start()
     try:
-        Worker(settings, database).run(stop)
+        Worker(settings, database).run(_stop)
     finally:
-        stop.set()
+        _stop.set()
         jobs.join()
     database.close()
 
@@ -92,11 +92,11 @@ def run_job(claim: Claim) -> None:
 
 
 def run_api(listener: socket.socket) -> None:
+    stop_on_signal()  # also since uvicorn raises the signal again after it has stopped
     import uvicorn
 
     from app.main import attach, create_app
 
-    _stop_on_signal()  # uvicorn raises the signal again after it has stopped
     settings, database = _begin_process()
     _allow_many_connections()
     app = create_app()
@@ -105,7 +105,12 @@ def run_api(listener: socket.socket) -> None:
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
             app.state.arrivals.closing = True
+            _stop.set()
             super().handle_exit(sig, frame)
+
+        async def main_loop(self) -> None:
+            if not _stop.is_set():  # by a signal that came before uvicorn listened for it
+                await super().main_loop()
 
     calm_garbage_collector()
     # Pollers that come once a minute keep their connection.
@@ -132,30 +137,24 @@ class _Children:
     """Runs each job in a process, and starts it again if it dies."""
 
     def __init__(self, jobs: list[tuple[Callable[..., None], tuple[object, ...]]]) -> None:
-        self._stop = threading.Event()
         self._jobs = jobs
-        self._processes = [self._start(*job) for job in jobs]
+        self._processes = [spawn(target, *args) for target, args in jobs]
         self._keeper = threading.Thread(target=self._keep, daemon=True)
         self._keeper.start()
 
-    @staticmethod
-    def _start(target: Callable[..., None], args: tuple[object, ...]) -> BaseProcess:
-        process = multiprocessing.get_context("spawn").Process(target=target, args=args, name=target.__name__)
-        process.start()
-        return process
-
     def _keep(self) -> None:
-        while not self._stop.wait(0.5):
+        while not _stop.wait(0.5):
             for i, process in enumerate(self._processes):
-                if not process.is_alive():
+                if not process.is_alive() and not _stop.wait(0.1):  # a signal to all may reach it first
                     log.warning("Process %s ended with %s; starting it again", process.name, process.exitcode)
-                    self._processes[i] = self._start(*self._jobs[i])
-
-    def stop(self) -> None:
-        self._stop.set()
-        self._keeper.join()
+                    target, args = self._jobs[i]
+                    self._processes[i] = spawn(target, *args)
         for process in self._processes:
             process.terminate()
+
+    def stop(self) -> None:
+        _stop.set()
+        self._keeper.join()
         for process in self._processes:
             process.join(30)
             process.kill()

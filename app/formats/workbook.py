@@ -100,6 +100,7 @@ def read_workbook(content: bytes) -> dict[str, list[list[object]]]:
             [sys.executable, "-P", str(_SCRIPT), *bounds],
             input=content,
             capture_output=True,
+            start_new_session=True,  # or a Ctrl-C for the service would make the file count as damaged
             timeout=limits.MAX_WORKBOOK_S,
         )
     except subprocess.TimeoutExpired:

@@ -1,7 +1,6 @@
 """Runs one job at a time in a child process, where it cannot delay a deadline and can be stopped."""
 
 import logging
-import multiprocessing
 import os
 import threading
 import time
@@ -10,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
+from app.core.children import spawn
 from app.core.database import OUTAGES, Database
 from app.core.errors import Refusal
 from app.core.jobs import queue
@@ -85,8 +85,7 @@ def supervise(
 def _watch(
     database: Database, child: Callable[[Claim], None], claim: Claim, limit_s: float, stop: threading.Event
 ) -> None:
-    process = multiprocessing.get_context("spawn").Process(target=child, args=(claim,))
-    process.start()
+    process = spawn(child, claim)
     until = time.monotonic() + limit_s
     try:
         while process.is_alive():
