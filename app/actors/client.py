@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any, Self
 
 import httpx
@@ -117,6 +118,10 @@ class Client:
 
     def close(self) -> None:
         self._http.close()
+
+
+def span_of(entry: Json) -> tuple[datetime, datetime]:
+    return datetime.fromisoformat(entry["startzeit"]), datetime.fromisoformat(entry["endzeit"])
 
 
 def to_json(value: Json) -> bytes:

@@ -1,7 +1,6 @@
 """Running a tool: a step every few seconds, until it is stopped."""
 
 import logging
-import os
 import signal
 import threading
 import time
@@ -29,19 +28,6 @@ def journal_of(config: ToolConfig, config_path: Path) -> Iterator[Journal]:
     path = config.journal or config_path.with_suffix(".journal")
     with closing(Client(config.platform)) as client, closing(Journal(path, client)) as journal:
         yield journal
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    draft = path.with_name(f".{path.name}.new")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise ToolError(f"{path}: cannot be written: {error.strerror}.") from None
 
 
 def each(*duties: Callable[[], object]) -> None:

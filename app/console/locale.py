@@ -3,14 +3,14 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+from app.amounts import rounded
 from app.console.words import WORDS
 
 LANGUAGES = ("en", "de")
 Number = float | Decimal | str | None
-_WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)  # noqa: RUF001
 
@@ -38,7 +38,7 @@ class Locale:
         if value is None or not (exact := Decimal(str(value))).is_finite():
             return "–"
         most = digits if most is None else most
-        text = f"{exact.quantize(Decimal(1).scaleb(-most), context=_WIDE) + 0:,.{most}f}"
+        text = f"{rounded(exact, most):,.{most}f}"
         whole, _, decimals = text.replace("-", "−").partition(".")
         decimals = decimals[:digits] + decimals[digits:].rstrip("0")
         group, mark = self.t(",", "."), self.t(".", ",")

@@ -13,28 +13,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.actors.errors import ToolError
+from app.actors.forecast.units import Unit
+from app.arrays import Complexes
+from app.formats.model import QUARTER_HOUR
 
 GRID_PATH = Path(__file__).with_name("data") / "grid.json.gz"  # pandapower's JSON
 PROFILES_PATH = GRID_PATH.with_name("profiles.zip")
 ZONE = ZoneInfo("Europe/Berlin")
 FIRST_DAY, LAST_DAY = date(2016, 1, 1), date(2016, 12, 31)
-_STEP = timedelta(minutes=15)
 
 
 @dataclass(frozen=True)
-class ProfiledUnit:
-    id: str  # pandapower's table and index: `load-3`, `sgen-7`, `storage-0`
-    name: str
+class ProfiledUnit(Unit):
+    """Its id is pandapower's table and index: `load-3`, `sgen-7`, `storage-0`."""
+
     profile: str
     type: str  # such as `Wind_MV`; empty for a load
-    rated_va: complex  # the grid file's power, W + j var in generator sign
 
 
 @dataclass(frozen=True)
 class Days:
     times: list[datetime]  # the quarter hours' starts, in UTC
     units: list[ProfiledUnit]
-    power_va: NDArray[np.complex128]  # steps × units, W + j var in generator sign
+    power_va: Complexes  # steps × units, W + j var in generator sign
 
 
 @cache
@@ -43,6 +44,11 @@ def _stored() -> tuple[dict[str, Any], NDArray[np.uint8]]:
         about = json.loads(archive.read("about.json"))
         changes = np.frombuffer(archive.read("changes.bin"), np.uint8).reshape(len(about["profiles"]), -1)
     return about, changes.cumsum(axis=1, dtype=np.uint8)
+
+
+def _unit(stored: dict[str, Any]) -> ProfiledUnit:
+    is_load, power_va = stored["id"].startswith("load"), complex(stored["p_w"], stored["q_var"])
+    return ProfiledUnit(stored["id"], stored["name"], is_load, power_va, stored["profile"], stored["type"])
 
 
 def _midnight(day: date) -> datetime:
@@ -56,14 +62,13 @@ def read_days(first_day: date, days: int = 1) -> Days:
             f"The data set runs from {FIRST_DAY} to {LAST_DAY}: not {days} days from {first_day}."
         )
     origin = _midnight(FIRST_DAY)
-    start, end = ((_midnight(day) - origin) // _STEP for day in (first_day, first_day + timedelta(days)))
+    start, end = (
+        (_midnight(day) - origin) // QUARTER_HOUR for day in (first_day, first_day + timedelta(days))
+    )
     about, levels = _stored()
     relative = (levels[:, start:end].T + np.array(about["lowest"])) * about["scales"]
-    units = [
-        ProfiledUnit(one["id"], one["name"], one["profile"], one["type"], complex(one["p_w"], one["q_var"]))
-        for one in about["units"]
-    ]
+    units = [_unit(one) for one in about["units"]]
     p, q = np.array([[about["profiles"].index(name) for name in one["columns"]] for one in about["units"]]).T
-    rated_va = np.array([unit.rated_va for unit in units])
+    rated_va = np.array([unit.power_va for unit in units])
     power_va = relative[:, p] * rated_va.real + 1j * (relative[:, q] * rated_va.imag)
-    return Days([origin + step * _STEP for step in range(start, end)], units, power_va)
+    return Days([origin + step * QUARTER_HOUR for step in range(start, end)], units, power_va)

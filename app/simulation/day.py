@@ -11,9 +11,10 @@ from datetime import date
 from pathlib import Path
 
 from app.actors.journal import log
-from app.actors.vnb.outlook import QUARTER, quarters
+from app.actors.vnb.outlook import quarters
 from app.core.clock import iso
 from app.demo.client import Party, connect
+from app.formats.model import QUARTER_HOUR
 from app.simulation import judge, server
 from app.simulation.outcome import Outcome
 from app.simulation.parties import Parties
@@ -24,12 +25,14 @@ _SPUR_PU = 1.04  # what the neighbour takes for the voltage at its coupling
 
 
 def play(
-    day: date, seed: int, fix_only: bool = False, progress: Callable[[float], object] = float
+    day: date, seed: int, fix_only: bool = False, progress: Callable[[float], object] = lambda _: None
 ) -> Outcome:
     """The clock stands still while the tools take their turns: plants and messages take no time."""
     scenario = Scenario(day, seed)
-    unit_ids, end = [unit.id for unit in scenario.units], scenario.times[-1] + QUARTER
-    moments = quarters(scenario.times[0] - 3 * QUARTER, end + QUARTER)  # tenders come before, proofs after
+    unit_ids, end = [unit.id for unit in scenario.units], scenario.times[-1] + QUARTER_HOUR
+    moments = quarters(
+        scenario.times[0] - 3 * QUARTER_HOUR, end + QUARTER_HOUR
+    )  # tenders come before, proofs after
     with ExitStack() as stack:
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.ERROR)
@@ -51,8 +54,9 @@ def play(
             service.clock.time, seen = now, None
             for _ in range(_MOST_TURNS):
                 service.worker.catch_up()
-                if seen == (seen := service.last_messages()):
+                if (messages := service.last_messages()) == seen:
                     break
+                seen = messages
                 neighbour.step(now)
                 for bidder in bidders:
                     bidder.step(now)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from app.arrays import Complexes
 from app.simulation.dataset import GRID_PATH
 
 
@@ -42,7 +42,7 @@ def write_spur(path: Path, coupling: int, nodes: Sequence[int], voltage_pu: floa
     pp.to_json(spur, str(path))
 
 
-def extremes(unit_ids: Sequence[str], power_va: NDArray[np.complex128]) -> Extremes:
+def extremes(unit_ids: Sequence[str], power_va: Complexes) -> Extremes:
     """Of the medium-voltage buses, and of lines and transformers. Power has the generator sign."""
     pp, net = _grid()
     by_id = dict(zip(unit_ids, power_va / 1e6, strict=True))

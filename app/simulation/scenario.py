@@ -8,9 +8,9 @@ import numpy as np
 from app.actors.forecast.cases import fix_and_flex
 from app.actors.forecast.injections import Forecast, Measured
 from app.actors.grid import Grid
-from app.actors.grid.model import Complexes, Floats
 from app.actors.vnb.config import LimitsConfig
-from app.actors.vnb.outlook import QUARTER
+from app.arrays import Complexes, Floats
+from app.formats.model import QUARTER_HOUR
 from app.simulation.dataset import read_days
 
 # SimBench's planning band for medium voltage, and a fifth of the lines' current kept for switching.
@@ -27,7 +27,7 @@ class Scenario:
         self.place = {unit.id: i for i, unit in enumerate(self.units)}
         self.change_w = np.zeros(self.free_va.shape)  # what the plants have changed against `free_va`
         plants = np.array([unit.id.startswith("sgen") for unit in self.units])
-        rated_w = np.array([unit.rated_va.real for unit in self.units])
+        rated_w = np.array([unit.power_va.real for unit in self.units])
         self.lowest_w, self.highest_w = np.where(plants, 0, -np.inf), np.where(plants, rated_w, np.inf)
         rng = np.random.default_rng(seed)
         self.vnb_va, self.bidders_va = self._forecast(rng), self._forecast(rng)
@@ -43,7 +43,7 @@ class Scenario:
 
     def step(self, moment: datetime) -> int | None:
         """None outside the day."""
-        step = (moment - self.times[0]) // QUARTER
+        step = (moment - self.times[0]) // QUARTER_HOUR
         return step if 0 <= step < len(self.times) else None
 
     def at(self, values: Complexes | Floats, moment: datetime) -> Complexes:

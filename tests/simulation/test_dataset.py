@@ -16,7 +16,7 @@ def test_powers_are_simbenchs_in_generator_sign():
     simbench_va = {"load-92": (-439520 - 184511j), "sgen-98": 109432, "sgen-91": 3953352, "storage-0": 105069}
     for name, expected_va in simbench_va.items():
         [at] = [at for at, unit in enumerate(day.units) if unit.id == name]
-        assert day.power_va[step, at] == pytest.approx(expected_va, abs=abs(day.units[at].rated_va) / 400)
+        assert day.power_va[step, at] == pytest.approx(expected_va, abs=abs(day.units[at].power_va) / 400)
 
 
 def test_the_units_are_those_of_the_grid_file():
@@ -27,7 +27,7 @@ def test_the_units_are_those_of_the_grid_file():
             row = dict(zip(table["columns"], cells, strict=True))
             power_va = pytest.approx(sign * complex(row["p_mw"], row["q_mvar"]) * 1e6)
             expected.append((f"{name}-{index}", row["profile"], row["type"] or "", power_va))
-    assert [(u.id, u.profile, u.type, u.rated_va) for u in read_days(date(2016, 1, 1)).units] == expected
+    assert [(u.id, u.profile, u.type, u.power_va) for u in read_days(date(2016, 1, 1)).units] == expected
 
 
 @pytest.mark.parametrize(("month", "day", "steps"), [(3, 27, 92), (10, 30, 100), (12, 31, 96)])

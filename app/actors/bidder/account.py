@@ -65,10 +65,9 @@ class Account:
             try:
                 self._redeem(plant)
             except Refused as refusal:
-                if refusal.status != 409 or not plant.connection:
-                    advice = " If this account has redeemed it, name its connection." * (
-                        refusal.status == 409
-                    )
+                is_used = refusal.status == 409
+                if not (is_used and plant.connection):
+                    advice = " If this account has redeemed it, name its connection." if is_used else ""
                     raise ToolError(f"Plant '{plant.name}': {refusal}{advice}") from None
         if faults := self._match():
             raise ToolError("\n".join(faults))

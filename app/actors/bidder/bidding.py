@@ -11,13 +11,12 @@ from app.actors.bidder.book import Book, Need, Offer
 from app.actors.bidder.config import Battery, BidderConfig
 from app.actors.bidder.notes import Block, Place, span
 from app.actors.bidder.sources import Forecasts, Meters
-from app.actors.client import Json
+from app.actors.client import Json, span_of
 from app.actors.errors import ToolError
 from app.actors.journal import Journal, Reply, log
 
 LONGEST_CASCADE = timedelta(minutes=11)
 MAX_NODE_BIDS = 10_000  # in one tender
-_time = datetime.fromisoformat
 
 
 class Bidding:
@@ -35,21 +34,21 @@ class Bidding:
 
     def note_tender(self, tender: Json, now: datetime) -> None:
         needs, cascade = tender["flexibilitaetsbedarfe"], tender["vdeArN4140"]
-        deadline = (
-            _time(tender["creationTime"]) + LONGEST_CASCADE
-            if cascade
-            else _time(tender["ausschreibungsende"])
-        )
+        if cascade:
+            deadline = datetime.fromisoformat(tender["creationTime"]) + LONGEST_CASCADE
+        else:
+            deadline = datetime.fromisoformat(tender["ausschreibungsende"])
         if deadline <= now:
             log.info("No bid for tender %s: its deadline has passed", tender["ausschreibungUuid"])
             return
         for entry in needs:
+            start, end = span_of(entry)
             need = Need(
                 id=entry["flexibilitaetsbedarfUuid"],
                 tender_id=tender["ausschreibungUuid"],
                 cell_id=tender["netzzelleUuid"],
-                start=_time(entry["startzeit"]),
-                end=_time(entry["endzeit"]),
+                start=start,
+                end=end,
                 deadline=deadline,
                 cascade=cascade,
                 forwarded=bool(tender.get("ursprungsAusschreibungsUuid")),

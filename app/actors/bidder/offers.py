@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from itertools import accumulate, pairwise
 
 from app.actors.bidder.config import Plant
 from app.actors.bidder.notes import Block
 from app.actors.client import Json
+from app.amounts import rounded
 
 SMALLEST_SLICE_W = 1000
 HOUR = timedelta(hours=1)
@@ -38,25 +39,21 @@ def shares(
             yield fix, [power_w // count + (i < power_w % count) for i in range(count)]
 
 
-def _rounded(value: Decimal, exponent: int) -> Decimal:
-    return value.quantize(Decimal(1).scaleb(exponent), ROUND_HALF_UP)
-
-
 def _hours(length: timedelta) -> Decimal:
     return Decimal(length // timedelta(milliseconds=1)) / 3_600_000
 
 
 def energy_price(plant: Plant, sign: int) -> Decimal:
     """EUR/MWh, as a flex bid asks it."""
-    return _rounded(plant.eur_per_mwh(sign), -2)
+    return rounded(plant.eur_per_mwh(sign))
 
 
 def fix_prices(eur_per_mwh: Decimal, slices_w: Sequence[int], length: timedelta) -> list[Decimal]:
     """The whole is rounded once, to cents but at least four digits; the slices' prices add up to it."""
     exact = eur_per_mwh * sum(slices_w) * _hours(length) / 10**6
-    exponent = min(-2, exact.adjusted() - 3) if exact else -2
-    whole = _rounded(exact, exponent)
-    sums = [_rounded(whole * w / sum(slices_w), exponent - 4) for w in accumulate(slices_w, initial=0)]
+    places = max(2, 3 - exact.adjusted()) if exact else 2
+    whole = rounded(exact, places)
+    sums = [rounded(whole * w / sum(slices_w), places + 4) for w in accumulate(slices_w, initial=0)]
     return [(after - before).normalize() for before, after in pairwise(sums)]
 
 
@@ -66,7 +63,7 @@ def prices(plant: Plant, sign: int, fix: bool, slices_w: Sequence[int], length: 
         return [
             {"festpreisEuro": f"{price:f}"} for price in fix_prices(plant.eur_per_mwh(sign), slices_w, length)
         ]
-    eur_per_mw = _rounded(plant.capacity_eur_per_mw_h * _hours(length), -4)
+    eur_per_mw = rounded(plant.capacity_eur_per_mw_h * _hours(length), 4)
     fields = {
         "leistungspreisEuroProWatt": f"{eur_per_mw.scaleb(-6).normalize():f}",
         "arbeitspreisEuroProWattstunde": f"{energy_price(plant, sign).scaleb(-6):f}",

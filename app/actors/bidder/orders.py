@@ -9,10 +9,8 @@ from app.actors.bidder.bidding import kinds
 from app.actors.bidder.book import Book
 from app.actors.bidder.notes import Block, kw, span
 from app.actors.bidder.proofs import PROVABLE, Proofs
-from app.actors.client import Client, Json
+from app.actors.client import Client, Json, span_of
 from app.actors.journal import log
-
-_time = datetime.fromisoformat
 
 
 class Orders:
@@ -21,7 +19,7 @@ class Orders:
 
     def note_result(self, result: Json, now: datetime) -> None:
         tender_id, entries = result["ausschreibungUuid"], result["ausschreibungsErgebnisEintraege"]
-        won = [entry for entry in entries if entry["angenommen"] and _time(entry["endzeit"]) > now - PROVABLE]
+        won = [entry for entry in entries if entry["angenommen"] and span_of(entry)[1] > now - PROVABLE]
         awards = self._awards(tender_id, won)
         self._book.offers.drop_if(lambda offer: offer.need.tender_id == tender_id)
         self._book.needs.drop_if(lambda need: need.tender_id == tender_id)
@@ -51,15 +49,13 @@ class Orders:
         sums: Counter[tuple[Block, bool]] = Counter()
         for entry in won:
             cell_id, fix = known[entry["knotengebotUuid"]]
-            slot = Block(
-                (cell_id, entry["anschlussId"]), _time(entry["startzeit"]), _time(entry["endzeit"]), 0, fix
-            )
+            slot = Block((cell_id, entry["anschlussId"]), *span_of(entry), 0, fix)
             sums[slot, entry["deltaPWatt"] > 0] += entry["deltaPWatt"]
         return [replace(slot, power_w=power_w) for (slot, _), power_w in sums.items()]
 
     def note_call(self, message: Json, now: datetime) -> None:
         place = message["netzzelleUuid"], message["anschlussId"]
-        call = Block(place, _time(message["startzeit"]), _time(message["endzeit"]), message["deltaPWatt"])
+        call = Block(place, *span_of(message), message["deltaPWatt"])
         if call.end <= now - PROVABLE:
             return
         self._book.calls.put(" ".join(place), call)

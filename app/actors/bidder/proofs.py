@@ -11,10 +11,10 @@ from app.actors.client import Json
 from app.actors.errors import ToolError
 from app.actors.journal import Journal, Reply, log
 from app.core.clock import iso
+from app.formats.dates import QUARTER_S
 
 PROVABLE = timedelta(days=90)  # how long a missing measurement is waited for
 RECHECK = timedelta(minutes=15)  # how often a function is asked again for what is proven
-QUARTER_S = 900
 MAX_STEPS = 10_000  # in one proof
 
 
@@ -40,9 +40,8 @@ class Proofs:
     def __init__(self, journal: Journal, account: Account, meters: Meters, correction: timedelta) -> None:
         self._journal, self._account, self._meters, self._correction = journal, account, meters, correction
         self._steps = Notes(journal, "step", Step)
-        self._checked: tuple[datetime, object] | None = (
-            None  # when all were last compared, and with which file
-        )
+        # When all steps were last compared, and with which version of the file.
+        self._checked: tuple[datetime, object] | None = None
         self._missing: set[str] = set()
 
     def expect(self, order: Block) -> None:
@@ -61,18 +60,15 @@ class Proofs:
 
     def prove(self, now: datetime) -> list[ToolError]:
         """Queue one proof per plant with something new. Gives the faults of the measurements."""
-        stamp = self._meters.file.stamp if self._meters.file else None
-        again = not self._checked or (
-            stamp != self._checked[1] if stamp else now >= self._checked[0] + RECHECK
-        )
-        if again:
+        file_version = self._meters.file.version if self._meters.file else None
+        if recheck := self._is_recheck_due(file_version, now):
             self._prune(now)
         fresh: dict[Place, list[tuple[Step, Reading]]] = {}
         faults = []
         for key, step in self._steps.all.items():
-            if step.end > now or not (
-                again or (step.sent_w is None and not (stamp and key in self._missing))
-            ):
+            waits_for_file = file_version and key in self._missing
+            is_wanted = recheck or (step.sent_w is None and not waits_for_file)
+            if step.end > now or not is_wanted:
                 continue
             try:
                 reading = self._measure(step)
@@ -84,9 +80,16 @@ class Proofs:
         with self._journal.transaction():
             for own in fresh.values():
                 self._queue(sorted(own, key=lambda pair: pair[0].start)[:MAX_STEPS], now)
-        if again and not faults:
-            self._checked = now, stamp
+        if recheck and not faults:
+            self._checked = now, file_version
         return faults
+
+    def _is_recheck_due(self, file_version: object, now: datetime) -> bool:
+        """A file is compared again when it has changed, and a function after a while."""
+        if not self._checked:
+            return True
+        checked_at, checked_version = self._checked
+        return file_version != checked_version if file_version else now >= checked_at + RECHECK
 
     def _measure(self, step: Step) -> Reading | None:
         site = self._account.sites.get(step.place)

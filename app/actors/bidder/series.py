@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from app.actors.config import suggestion
 from app.actors.errors import ToolError
+from app.actors.files import version_of
 from app.actors.tables import TimeSeries, read_series
 
 
@@ -19,16 +20,11 @@ class SeriesFile:
         self._path, self._zone, self._daily = path, zone, daily
         self._aliases = {name: [f"{name} kW"] for name in names}
         self._content: TimeSeries | str = ""  # or what is wrong with it
-        self.stamp: object = None
+        self.version: object = None
 
     def refresh(self) -> TimeSeries:
-        try:
-            status = self._path.stat()
-            stamp: object = status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
-        except (OSError, ValueError):
-            stamp = "unreadable"  # the reader says why
-        if stamp != self.stamp:
-            self.stamp = stamp
+        if (version := version_of(self._path)) != self.version:
+            self.version = version
             try:
                 self._content = read_series(
                     self._path, zone=self._zone, aliases=self._aliases, only=self._aliases
@@ -40,7 +36,7 @@ class SeriesFile:
     @property
     def series(self) -> TimeSeries:
         """As of the last `refresh`."""
-        if self.stamp is None:
+        if self.version is None:
             return self.refresh()
         if isinstance(self._content, str):
             raise ToolError(self._content)

@@ -9,8 +9,9 @@ from pathlib import Path
 import orjson
 
 from app.actors.bidder.notes import Block, kw
+from app.actors.files import write_whole
 from app.actors.journal import log
-from app.actors.running import write_whole
+from app.amounts import reach
 from app.core.clock import iso
 
 OnSetpoints = Callable[[datetime, dict[str, int]], None]  # W by plant, of all plants, whenever one changes
@@ -30,10 +31,8 @@ def timeline(awards: Sequence[Block], call: Block | None, now: datetime) -> list
         running = [award for award in awards if award.start <= start < award.end]
         power_w = sum(award.power_w for award in running if award.fix)
         if call and start < call.end:
-            flex_w = [award.power_w for award in running if not award.fix]
-            power_w += min(
-                max(call.power_w, sum(w for w in flex_w if w < 0)), sum(w for w in flex_w if w > 0)
-            )
+            least_w, most_w = reach([award.power_w for award in running if not award.fix])
+            power_w += min(max(call.power_w, least_w), most_w)
         if stretches and stretches[-1][1:] == (start, power_w):
             start = stretches.pop()[0]
         if power_w:

@@ -3,9 +3,10 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Complexes = NDArray[np.complex128]
+from app.arrays import Complexes, Flags
+
 WorstCase = Literal["auto", "feed_in", "load"]
 
 
@@ -19,6 +20,13 @@ def shifted(
     return forecast_va + gap_va * np.clip(share, 0, 1)
 
 
+def more_is_worse(power_va: Complexes, worst_case: WorstCase) -> Flags:
+    """Per step, whether more feed-in is the worse case. With `auto` it is, if the units together feed in."""
+    if worst_case == "auto":
+        return power_va.real.sum(axis=1) >= 0
+    return np.full(len(power_va), worst_case == "feed_in")
+
+
 def fix_and_flex(
     forecast_va: Complexes,
     gap_va: Complexes,
@@ -30,14 +38,12 @@ def fix_and_flex(
 ) -> tuple[Complexes, Complexes]:
     """Steps × units in generator sign. `gap_va` is each unit's latest measurement minus its forecast.
 
-    Of a unit's forecast with and without its gap, fix takes the milder and flex the worse. More feed-in is
-    worse in a step in which the units together feed in, unless `worst_case` says otherwise. `upper_va` is
+    Of a unit's forecast with and without its gap, fix takes the milder and flex the worse. `upper_va` is
     the top of a forecast that is a range already.
     """
     gap_va = np.nan_to_num(gap_va)
     upper_va = forecast_va if upper_va is None else upper_va
     less = shifted(forecast_va, np.where(gap_va.real < 0, gap_va, 0), lowest_w, highest_w)
     more = shifted(upper_va, np.where(gap_va.real > 0, gap_va, 0), lowest_w, highest_w)
-    exports = (less + more).real.sum(axis=1, keepdims=True) >= 0
-    more_is_worse = exports if worst_case == "auto" else worst_case == "feed_in"
-    return np.where(more_is_worse, less, more), np.where(more_is_worse, more, less)
+    upwards = more_is_worse(less + more, worst_case)[:, None]
+    return np.where(upwards, less, more), np.where(upwards, more, less)

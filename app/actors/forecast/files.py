@@ -1,10 +1,9 @@
-"""The forecast's files as time series. Each is read again only when it has changed."""
+"""The forecast's files as time series."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,11 +14,10 @@ from app.actors.forecast.config import Feeder
 from app.actors.forecast.load import share_remainder
 from app.actors.forecast.units import Names, Unit, warning
 from app.actors.tables import TimeSeries, read_series, reading
+from app.arrays import Floats
 from app.formats.dates import QUARTER_S
-from app.formats.model import Floats, Hints
+from app.formats.model import Hints
 from app.formats.prices import read_prices
-
-Result = TypeVar("Result")
 
 _WEATHER = {  # the possible values, and other headers
     "wind_m_s": (0, 75, ["wind speed m/s", "windgeschwindigkeit m/s"]),
@@ -28,18 +26,6 @@ _WEATHER = {  # the possible values, and other headers
 }
 _WITH_UNIT = re.compile(r"(.+?)(?:[ _]+[pq])?[ _/\[(]+([km]?)(w|var)[\])]?", re.IGNORECASE)
 _FACTORS = {"": 1.0, "k": 1e3, "m": 1e6}
-_cache: dict[tuple[object, Path], tuple[object, Any]] = {}
-
-
-def cached(read: Callable[..., Result], path: Path, *arguments: object) -> Result:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return read(path, *arguments)  # which names the cause
-    state = (status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino, arguments)
-    if _cache.get((read, path), (None,))[0] != state:
-        _cache[read, path] = state, read(path, *arguments)
-    return _cache[read, path][1]
 
 
 def read_weather(path: Path, zone: ZoneInfo) -> TimeSeries:

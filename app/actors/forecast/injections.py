@@ -6,17 +6,17 @@ from datetime import datetime
 
 import numpy as np
 
-from app.actors.forecast.cases import Complexes, fix_and_flex, shifted
+from app.actors.files import cached
+from app.actors.forecast.cases import fix_and_flex, shifted
 from app.actors.forecast.config import ForecastConfig
-from app.actors.forecast.files import cached, read_powers
+from app.actors.forecast.files import read_powers
 from app.actors.forecast.load import forecast_1h
 from app.actors.forecast.sources import Sources
 from app.actors.forecast.units import Unit, warning
 from app.actors.tables import TimeSeries
-from app.formats.cells import Flags, Ints
+from app.arrays import Complexes, Flags, Floats, Ints
 from app.formats.dates import QUARTER_S
 from app.formats.localtime import moment_of
-from app.formats.model import Floats
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from app.actors.tables import BERLIN
-from app.formats.model import QUARTER_HOUR, Floats
+from app.arrays import Floats
+from app.formats.model import QUARTER_HOUR
 
 Powers = NDArray[Any]
 

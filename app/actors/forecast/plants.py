@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.formats.model import QUARTER_HOUR, Floats
+from app.arrays import Floats
+from app.formats.model import QUARTER_HOUR
 
 _PARK_M_S, _PARK_EFFICIENCY = (5.0, 15.0), (0.9577, 0.9968)
 _PV_PER_K = -0.004  # crystalline silicon

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from app.actors.errors import ToolError
+from app.actors.files import cached
 from app.actors.forecast import plants
-from app.actors.forecast.cases import Complexes
 from app.actors.forecast.config import ForecastConfig
-from app.actors.forecast.files import cached, read_powers, read_price_series, read_weather
+from app.actors.forecast.files import read_powers, read_price_series, read_weather
 from app.actors.forecast.load import HISTORY_DAYS, Powers, forecast_24h
 from app.actors.forecast.units import Names, Unit, warning
 from app.actors.tables import TimeSeries
+from app.arrays import Complexes, Floats
 from app.formats.dates import QUARTER_S
 from app.formats.localtime import moment_of
-from app.formats.model import Floats
 
 
 class Sources:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from app.actors.errors import ToolError
 from app.actors.grid.flow import CURRENT_WEIGHT, Flow, Limits, Violation, by_node, power_flow
-from app.actors.grid.model import UNSUPPLIED, Change, Complexes, Floats, Grid, Taps, Unit
+from app.actors.grid.model import UNSUPPLIED, Change, Grid, Taps, Unit
+from app.arrays import Complexes, Floats
 
 NEGLIGIBLE = 0.01  # of the strongest effect that a node has on a limit, as on the platform
 _SETTLED = 1e-7  # of an excess
@@ -22,7 +23,6 @@ class Advice:
 
     unit: Unit
     delta_p_w: float
-    relief_per_mw: float  # as a share of the violations' summed excess
     feeding_w: float
 
 
@@ -145,8 +145,7 @@ def _advise(flow: Flow, limits: Limits, feeding_w: Floats, margins: Floats, coun
         cases_va[np.arange(len(nodes)), nodes] = signs * amounts_w
         correction_w = lacking_w(flow.changed(cases_va).excess(limits))
         amounts_w += np.where(abs(correction_w) < amounts_w / 2, correction_w, 0)
-    per_mw = abs(total) * 1e6 / excess[rows].sum()
     return [
-        Advice(grid.units[i], float(np.round(delta_w)), float(per_mw[node]), float(feeding_w[i]))
-        for (i, node), delta_w in zip(plants, signs * amounts_w, strict=True)
+        Advice(grid.units[i], float(np.round(delta_w)), float(feeding_w[i]))
+        for (i, _), delta_w in zip(plants, signs * amounts_w, strict=True)
     ]

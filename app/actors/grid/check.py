@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from app.actors.errors import ToolError
 from app.actors.grid.flow import Changes, Flow, Limits, by_node, power_flow
-from app.actors.grid.model import Complexes, Flags, Floats, Grid, Taps
+from app.actors.grid.model import Grid, Taps
+from app.arrays import Complexes, Flags, Floats
 
 _TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
 

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from app.actors.errors import ToolError
-from app.actors.grid.model import UNSUPPLIED, Complexes, Grid, Ints, Taps, islands
+from app.actors.grid.model import UNSUPPLIED, Grid, Taps, islands
+from app.arrays import Complexes, Ints
 
 _BASE_V = 1000.0  # every node's rated voltage in the solver, which computes in pu anyway
 _IDEAL_VA = 1e30  # a slack's short-circuit power

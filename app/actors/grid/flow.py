@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from app.actors.errors import ToolError
 from app.actors.grid.circuit import Circuit, circuit_of
-from app.actors.grid.model import SQRT3, UNSUPPLIED, Change, Complexes, Flags, Floats, Grid, Ints, Taps
+from app.actors.grid.model import SQRT3, UNSUPPLIED, Change, Grid, Taps
+from app.arrays import Complexes, Flags, Floats, Ints
 
 CURRENT_WEIGHT = 0.1  # 10 % of a thermal current weigh as much as 1 % of the voltage
 Changes = Mapping[str, ArrayLike] | Iterable[Change]  # a mapping has node ids, and VA for all steps or each

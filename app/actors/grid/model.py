@@ -10,16 +10,12 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from app.actors.errors import ToolError
+from app.arrays import Complexes, Floats, Ints
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 Taps = Mapping[str, int]  # by transformer id; one that is not named keeps the file's position
 UnitKind = Literal["generator", "load", "storage"]
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from app.actors.errors import ToolError
 from app.actors.grid.calls import dispatch, significant
 from app.actors.grid.flow import Flow, Limits, Violation, by_node, power_flow
-from app.actors.grid.model import SQRT3, UNSUPPLIED, Change, Floats, Grid, Taps
+from app.actors.grid.model import SQRT3, UNSUPPLIED, Change, Grid, Taps
+from app.arrays import Floats
 
 _TOLERANCE = 5e-5  # of an excess: what the interior-point solver may leave
 _ATTEMPTS = (4, "pf"), (40, "flat")  # whether it converges depends on its base impedance and its start

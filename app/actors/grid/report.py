@@ -11,9 +11,11 @@ from app.actors.errors import ToolError
 from app.actors.grid.check import side_effect
 from app.actors.grid.circuit import Circuit
 from app.actors.grid.flow import Flow
-from app.actors.grid.model import SQRT3, UNSUPPLIED, Complexes, Floats
+from app.actors.grid.model import SQRT3, UNSUPPLIED
 from app.actors.grid.state import FIX, State
+from app.arrays import Complexes, Floats
 from app.core.clock import iso
+from app.formats.model import QUARTER_HOUR
 
 Json = dict[str, Any]
 
@@ -27,7 +29,7 @@ def congestion_body(
     starts: Mapping[int, datetime],
     cell_id: str,
     node_ids: Collection[str] | None = None,
-    length: timedelta = timedelta(minutes=15),
+    length: timedelta = QUARTER_HOUR,
 ) -> Json:
     """`starts` has the start of each step to report; one without a violation is left out.
 

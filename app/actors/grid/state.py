@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from app.actors.errors import ToolError
 from app.actors.grid.flow import Changes, Flow, Limits, Violation, by_node, power_flow
-from app.actors.grid.model import Floats, Grid, Taps
+from app.actors.grid.model import Grid, Taps
 from app.actors.grid.taps import cure, positions
+from app.arrays import Floats
 
 FIX, FLEX = 0, 1
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from app.actors.grid.circuit import circuit_of
 from app.actors.grid.flow import CURRENT_WEIGHT, Flow, Limits, power_flow
-from app.actors.grid.model import Flags, Floats, Grid, Taps, islands
+from app.actors.grid.model import Grid, Taps, islands
+from app.arrays import Flags, Floats
 
 _HOPE = 1.3  # how much more than in proportion a spread or a current may fall as the voltage moves
 

@@ -6,21 +6,17 @@ from datetime import datetime
 
 import numpy as np
 
-from app.actors.client import Json, Refused
+from app.actors.client import Json, Refused, span_of
 from app.actors.errors import ToolError
 from app.actors.grid import Change, carriable_share
-from app.actors.grid.model import Floats
 from app.actors.journal import Journal, Reply, log
 from app.actors.neighbour.config import NeighbourConfig
 from app.actors.running import each
 from app.actors.vnb import checking
-from app.actors.vnb.orders import OPEN, Orders, own_cell, power_of, span_of
+from app.actors.vnb.orders import OPEN, Orders, own_cell, power_of
 from app.actors.vnb.outlook import Outlook, quarters
-
-
-def _within(wanted: float, most: float) -> float:
-    """As much of `wanted` as `most` allows in the same direction."""
-    return min(max(wanted, min(most, 0)), max(most, 0))
+from app.amounts import fitting
+from app.arrays import Floats
 
 
 def _left(wanted: float, limit: float, taken: Floats) -> float:
@@ -160,7 +156,7 @@ class Neighbour:
         left_va, wanted_va = power_of(call) * holds, defaultdict[str, complex](complex)
         for entry in listed:
             size_va = power_of(entry)
-            part_va = complex(_within(left_va.real, size_va.real), _within(left_va.imag, size_va.imag))
+            part_va = complex(fitting(left_va.real, size_va.real), fitting(left_va.imag, size_va.imag))
             wanted_va[entry["anschlussId"]] += part_va
             left_va -= part_va
         self.orders.call(listed, wanted_va)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from app.actors.errors import ToolError
 from app.actors.tables.header import Aliases, read_table
 from app.actors.tables.table import BERLIN
-from app.formats.cells import Ints, place
+from app.arrays import Ints
+from app.formats.cells import place
 from app.formats.dates import QUARTER_S
 
 _TIME = (

@@ -11,10 +11,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.actors.errors import ToolError
-from app.formats.cells import Ints, Mark, find_decimal_mark, is_number, parse_numbers, place, shown, text_of
+from app.arrays import Floats, Ints
+from app.formats.cells import Mark, find_decimal_mark, is_number, parse_numbers, place, shown, text_of
 from app.formats.dates import DAY_S, NONE, QUARTER_S, with_clocks
 from app.formats.localtime import Timeline, read_stamps
-from app.formats.model import Floats, UnreadableFile
+from app.formats.model import UnreadableFile
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

@@ -10,8 +10,9 @@ from app.actors.client import Json
 from app.actors.grid import State
 from app.actors.journal import Journal, Reply, log
 from app.actors.vnb.orders import Orders
-from app.actors.vnb.outlook import QUARTER, quarter_of
+from app.actors.vnb.outlook import quarter_of
 from app.core.clock import iso
+from app.formats.model import QUARTER_HOUR
 
 MARGIN_PU, MARGIN_PERCENT = 0.0005, 0.5  # by which calls and cascades aim inside the limits
 _MOST = 3  # for one quarter hour
@@ -45,7 +46,7 @@ class Cascades:
 
     def start(self, state: State, start: datetime, now: datetime) -> None:
         """Queue one from `start` to the end of its quarter hour, if the state's one step has a violation."""
-        end, notes = quarter_of(start) + QUARTER, self.journal.notes(_KIND)
+        end, notes = quarter_of(start) + QUARTER_HOUR, self.journal.notes(_KIND)
         count = notes.get(iso(end), 0)
         wanted = self.allowed and state.congested and count < _MOST and end - now >= _SHORTEST
         if not wanted or self._is_outstanding(notes.get("last"), now):

@@ -5,11 +5,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from app.actors.client import Json
+from app.actors.client import Json, span_of
 from app.actors.errors import ToolError
 from app.actors.grid import follow_up_bids
 from app.actors.journal import Journal, log
-from app.actors.vnb.orders import Orders, span_of
+from app.actors.vnb.orders import Orders
 from app.actors.vnb.outlook import Outlook, quarters
 
 _LAST_ROUND = 4  # then what is left is accepted, so that the deadline cannot take all

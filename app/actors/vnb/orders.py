@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import UUID
 
-from app.actors.client import Client, Json, Refused
+from app.actors.client import Client, Json, Refused, span_of
 from app.actors.errors import ToolError
 from app.actors.grid import Change
 from app.actors.journal import Journal, log
@@ -18,10 +18,6 @@ OPEN = "open"  # the kind of a note that lasts until the result of the congestio
 
 def power_of(entry: Json) -> complex:
     return complex(entry["deltaPWatt"], entry["deltaQVar"])
-
-
-def span_of(entry: Json) -> tuple[datetime, datetime]:
-    return datetime.fromisoformat(entry["startzeit"]), datetime.fromisoformat(entry["endzeit"])
 
 
 def change_of(entry: Json) -> Change:

@@ -10,27 +10,29 @@ import numpy as np
 
 from app.actors.client import Json
 from app.actors.errors import ToolError
+from app.actors.forecast.cases import more_is_worse
 from app.actors.forecast.config import ForecastConfig
 from app.actors.forecast.injections import Forecast, Measured, forecast_injections, measured_injections
 from app.actors.forecast.units import Unit
 from app.actors.grid import Change, Grid, State, Taps, forecast_state, read_grid
-from app.actors.grid.model import Complexes, Floats
 from app.actors.journal import log
 from app.actors.vnb.config import GridConfig
+from app.arrays import Complexes, Floats
 from app.core.clock import MILLISECOND, iso
+from app.formats.dates import QUARTER_S
+from app.formats.model import QUARTER_HOUR
 
-QUARTER = timedelta(minutes=15)
 InForce = Callable[[datetime], Sequence[Change]]
 
 
 def quarter_of(moment: datetime) -> datetime:
-    return datetime.fromtimestamp(moment.timestamp() // 900 * 900, UTC)
+    return datetime.fromtimestamp(moment.timestamp() // QUARTER_S * QUARTER_S, UTC)
 
 
 def quarters(start: datetime, end: datetime) -> list[datetime]:
     """The quarter hours that overlap the interval."""
     first = quarter_of(start)
-    return [first + i * QUARTER for i in range(-((first - end) // QUARTER))]
+    return [first + i * QUARTER_HOUR for i in range(-((first - end) // QUARTER_HOUR))]
 
 
 def described(state: State, step: int, start: datetime, in_time: bool) -> Json:
@@ -120,9 +122,8 @@ class Outlook:
             ordered_va[self._unit_of(order)] += order.power_va
         forecast = self._injections.forecast(times, now, ordered_va)
         self._warn(forecast.warnings)
-        worst_case, exports = self.config.forecast.worst_case, forecast.flex_va.real.sum(axis=1) >= 0
-        more_is_worse = exports if worst_case == "auto" else np.full(len(times), worst_case == "feed_in")
-        share = np.outer(np.where(more_is_worse, 1, -1), self._plants) * self.config.uncertainty_percent / 100
+        upwards = more_is_worse(forecast.flex_va, self.config.forecast.worst_case)
+        share = np.outer(np.where(upwards, 1, -1), self._plants) * self.config.uncertainty_percent / 100
 
         def shifted(power_va: Complexes, by: Floats) -> Complexes:
             feed_in_w = np.maximum(power_va.real, 0)

@@ -13,8 +13,9 @@ from app.actors.grid import Offer, compare_methods
 from app.actors.running import log_to_terminal
 from app.actors.tables import read_table
 from app.actors.vnb.config import OfflineConfig, read_offline
-from app.actors.vnb.outlook import QUARTER, Outlook, described, quarter_of, quarters
+from app.actors.vnb.outlook import Outlook, described, quarter_of, quarters
 from app.core.clock import Clock
+from app.formats.model import QUARTER_HOUR
 from app.terminal import print_table
 
 _LEAD = timedelta(minutes=30)  # the shortest that the platform allows
@@ -47,7 +48,7 @@ def show_state(path: Path, start: str | None, hours: float, as_json: bool) -> No
         own = list(run)
         worst = steps[max(own, key=lambda i: state.excess[i].max())]
         first, last = (
-            t.astimezone(config.forecast.time_zone) for t in (times[own[0]], times[own[-1]] + QUARTER)
+            t.astimezone(config.forecast.time_zone) for t in (times[own[0]], times[own[-1]] + QUARTER_HOUR)
         )
         taps = ", ".join(f"{name} {position:+}" for name, position in worst["taps"].items())
         cause = next(iter(worst["violations"]), "")

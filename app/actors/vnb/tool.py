@@ -4,15 +4,17 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from app.actors.client import Json, to_json
+from app.actors.files import write_whole
 from app.actors.grid import Light, State, congestion_body, plan_calls
 from app.actors.journal import Journal, Reply, log
-from app.actors.running import each, write_whole
+from app.actors.running import each
 from app.actors.vnb import checking
 from app.actors.vnb.cascades import MARGIN_PERCENT, MARGIN_PU, Cascades
 from app.actors.vnb.config import VnbConfig
 from app.actors.vnb.orders import Orders, change_of, own_cell
-from app.actors.vnb.outlook import QUARTER, Outlook, described, quarter_of, quarters
+from app.actors.vnb.outlook import Outlook, described, quarter_of, quarters
 from app.core.clock import iso
+from app.formats.model import QUARTER_HOUR
 
 _FORECAST_EVERY = timedelta(minutes=5)
 _LEAST_BIDDING = timedelta(minutes=1)
@@ -41,7 +43,7 @@ class Vnb:
             self._cascades = Cascades(self.journal, self.orders, self._body, self.config.cascade)
             self.cell_id = cell["netzzelleUuid"]
 
-    def _body(self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER) -> Json:
+    def _body(self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER_HOUR) -> Json:
         cell = self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}")
         node_ids = [connection["knotenId"] for connection in self.outlook.live_connections(cell)]
         return congestion_body(state, starts, self.cell_id, node_ids, length)
@@ -80,7 +82,7 @@ class Vnb:
         window_end = now + lead + timedelta(minutes=self.config.bidding_minutes) + _FORECAST_EVERY
         times = quarters(now, max(window_end, now + timedelta(hours=self.config.horizon_hours)))
         fix_va, flex_va = self.outlook.forecasts(times, now, self.orders.in_force)
-        awards = [self.orders.awarded(max(start, now), start + QUARTER) for start in times]
+        awards = [self.orders.awarded(max(start, now), start + QUARTER_HOUR) for start in times]
         state = self.outlook.state(flex_va if self.config.fix_only else fix_va, flex_va, awards)
         asked = self.journal.notes("asked")
         in_time = [start >= now + lead + _LEAST_BIDDING for start in times]
@@ -88,27 +90,26 @@ class Vnb:
             i for i in state.congested if in_time[i] and times[i] < window_end and iso(times[i]) not in asked
         ]
         if due:
-            body = self._body(state, {i: times[i] for i in due})
-            if self.config.max_eur_per_quarter_hour is not None:
-                body["maximalpreisEuro"] = self.config.max_eur_per_quarter_hour * len(due)
-            with self.journal.transaction():
-                self.journal.queue(
-                    f"{self.cell_id} {iso(times[due[0]])}", "/NetzengpassDaten", body, "tender"
-                )
-                for i in due:
-                    self.journal.note("asked", iso(times[i]), state.taps[i], times[i] + QUARTER)
-                    log.info("Tendering %s: %s", iso(times[i]), state.violations(i)[0])
+            self._tender(state, {i: times[i] for i in due})
         if times[1] - now <= _FORECAST_EVERY:  # what is sure to come next is too late for the market
             sure = self.outlook.state(fix_va[1], fix_va[1], awards[1:2], asked.get(iso(times[1])))
             self._cascades.start(sure, times[1], now)
         for i in state.diverged:
             log.warning("The power flow of %s does not converge", iso(times[i]))
         self._show(forecast=[described(state, i, start, in_time[i]) for i, start in enumerate(times)])
-        self._forecast_due = (
-            quarter_of(now) + ((now - quarter_of(now)) // _FORECAST_EVERY + 1) * _FORECAST_EVERY
-        )
+        self._forecast_due = now + _FORECAST_EVERY - (now - quarter_of(now)) % _FORECAST_EVERY
         self.journal.prune(now)
         self.journal.send(self._answered)
+
+    def _tender(self, state: State, starts: dict[int, datetime]) -> None:
+        body, key = self._body(state, starts), f"{self.cell_id} {iso(min(starts.values()))}"
+        if self.config.max_eur_per_quarter_hour is not None:
+            body["maximalpreisEuro"] = self.config.max_eur_per_quarter_hour * len(starts)
+        with self.journal.transaction():
+            self.journal.queue(key, "/NetzengpassDaten", body, "tender")
+            for step, start in starts.items():
+                self.journal.note("asked", iso(start), state.taps[step], start + QUARTER_HOUR)
+                log.info("Tendering %s: %s", iso(start), state.violations(step)[0])
 
     def call(self, now: datetime) -> None:
         """While a measured limit is exceeded: the tap changer, then the priority list, then a cascade."""
@@ -127,7 +128,10 @@ class Vnb:
         planned_taps = self.journal.notes("asked").get(iso(quarter_of(now)))
         taps = self.outlook.state(measured_va, measured_va, [uncalled], planned_taps).taps[0]
         plan = plan_calls(
-            *(self.outlook.grid, self.outlook.limits, measured_va, [change_of(entry) for entry in listed]),
+            self.outlook.grid,
+            self.outlook.limits,
+            measured_va,
+            [change_of(entry) for entry in listed],
             present=[replace(change, power_va=-change.power_va) for change in uncalled],
             taps=taps,
             margin_pu=MARGIN_PU,

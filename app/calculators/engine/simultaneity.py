@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-Floats = NDArray[np.float64]
+from app.arrays import Floats
+
 YEAR_H = 8760
 QUANTILES = {90: 1.28, 95: 1.65, 99: 2.33}  # t, by the confidence in percent
 MEAN_PER_MODE = math.sqrt(math.pi / 2)  # 1.253

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from app.arrays import Floats
 from app.calculators.engine.corridors import Corridor, Venture
 from app.calculators.engine.counting import Counter, TooMany
-from app.calculators.engine.simultaneity import Floats
 
 SAMPLES = 1_000_000
 SAMPLING_ERROR = 1.96 * 0.5 / math.sqrt(SAMPLES)  # at 95 % confidence, for the worst case of a share of 1/2

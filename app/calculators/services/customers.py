@@ -8,8 +8,9 @@ from uuid import UUID
 
 import numpy as np
 
+from app.arrays import Floats
 from app.calculators.engine.charges import Load
-from app.calculators.engine.simultaneity import YEAR_H, Floats, Measurement, measure
+from app.calculators.engine.simultaneity import YEAR_H, Measurement, measure
 from app.calculators.schemas.common import MAX_KW, CustomersIn
 from app.community.services import scope as scope_service
 from app.core.database import Tx

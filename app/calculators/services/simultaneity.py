@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from app.arrays import Floats
 from app.calculators.engine import simultaneity as engine
-from app.calculators.engine.simultaneity import YEAR_H, Floats
+from app.calculators.engine.simultaneity import YEAR_H
 from app.calculators.schemas.simultaneity import SimultaneityIn, SimultaneityOut
 from app.calculators.services import customers
 from app.community.engine.timeline import time_of

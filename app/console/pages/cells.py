@@ -8,6 +8,7 @@ from fastapi import Response
 
 from app.accounts.schemas.cells import MAX_POWER_W, CellIn, ConnectionChange, ConnectionIn, ConnectionOut
 from app.accounts.services import cells
+from app.amounts import reach
 from app.console import routing
 from app.console.visits import AsVnb, Visit
 from app.core.errors import NotFound
@@ -77,7 +78,7 @@ def _call(visit: Visit, cell_id: UUID) -> CallIn:
         ("kw", "deltaPWatt", [one.p_w for one in own]),
         ("kvar", "deltaQVar", [one.q_var for one in own]),
     ):
-        least, most = sum(min(size, 0) for size in sizes), sum(max(size, 0) for size in sizes)
+        least, most = reach(sizes)
         body[field] = round(1000 * (form.optional_number(name, least / 1000, most / 1000) or 0))
     form.require_right()
     return CallIn.model_validate(body)

@@ -8,11 +8,11 @@ from fastapi import Response
 
 from app.console import routing
 from app.console.visits import AsVnb
+from app.formats.model import QUARTER_HOUR
 from app.market.schemas.overview import Colour, LightOut, StageQuery
 from app.market.services import lights, overview
 
 router = routing.router()
-_QUARTER = timedelta(minutes=15)
 
 
 def _worst(own: Sequence[LightOut], start: datetime, end: datetime) -> LightOut | None:
@@ -47,7 +47,10 @@ def lights_page(visit: AsVnb) -> Response:
         key=lambda cell: (all(light.colour is not Colour.RED for light in cell.lights), not cell.lights)
     )
     part = visit.slice(cells, 20)
-    quarters = [(start + n * _QUARTER, start + (n + 1) * _QUARTER) for n in range((end - start) // _QUARTER)]
+    quarters = [
+        (start + n * QUARTER_HOUR, start + (n + 1) * QUARTER_HOUR)
+        for n in range((end - start) // QUARTER_HOUR)
+    ]
     runs = {cell.id: _runs(cell.lights) for cell in part.items}
     return visit.page(
         "vnb/lights.html",

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 
+from app.amounts import fitting
+
 Power = tuple[int, int]
 _AXES = (0, 1)
 
@@ -48,11 +50,6 @@ class Delivery:
         self.ordered_va_ms += math.hypot(*power) * ms
 
 
-def _part(wanted: int, available: int) -> int:
-    """As much of `wanted` as `available` holds in the same direction."""
-    return min(max(available, min(wanted, 0)), max(wanted, 0))
-
-
 def _exceeds(energy: int, other: int) -> bool:
     return abs(energy) > abs(other)
 
@@ -61,7 +58,7 @@ def split(power: Power, sizes: Iterable[Power]) -> list[Power]:
     """A call over flex awards, in their order."""
     (p_w, q_var), parts = power, []
     for size in sizes:
-        parts.append(part := (_part(size[0], p_w), _part(size[1], q_var)))
+        parts.append(part := (fitting(size[0], p_w), fitting(size[1], q_var)))
         p_w, q_var = p_w - part[0], q_var - part[1]
     return parts
 
@@ -97,7 +94,7 @@ def _credit(change: int, orders: Sequence[int]) -> list[int]:
     left = {True: change - sum(o for o in orders if o < 0), False: change - sum(o for o in orders if o > 0)}
     credits = []
     for order in orders:
-        credits.append(_part(order, left[order > 0]))
+        credits.append(fitting(order, left[order > 0]))
         left[order > 0] -= credits[-1]
     return credits
 
@@ -146,7 +143,7 @@ def at_coupling(fix: Sequence[bool], here: Sequence[Delivery], below: Sequence[D
         results.append(
             replace(
                 own,
-                credited=[_part(own.ordered[axis], below[i].credited[axis]) for axis in _AXES],
+                credited=[fitting(own.ordered[axis], below[i].credited[axis]) for axis in _AXES],
                 proven=all(source.proven for source in sources),
                 corrections={time for source in sources for time in source.corrections},
             )
@@ -154,7 +151,7 @@ def at_coupling(fix: Sequence[bool], here: Sequence[Delivery], below: Sequence[D
     for axis in _AXES:
         spare = sum(below[i].credited[axis] - results[i].credited[axis] for i in flex)
         for i in flex:
-            more = _part(results[i].ordered[axis] - results[i].credited[axis], spare)
+            more = fitting(results[i].ordered[axis] - results[i].credited[axis], spare)
             results[i].credited[axis] += more
             spare -= more
     return results

@@ -1,8 +1,9 @@
 """Pay-as-bid: what an award earns for what was delivered."""
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal, localcontext
+from decimal import Decimal, localcontext
 
+from app.amounts import rounded
 from app.delivery.engine.credit import Delivery, Power
 from app.market.engine.costs import WIDE, Terms
 
@@ -19,10 +20,6 @@ class Payment:
     penalty_eur: Decimal
 
 
-def rounded(value: Decimal, places: int = 2) -> Decimal:
-    return value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP, WIDE) + 0  # adding 0 mends −0.00
-
-
 def payment(power: Power, terms: Terms, delivery: Delivery) -> Payment:
     """The delivered share is the credited energy, projected on the ordered; with no order it is 1."""
     (p, q), (credited_p, credited_q) = delivery.ordered, delivery.credited
@@ -32,12 +29,12 @@ def payment(power: Power, terms: Terms, delivery: Delivery) -> Payment:
         size_va = Decimal(power[0] ** 2 + power[1] ** 2).sqrt()
         # Dividing last keeps a half cent exact.
         eur_ms = (terms.price_eur + terms.eur_per_w * size_va) * _MS_PER_HOUR + terms.eur_per_wh * va_ms
-        per_cent = Decimal(repr(terms.penalty_percent))
+        penalty_percent = Decimal(repr(terms.penalty_percent))
         return Payment(
             ordered_kwh=rounded(va_ms / _MS_PER_HOUR / 1000, 6),
             delivered_kwh=rounded(va_ms * part / (whole * _MS_PER_HOUR * 1000), 6),
             percent=rounded(Decimal(100 * part) / whole, 4),
             full_eur=rounded(eur_ms / _MS_PER_HOUR),
             earned_eur=rounded(eur_ms * part / (whole * _MS_PER_HOUR)),
-            penalty_eur=rounded(eur_ms * (whole - part) * per_cent / (whole * _MS_PER_HOUR * 100)),
+            penalty_eur=rounded(eur_ms * (whole - part) * penalty_percent / (whole * _MS_PER_HOUR * 100)),
         )

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from app.accounts.model import Account
 from app.accounts.services import cells
 from app.accounts.tables import connections
+from app.amounts import reach
 from app.core.clock import MILLISECOND, iso
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput, Fault
@@ -66,8 +67,7 @@ def actuators(tx: Tx, vnb: Account, query: ActuatorQuery) -> list[ActuatorOut]:
 
 def _size_faults(body: CallIn, running: Sequence[Row]) -> Iterator[Fault]:
     for field, unit in (("p_w", "W"), ("q_var", "var")):
-        sizes = [getattr(award, field) for award in running]
-        least, most = sum(min(size, 0) for size in sizes), sum(max(size, 0) for size in sizes)
+        least, most = reach([getattr(award, field) for award in running])
         if not least <= getattr(body, field) <= most:
             detail = f"is outside the awarded flex bids, which allow {least} to {most} {unit}"
             yield Fault((field,), getattr(body, field), detail)

@@ -11,10 +11,11 @@ import sqlalchemy as sa
 
 from app.accounts.model import Account, Role
 from app.accounts.services.bidders import require_own
+from app.amounts import rounded
 from app.core.clock import iso
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput, Fault, NotFound
-from app.delivery.engine.payment import Payment, payment, rounded
+from app.delivery.engine.payment import Payment, payment
 from app.delivery.schemas.statements import (
     MAX_DAYS,
     MAX_LINES,

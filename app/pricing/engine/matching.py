@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from app.arrays import Floats, Ints
 from app.community.engine.keys import ratio
-from app.community.engine.timeline import Floats, Ints
 from app.pricing.engine.solver import Solver
 
 _EARTH_RADIUS_KM = 6371.0

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from app.community.engine.timeline import Flags, Floats, Ints
+from app.arrays import Flags, Floats, Ints
 from app.pricing.engine.pool import Pool
 
 TIE_EUR = 1e-12

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from app.arrays import Floats
 from app.community.engine.keys import ratio
-from app.community.engine.timeline import Floats
 
 _EPS_KWH = 1e-9
 

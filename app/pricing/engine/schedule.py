@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from app.community.engine.timeline import Flags, Floats, Ints
+from app.arrays import Flags, Floats, Ints
 from app.pricing.engine.moves import TIE_EUR, Batteries, Moves
 from app.pricing.engine.pool import Pool
 from app.pricing.engine.solver import Solver

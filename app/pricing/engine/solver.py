@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from app.community.engine.timeline import Floats
+from app.arrays import Floats
 
 OPTIONS: dict[str, Any] = {
     "output_flag": False,

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from app.arrays import Floats
 from app.community.engine.keys import ratio
-from app.community.engine.timeline import Floats
 from app.pricing.engine import moves
 from app.pricing.engine.moves import Batteries
 from app.pricing.engine.pool import Pool

@@ -10,7 +10,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from app.community.engine.timeline import Floats, step_of, time_of
+from app.arrays import Floats
+from app.community.engine.timeline import step_of, time_of
 from app.community.schemas.allocation import ProcedureIn
 from app.community.schemas.tariffs import MAX_EUR_PER_KWH, LinkedPrice
 from app.community.services import prices

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from app.arrays import Floats
 from app.community.engine.billing import apportioned, to_cents
-from app.community.engine.timeline import Floats
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Progress, Task

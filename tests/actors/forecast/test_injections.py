@@ -163,12 +163,9 @@ def test_bad_input_names_place_and_cause(configure, toml, tables, message):
 def test_the_example_forecasts_simbenchs_day():
     [path] = [path for path in EXAMPLE.glob("*.toml") if "[forecast]" in path.read_text(encoding="utf-8")]
     part = tomllib.loads(path.read_text(encoding="utf-8"))["forecast"]
-    config, day = (
-        ForecastConfig.model_validate(part, context={"folder": EXAMPLE}),
-        read_days(date(2016, 7, 25)),
-    )
-    units = [Unit(unit.id, unit.name, "load" in unit.id, unit.rated_va) for unit in day.units]
-    result = forecast_injections(config, units, day.times[33:], day.times[32])
+    config = ForecastConfig.model_validate(part, context={"folder": EXAMPLE})
+    day = read_days(date(2016, 7, 25))
+    result = forecast_injections(config, day.units, day.times[33:], day.times[32])
     fix_w, flex_w, true_w = (
         one.real.sum(axis=1) for one in (result.fix_va, result.flex_va, day.power_va[33:])
     )
