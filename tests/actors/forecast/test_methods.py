@@ -45,7 +45,7 @@ def test_the_day_ahead_is_the_plain_weighted_mean_over_clock_changes_holidays_an
 
 
 def test_load_forecasts_beat_yesterday_on_every_profile():
-    """With `-s`, this prints the table in docs/forecasts.md."""
+    """With `-s`, this prints the table in docs/performance.md."""
     year = read_days(FIRST_DAY, 366)
     columns = dict(sorted((unit.profile, at) for at, unit in enumerate(year.units) if "load" in unit.id))
     load_w = -year.power_va[:, list(columns.values())].real
