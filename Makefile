@@ -27,6 +27,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.market $(ARGS)
 	$(BIN)/python -m benchmarks.polling
+	$(BIN)/python -m benchmarks.deadlines
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.community_pages
 	$(BIN)/python -m benchmarks.eda
@@ -35,8 +36,10 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.state
 	$(BIN)/python -m benchmarks.simulation
 
-soak: .venv/installed-dev
+soak: .venv/installed-dev .venv/generator/installed
 	$(BIN)/python -m tests.soak $(ARGS)
+	VFH_TEST_SOAK=1 $(BIN)/pytest -q tests/proof/test_limits.py tests/proof/test_deadlines.py
+	VFH_TEST_SOAK=1 $(BIN)/pytest -q tests/proof/test_schemathesis.py tests/proof/test_fuzz.py tests/proof/test_client.py
 	VFH_TEST_SOAK=1 $(BIN)/pytest -q tests/processes/test_installing.py tests/processes/test_stopping.py
 
 openapi: .venv/installed
