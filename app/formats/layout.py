@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -48,6 +49,11 @@ class Block:
 
     def having(self, *roles: Role | None) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
+
+    @cached_property
+    def by_role(self) -> dict[Role | None, list[Column]]:
+        """Of a finished block, for questions that come once per column."""
+        return {role: self.having(role) for role in (*Role, None)}
 
 
 @dataclass(frozen=True)

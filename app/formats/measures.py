@@ -64,18 +64,17 @@ def _stated(table: Table, role: Role) -> list[str]:
 
 def _beside(column: Column, block: Block, role: Role) -> Column | None:
     """The next column with that role, unless it belongs to other values; else the block's only one."""
+    if len(found := block.by_role[role]) < 2:
+        return found[0] if found else None
     for other in block.columns[column.number - block.columns[0].number + 1 :]:
-        if other.role is role:
-            return other
-        if other.role in (Role.VALUE, Role.SHARED, None) and len(block.having(role)) > 1:
-            return None
-    found = block.having(role)
-    return found[0] if len(found) == 1 else None
+        if other.role in (role, Role.VALUE, Role.SHARED, None):
+            return other if other.role is role else None
+    return None
 
 
 def _measure(column: Column, block: Block, table: Table, sheet_name: str, wide: bool) -> Measure:
     own = [[column.header], column.above]
-    around = [text for other in block.columns if other.role is Role.DATE for text in other.above]
+    around = [text for other in block.by_role[Role.DATE] for text in other.above]
     everywhere = [text for row in table.preamble for text in row]
     point_id = _nearest(own, _austrian_id)
     name = words.name_in(column.header)

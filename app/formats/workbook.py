@@ -30,6 +30,15 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLE))
 
 
+def unpacked_bytes(content: bytes) -> int:
+    """As a zipped workbook declares them; 0 for any other file."""
+    try:
+        with zipfile.ZipFile(BytesIO(content)) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, OSError, RuntimeError, ValueError, OverflowError):
+        return 0
+
+
 def _chunks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
     """A member in pieces that end with a row. zipfile refuses one that is longer than it declares."""
     rest = b""

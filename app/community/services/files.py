@@ -69,7 +69,9 @@ def prune(tx: Tx) -> int:
 def _is_long(tx: Tx, task: Task[ChoicesIn]) -> bool:
     if task.order.community_id:
         communities.own_community(tx, task.owner_id, task.order.community_id)
-    return _own(tx, task.owner_id, task.subject_id).size > meters.DIRECT_FILE_BYTES
+    if _own(tx, task.owner_id, task.subject_id).size > meters.DIRECT_FILE_BYTES:
+        return True
+    return meters.is_large_file(_own(tx, task.owner_id, task.subject_id, _c.content).content)
 
 
 def _read(tx: Tx, task: Task[ChoicesIn], _progress: Progress) -> _Read:

@@ -34,10 +34,13 @@ from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.core.wire import Page
+from app.formats.limits import MAX_UNPACKED_BYTES
 from app.formats.model import Direction, Quality, Reading, Series
 from app.formats.reading import read_file
+from app.formats.workbook import unpacked_bytes
 
 DIRECT_FILE_BYTES = 10_000_000  # a larger file becomes a job
+_DIRECT_UNPACKED_BYTES = 150_000_000
 NO_VALUES = "There are no meter values yet. Upload some, or give von and bis."
 RENEWABLE_ONLY = (Kind.LOCAL, Kind.REGIONAL)
 PointKey = tuple[str, Direction]
@@ -57,8 +60,16 @@ def lock_owner(tx: Tx, owner_id: UUID) -> None:
     tx.one(locked(sa.select(accounts.c.id).where(accounts.c.id == owner_id)))
 
 
+def is_large_file(content: bytes) -> bool:
+    """A workbook that unpacks beyond all limits is not: it is refused at once."""
+    return (
+        len(content) > DIRECT_FILE_BYTES
+        or _DIRECT_UNPACKED_BYTES < unpacked_bytes(content) <= MAX_UNPACKED_BYTES
+    )
+
+
 def is_large(_tx: Tx, task: Task[Any]) -> bool:
-    return len(task.order.content) > DIRECT_FILE_BYTES
+    return is_large_file(task.order.content)
 
 
 def grid_operator_of(id_: str) -> str | None:

@@ -26,7 +26,7 @@ class Method(Generic[Request]):
     name: str
     request_type: type[Request]
     is_long: Callable[[Tx, Task[Request], Peers], bool]  # it also refuses what cannot be computed
-    compute: Callable[[Tx, Task[Request], Peers, Progress], answers.Tabular]
+    compute: Callable[[Tx, Task[Request], Peers, Progress], answers.Tabular]  # and so does this
     # A solver gets a lower one, since how long it takes shows only after the file is read.
     direct_file_bytes: int = meters.DIRECT_FILE_BYTES
 
@@ -47,7 +47,6 @@ class Method(Generic[Request]):
         hints = upload.order.hints()
         try:
             peers = peer_service.load(tx, task, (read_file(upload.order.content, hints), hints.zone))
-            self.is_long(tx, task, peers)
             return self.compute(tx, task, peers, progress), peers
         except BadInput as refusal:  # its paths lead into the request, not the form
             fields = fields_in(self.request_type)
@@ -56,7 +55,6 @@ class Method(Generic[Request]):
 
     def on_request(self, tx: Tx, task: Task[Request], progress: Progress) -> tuple[Any, Peers]:
         peers = peer_service.load(tx, task)
-        self.is_long(tx, task, peers)
         return self.compute(tx, task, peers, progress), peers
 
     def calculations(self) -> tuple[Calculation[Request], Calculation[PeersFileIn]]:
@@ -74,7 +72,9 @@ class Method(Generic[Request]):
 
         def file_is_long(_tx: Tx, task: Task[PeersFileIn]) -> bool:
             self.request_of(task.order)
-            return len(task.order.content) > self.direct_file_bytes
+            return len(task.order.content) > self.direct_file_bytes or meters.is_large_file(
+                task.order.content
+            )
 
         return (
             Calculation(self.name, self.request_type, request_is_long, written(self.on_request)),
