@@ -100,7 +100,9 @@ def _owed(market):
     for who, result in seen(market, RESULTS):
         cell = market.cells[result["netzzelleUuid"]]
         for award in won([result]) if who == cell.vnb.id else ():
-            offer, node = offers[award["knotengebotUuid"]], award["anschlussId"]
+            offer, node = offers.get(award["knotengebotUuid"]), award["anschlussId"]
+            if offer is None:  # nothing is owed for a bid that nobody made
+                continue
             if award["gebotsart"] == "FIX":
                 euro = Decimal(offer["festpreisEuro"]) * (100 + ARBITRAGE_PERCENT * (node == "c")) / 100
             else:

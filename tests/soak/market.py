@@ -112,6 +112,12 @@ class Market:
         body = {"clearingAkzeptanz": not again, "clearingEintragAusschluesse": excluded}
         await self._send(vnb, VERDICTS, body | {"clearingUuid": clearing["clearingUuid"]})
 
+    def has_seen_all(self):
+        """A verdict, a flex award and a forwarded one. In a short run, the faults can have prevented each."""
+        awards = won(result for vnb in self.vnbs for result in self.seen[vnb.id, RESULTS])
+        kinds = {award[field] for award in awards for field in ("gebotsart", "anschlussId")}
+        return bool(self.acknowledged[VERDICTS]) and {"FLEX", "c"} <= kinds
+
     def last_start(self):
         starts = [c["spannungsbandverletzungen"][0]["startzeit"] for c in self.acknowledged[CONGESTIONS]]
         return datetime.fromisoformat(max(starts))

@@ -32,7 +32,7 @@ class Size:
     limit_s: float
 
 
-SHORT = Size(2, 20, 40, 8, 2, 0.5, 0.2, ("kill_both crash", "freeze", "restart"), 600)
+SHORT = Size(2, 20, 32, 10, 3, 0.5, 0.2, ("kill_both crash", "freeze", "restart"), 600)
 _ROUND = "kill_both crash kill_both restart kill_both freeze "
 FULL = Size(20, 1000, 5000, 14, 25, 20, 3, (_ROUND * 2, "kill_api crash", "kill_api restart"), 5400)
 
@@ -76,7 +76,11 @@ class Run:
                 pollers = [market.tasks.create_task(market.follow(*feed)) for feed in market.feeds()]
                 began = time.monotonic()
                 await self._under(self.size.faults[0], [self._post] * self.size.congestions, self._paced)
-                await until(lambda: not market.unfinished and not market.reactions, "the results")
+                while True:
+                    await until(lambda: not market.unfinished and not market.reactions, "the results")
+                    if market.has_seen_all():
+                        break
+                    await self._paced([self._post] * 8)
                 self.market_seconds = time.monotonic() - began
                 last_start = market.last_start()
                 clock.skip_to(last_start)
