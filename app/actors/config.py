@@ -50,7 +50,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / Path(str(path).replace("\\", "/")).expanduser()
+    try:
+        return (info.context or {}).get("folder", Path()) / Path(str(path).replace("\\", "/")).expanduser()
+    except RuntimeError:
+        raise ValueError("its ~ names no home folder. Write ./ before a name that begins with ~.") from None
 
 
 ConfigPath = Annotated[Path, AfterValidator(_beside_the_file)]
@@ -115,12 +118,15 @@ def read_config(path: Path, model: type[Model]) -> Model:
     try:
         lines = re.split(r"\r\n|\r|\n", decode(read_bytes(path)).replace("\xa0", " "))
         document = tomllib.loads("\n".join(lines))
+        repr(document)  # fails for what no message could show
     except UnreadableFile:
         raise ToolError(f"{path}: is not a text file. TOML is needed.") from None
     except tomllib.TOMLDecodeError as error:
         line = lines[int(at[1]) - 1] if (at := re.search(r"at line (\d+)", str(error))) else ""
         hint = next((hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line)), "")
         raise ToolError(f"{path}: is not valid TOML: {error}. {hint}".strip()) from None
+    except (RecursionError, ValueError):
+        raise ToolError(f"{path}: is nested too deeply, or has a number of thousands of digits.") from None
     try:
         return model.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:

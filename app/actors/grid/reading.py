@@ -4,6 +4,7 @@ import gzip
 import json
 import zlib
 from collections.abc import Iterable
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from app.actors.errors import ToolError
 from app.actors.grid import pandapower_tables, pgm_tables
 from app.actors.grid.model import Grid
 from app.actors.grid.parts import Parts, Row
+from app.formats.limits import MAX_UNPACKED_BYTES
 
 
 def read_grid(path: Path | str, cell_kv: float | None = None) -> Grid:
@@ -44,7 +46,9 @@ def _document(path: Path) -> Any:
     try:
         content = path.read_bytes()
         if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
+            content = gzip.GzipFile(fileobj=BytesIO(content)).read(MAX_UNPACKED_BYTES + 1)
+            if len(content) > MAX_UNPACKED_BYTES:
+                raise ToolError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES:,} bytes.")
         try:
             return json.loads(content)
         except UnicodeDecodeError:
@@ -56,6 +60,8 @@ def _document(path: Path) -> Any:
             f"{path}: line {error.lineno}, column {error.colno}: not JSON ({error.msg}). "
             "Save the grid with pandapower's to_json or power-grid-model's json_serialize."
         ) from None
+    except (RecursionError, ValueError):
+        raise ToolError(f"{path}: is nested too deeply, or has a number of thousands of digits.") from None
 
 
 def _is_input(name: str) -> bool:
@@ -87,7 +93,7 @@ def _pandapower(source: str, net: Any) -> Parts:
             if _is_input(name) and isinstance(frame, dict) and frame.get("_class") == "DataFrame":
                 table = json.loads(frame["_object"])
                 tables[name] = _rows(source, name, table["columns"], table["index"], table["data"])
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
         raise ToolError(
             f"{source}: {name} is not a table of columns, index and data. Save it again with to_json."
         ) from None
