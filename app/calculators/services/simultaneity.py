@@ -1,12 +1,14 @@
 """Simultaneity factors: a group's own, and those of the three models."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from app.arrays import Floats
 from app.calculators.engine import simultaneity as engine
+from app.calculators.engine.charges import Load
 from app.calculators.engine.simultaneity import YEAR_H
 from app.calculators.schemas.simultaneity import SimultaneityIn, SimultaneityOut
 from app.calculators.services import customers
@@ -35,6 +37,11 @@ def _is_long(tx: Tx, task: Task[SimultaneityIn]) -> bool:
     return customers.is_long(tx, task.owner_id, [task.order])
 
 
+def _hours_of_use(loads: list[Load]) -> Fraction:
+    energy_kwh = sum((load.count * load.energy_kwh for load in loads), Fraction())
+    return energy_kwh / sum(load.count * load.peak_kw for load in loads)
+
+
 def _group(order: SimultaneityIn, group: customers.Group, estimates: Floats) -> dict[str, Any]:
     """Each g_i is measured as the load at the joint peak over the own peak, or given, or estimated."""
     peaks_kw = np.array([float(load.peak_kw * load.count) for load in group.loads])
@@ -56,14 +63,9 @@ def _group(order: SimultaneityIn, group: customers.Group, estimates: Floats) -> 
 def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: None) -> SimultaneityOut:
     order = task.order
     _check(order)
-    group, t = (
-        customers.load(tx, task.owner_id, order, (), progress),
-        engine.QUANTILES[order.confidence_percent],
-    )
-    hours = order.hours or sum(own.count * own.energy_kwh for own in group.loads) / sum(
-        own.count * own.peak_kw for own in group.loads
-    )
-    m = float(hours) / YEAR_H
+    group = customers.load(tx, task.owner_id, order, (), progress)
+    hours = order.hours or _hours_of_use(group.loads)
+    m, t = float(hours) / YEAR_H, engine.QUANTILES[order.confidence_percent]
 
     def curve(factors: Floats) -> list[dict[str, Any]]:
         return [{"count": n, "factor": g} for n, g in zip(order.sizes, factors, strict=True)]

@@ -46,10 +46,8 @@ def match(
     cost = km[source, sink] - (chain * km[source, sink].max() + 1)
     entries = (np.concatenate([source, len(sources) + sink]), np.tile(np.arange(pairs), 2))
     matrix = sparse.coo_array((np.ones(2 * pairs), entries), (amounts.shape[1], pairs))
-    solver, unlimited = (
-        Solver(cost, np.zeros(pairs), np.full(pairs, np.inf), matrix),
-        np.full(amounts.shape[1], -np.inf),
-    )
+    solver = Solver(cost, np.zeros(pairs), np.full(pairs, np.inf), matrix)
+    unlimited = np.full(amounts.shape[1], -np.inf)
     gives, takes = ratio(offers, offered[source_of]), ratio(needs, needed[sink_of])
     steps, between = np.flatnonzero(offers.any(axis=0) & needs.any(axis=0)), np.zeros(km.shape)
     # Steps with a like ratio of supply to demand have like solutions.

@@ -23,20 +23,25 @@ def _check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
             yield (name,), degrees, f"must be given, between −{most} and {most} degrees"
 
 
-def _is_long(_tx: Tx, task: Task[MatchingIn], peers: Peers) -> bool:
-    faults = member_faults(task.order, _check)
-    if unplaced := sorted(set(peers.ids) - {member.id for member in task.order.members}):
+def _require_right(order: MatchingIn, peers: Peers) -> None:
+    faults = member_faults(order, _check)
+    if unplaced := sorted(set(peers.ids) - {member.id for member in order.members}):
         faults.append(
             Fault(("members",), None, f"needs breitengrad and laengengrad of {', '.join(unplaced[:10])}")
         )
     if faults:
         raise BadInput(*faults)
     peers.limit(MAX_MEMBERS, MAX_VALUES, "Matching")
+
+
+def _is_long(_tx: Tx, task: Task[MatchingIn], peers: Peers) -> bool:
+    _require_right(task.order, peers)
     return peers.steps > _DIRECT_STEPS or len(peers.ids) * peers.size > _DIRECT_WORK
 
 
 def _compute(_tx: Tx, task: Task[MatchingIn], peers: Peers, progress: Progress) -> MatchingOut:
     order, ids = task.order, peers.ids
+    _require_right(order, peers)
     places = {member.id: (member.latitude, member.longitude) for member in order.members}
     degrees = np.array([places[id_] for id_ in ids], float)
     consumption, generation = peers.arrays(lambda done: progress(0.1 * done))

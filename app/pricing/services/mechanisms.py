@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from app.arrays import Floats
 from app.community.engine.billing import apportioned, to_cents
 from app.community.engine.mechanisms import Ledger, Mechanism
 from app.community.services.scope import DIRECT_VALUES
@@ -15,23 +16,26 @@ from app.pricing.services.peers import Peers, retail_and_export
 from app.pricing.services.sources import Method, header
 
 
-def _is_long(tx: Tx, task: Task[PricingIn], peers: Peers) -> bool:
+def _checked_prices(tx: Tx, task: Task[PricingIn], peers: Peers) -> tuple[Floats, Floats]:
     peers.limit(MAX_MEMBERS, MAX_MEMBERS * MAX_STEPS, "Pricing")
-    retail_and_export(tx, task, peers)
+    return retail_and_export(tx, task, peers)
+
+
+def _is_long(tx: Tx, task: Task[PricingIn], peers: Peers) -> bool:
+    _checked_prices(tx, task, peers)
     return peers.size > DIRECT_VALUES
 
 
 def _compute(tx: Tx, task: Task[PricingIn], peers: Peers, progress: Progress) -> PricingOut:
-    retail, export = retail_and_export(tx, task, peers)
+    retail, export = _checked_prices(tx, task, peers)
     ledger, listed = Ledger(len(peers.ids), retail, export), peers.listed(task.order)
     for piece in peers.pieces(progress):
         ledger.add(*piece)
     alone = [to_cents(euro) for euro in np.subtract(*ledger.alone)]
-    energies = zip(
-        peers.ids, ledger.bought_kwh.round(9).tolist(), ledger.sold_kwh.round(9).tolist(), alone, strict=True
-    )
+    bought, sold = ledger.bought_kwh.round(9).tolist(), ledger.sold_kwh.round(9).tolist()
     status_quo = [
-        dict(zip(("id", "bought_kwh", "sold_kwh", "alone_eur"), own, strict=True)) for own in energies
+        {"id": id_, "bought_kwh": bought[i], "sold_kwh": sold[i], "alone_eur": alone[i]}
+        for i, id_ in enumerate(peers.ids)
     ]
 
     def under(mechanism: Mechanism) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The members' series and the prices, whether they are sent along, uploaded or stored."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -53,10 +54,8 @@ class Peers:
     def arrays(self, progress: Progress) -> tuple[Floats, Floats]:
         consumption, generation = np.zeros((2, len(self.ids), self.steps))
         for first, used, made in self.pieces(progress):
-            consumption[:, first : first + used.shape[1]], generation[:, first : first + used.shape[1]] = (
-                used,
-                made,
-            )
+            steps = slice(first, first + used.shape[1])
+            consumption[:, steps], generation[:, steps] = used, made
         return consumption, generation
 
     def listed(self, order: PeersIn) -> list[int]:
@@ -87,10 +86,8 @@ def _sent(order: PeersIn) -> Peers:
         raise BadInput(
             Fault(("members",), None, "needs a member with a series; or give gemeinschaftUuid or a file")
         )
-    steps, ids = (
-        max(set(lengths), key=lambda n: (lengths.count(n), -lengths.index(n))),
-        sorted(m.id for m in order.members),
-    )
+    [(steps, _)] = Counter(lengths).most_common(1)
+    ids = sorted(member.id for member in order.members)
     if len(ids) * steps > 20_000_000:
         raise BadInput(Fault(("members",), None, "members × steps exceed 20,000,000"))
     values, rows = np.zeros((2, len(ids), steps)), {id_: i for i, id_ in enumerate(ids)}
@@ -137,9 +134,8 @@ def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
         raise BadInput("The file's members × quarter hours exceed 20,000,000.")
     values, rows, missing = np.zeros((2, len(ids), end - start)), {id_: i for i, id_ in enumerate(ids)}, 0
     for id_, direction, first, own in entries:
-        values[int(direction is Direction.GENERATION), rows[str(id_)], first - start :][: len(own)] += (
-            np.nan_to_num(own)
-        )
+        side, offset = int(direction is Direction.GENERATION), first - start
+        values[side, rows[str(id_)], offset : offset + len(own)] += np.nan_to_num(own)
         missing += end - start - int((~np.isnan(own)).sum())
     warnings = [*reading.warnings, *([f"{missing} values are missing, and take no part."] if missing else [])]
     warnings += [f"The column {name} was taken for a sum, and left out." for name in sums]
@@ -160,10 +156,8 @@ def _stored(tx: Tx, task: Task[Any]) -> Peers:
             points = scope.terms[0].points[np.concatenate([window.consumers, window.producers])]
             missing += int(np.count_nonzero(window.quality[points] == Quality.MISSING.value))
             sharing = window.sharings[0]
-            used, made = (
-                by_member(window.consumers, sharing.consumption),
-                by_member(window.producers, sharing.generation),
-            )
+            used = by_member(window.consumers, sharing.consumption)
+            made = by_member(window.producers, sharing.generation)
             yield window.start - scope.start, used, made
         if missing:
             warnings.append(f"{missing} values are missing, and take no part.")
@@ -205,13 +199,8 @@ def per_step(peers: Peers, name: str, given: float | Sequence[float], least: flo
         raise BadInput(Fault((name,), given, f"has {len(given)} values for {peers.steps} steps"))
     values = np.broadcast_to(np.array(given, float), peers.steps).copy()
     for step in np.flatnonzero((values < least) | (values > most))[:1]:
-        raise BadInput(
-            Fault(
-                (name,),
-                float(values[step]),
-                f"must lie between {least:g} and {most:g} (step {step}). Is it per kWh?",
-            )
-        )
+        detail = f"must lie between {least:g} and {most:g} (step {step}). Is it per kWh?"
+        raise BadInput(Fault((name,), float(values[step]), detail))
     return values
 
 
@@ -225,11 +214,8 @@ def _price(tx: Tx, owner_id: UUID, peers: Peers, name: str, given: Any) -> Float
     if peers.start is None or peers.start != time_of(step_of(peers.start)) or peers.step_minutes % 15:
         raise BadInput(Fault((name,), None, "a price series needs a startzeit and steps on quarter hours"))
     start, each = step_of(peers.start), peers.step_minutes // 15
-    return (
-        prices.linked(tx, owner_id, given, start, start + peers.steps * each, peers.zone)
-        .reshape(-1, each)
-        .mean(axis=1)
-    )
+    by_quarter_hour = prices.linked(tx, owner_id, given, start, start + peers.steps * each, peers.zone)
+    return by_quarter_hour.reshape(-1, each).mean(axis=1)
 
 
 def retail_and_export(tx: Tx, task: Task[Any], peers: Peers) -> tuple[Floats, Floats]:

@@ -39,22 +39,27 @@ def _check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
                 yield ("battery", name), value, f"must lie between {least:g} and {most:g}"
 
 
-def _is_long(tx: Tx, task: Task[TradingIn], peers: Peers) -> bool:
+def _battery_steps(order: TradingIn, peers: Peers) -> int:
+    return peers.steps * sum(bool(member.battery) for member in order.members)
+
+
+def _checked_series(tx: Tx, task: Task[TradingIn], peers: Peers) -> tuple[Floats, Floats, Floats]:
+    """The retail price, the export price and the emissions, if nothing is wrong with the request."""
     order = task.order
-    faults, battery_steps = (
-        member_faults(order, _check),
-        peers.steps * sum(bool(m.battery) for m in order.members),
-    )
-    if battery_steps > MAX_BATTERY_STEPS:
+    faults = member_faults(order, _check)
+    if _battery_steps(order, peers) > MAX_BATTERY_STEPS:
         faults.append(Fault(("members",), None, f"batteries × steps exceed {MAX_BATTERY_STEPS:,}"))
     if order.with_course and peers.size > MAX_COURSE:
         faults.append(Fault(("with_course",), True, f"is possible up to {MAX_COURSE:,} members × steps"))
     if faults:
         raise BadInput(*faults)
     peers.limit(MAX_MEMBERS, MAX_VALUES, "Trading")
-    retail_and_export(tx, task, peers)
-    per_step(peers, "emissions", order.emissions, 0, 10)
-    return peers.size > _DIRECT_VALUES or battery_steps > _DIRECT_BATTERY_STEPS
+    return *retail_and_export(tx, task, peers), per_step(peers, "emissions", order.emissions, 0, 10)
+
+
+def _is_long(tx: Tx, task: Task[TradingIn], peers: Peers) -> bool:
+    _checked_series(tx, task, peers)
+    return peers.size > _DIRECT_VALUES or _battery_steps(task.order, peers) > _DIRECT_BATTERY_STEPS
 
 
 def _batteries(members: list[PeerIn], order: TradingIn, step_minutes: int) -> Batteries:
@@ -104,20 +109,15 @@ def _flows(
 
 
 def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) -> TradingOut:
+    retail, export, emissions = _checked_series(tx, task, peers)
     order, given = task.order, {member.id: member for member in task.order.members}
     members = [given.get(id_) or PeerIn.model_construct(id=id_) for id_ in peers.ids]
     ranked = np.argsort([-member.weight_eur_per_kg for member in members], kind="stable")
     members = [members[i] for i in ranked]
     load, generation = (own[ranked] for own in peers.arrays(lambda done: progress(0.1 * done)))
-    emissions, weights = (
-        per_step(peers, "emissions", order.emissions, 0, 10),
-        np.array([m.weight_eur_per_kg for m in members], float),
-    )
-    retail, export = retail_and_export(tx, task, peers)
-    pool, batteries = (
-        Pool(load, generation, retail, export, emissions, weights),
-        _batteries(members, order, peers.step_minutes),
-    )
+    weights = np.array([member.weight_eur_per_kg for member in members], float)
+    pool = Pool(load, generation, retail, export, emissions, weights)
+    batteries = _batteries(members, order, peers.step_minutes)
     seconds = min(order.seconds or _SECONDS, _SECONDS)
     until = time.monotonic() + seconds
     try:
@@ -134,22 +134,17 @@ def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) ->
     own_use = trades.matrix_kwh.diagonal()
     from_others = trades.matrix_kwh.sum(axis=0) - own_use
     fees_eur, all_from_grid_kg = order.fee_eur_per_kwh * from_others, load @ emissions
-    bills = apportioned(trades.bills_eur + fees_eur, float((trades.bills_eur + fees_eur).sum()))
-    rows = _flows(
-        pool,
-        batteries,
-        trades,
-        peers.size <= _DEFAULT_COURSE if order.with_course is None else order.with_course,
-    )
+    due_eur = trades.bills_eur + fees_eur
+    bills = apportioned(due_eur, float(due_eur.sum()))
+    with_course = peers.size <= _DEFAULT_COURSE if order.with_course is None else order.with_course
+    rows = _flows(pool, batteries, trades, with_course)
     avoided_kg = all_from_grid_kg - trades.imported @ emissions
     for i, row in enumerate(rows):
-        row |= {"id": members[i].id, "own_use_kwh": _shown(own_use[i]), "bill_eur": bills[i]}
-        row |= {
-            "avoided_kg": _shown(avoided_kg[i]),
-            "avoided_alone_kg": _shown(all_from_grid_kg[i] - alone_kg[i]),
-        }
-        loses = trades.bills_eur[i] + fees_eur[i] - alone_eur[i] >= 0.005  # an odd cent is no loss
-        row |= {"alone_eur": to_cents(alone_eur[i]), "loses": bool(loses)}
+        row["id"], row["own_use_kwh"] = members[i].id, _shown(own_use[i])
+        row["avoided_kg"] = _shown(avoided_kg[i])
+        row["avoided_alone_kg"] = _shown(all_from_grid_kg[i] - alone_kg[i])
+        row["bill_eur"], row["alone_eur"] = bills[i], to_cents(alone_eur[i])
+        row["loses"] = bool(due_eur[i] - alone_eur[i] >= 0.005)  # an odd cent is no loss
     listed = np.argsort(ranked)[peers.listed(order)]
     ids = [members[i].id for i in listed]
     return TradingOut.model_validate(
