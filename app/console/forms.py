@@ -1,6 +1,6 @@
 """What was entered into a form or a query, and what is wrong with it."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from decimal import Decimal
@@ -45,13 +45,19 @@ class Form:
             self.fail(name, causes.sentence(self._locale, self._locale.t("Fill this in", "is required")))
         return text
 
+    def choice(self, name: str, options: Container[str]) -> str:
+        if self.raw(name) not in options:
+            self.fail(name, self._locale.t("Choose one of the list.", "Bitte aus der Liste wählen."))
+        return self.raw(name)
+
     def optional_number(self, name: str, least: float | None = None, most: float = 1e12) -> Decimal | None:
         t, typed = self._locale.t, self._locale.typed
         least = -most if least is None else least
         try:
             value = self._locale.read_number(text) if (text := self.text(name, required=False)) else None
         except ValueError as error:
-            return self.fail(name, str(error))  # type: ignore[func-returns-value]
+            self.fail(name, str(error))
+            return None
         if value is not None and value < Decimal(str(least)):
             self.fail(name, t("Must be at least {}.", "Muss mindestens {} sein.").format(typed(least)))
         elif value is not None and value > Decimal(str(most)):

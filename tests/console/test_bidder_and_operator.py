@@ -6,8 +6,8 @@ from playwright.sync_api import expect
 
 from app.operation import services as operation
 from tests.console.browsing import MARKUP, Visitor, fault_of
-from tests.delivery.scene import at_minute, call, prove
-from tests.world import grid, over
+from tests.delivery.scene import at_minute, award, call, call_body, prove
+from tests.world import flex, grid, over
 
 
 def test_a_bidder_bids_on_a_german_phone_and_sees_its_award_call_and_earnings(world, tab):
@@ -35,12 +35,15 @@ def test_a_bidder_bids_on_a_german_phone_and_sees_its_award_call_and_earnings(wo
     page.get_by_role("button", name="Zurückziehen").click()
     bid("flex", "39,5", "89,27")
     bid("fix", "60,5", "200")
-    flex, fix = getattr(cell, MARKUP).get("/Gebote")
-    assert (flex["flexGebote"][0]["deltaPWatt"], flex["flexGebote"][0]["arbeitspreisEuroProWattstunde"]) == (
+    flex_bid, fix_bid = getattr(cell, MARKUP).get("/Gebote")
+    assert (
+        flex_bid["flexGebote"][0]["deltaPWatt"],
+        flex_bid["flexGebote"][0]["arbeitspreisEuroProWattstunde"],
+    ) == (
         -39_500,
         "0.00008927",
     )
-    assert fix["fixGebote"][0]["festpreisEuro"] == "3.025"
+    assert fix_bid["fixGebote"][0]["festpreisEuro"] == "3.025"
 
     world.close(congestion)
     bid("fix", "1", "1")
@@ -103,3 +106,12 @@ def test_the_operator_sees_what_has_failed_and_invites_a_vnb_who_joins(world, ta
             assert "8" in fault_of(page, "password")
     expect(page.locator("header .name")).to_have_text(MARKUP)
     assert world.operator.get("/AuthentifizierungsDaten")[-1]["benutzername"] == MARKUP
+
+
+def test_the_call_that_holds_is_shown_with_its_reactive_power(world):
+    cell = world.cell()
+    award(cell, flex=[flex(-100, deltaQVar=-10_000)], fix_percent=0)
+    at_minute(world, 0)
+    cell.vnb.post("/FlexibilitaetsAbrufe", call_body(cell, 0, deltaQVar=-5000))
+    with Visitor(world, cell.a) as visitor:
+        assert "Called now: 0.0 kW, −5.0 kvar at a," in visitor.get("/console/awards").text

@@ -12,11 +12,11 @@ from app.community.engine.timeline import day_of, step_of
 from app.community.schemas.communities import CommunityOut
 from app.community.schemas.runs import ComparisonIn, ComparisonOut, SuggestionIn, SuggestionOut
 from app.community.schemas.views import SuppliesOut, ViewIn
-from app.community.services import comparisons, prices, views
+from app.community.services import comparisons, views
 from app.console import charts, routing
 from app.console.charts import Series
 from app.console.pages.community import tariffs
-from app.console.pages.community.common import ALL, HOME, Values, calculated, period, show
+from app.console.pages.community.common import HOME, Values, calculated, period, show
 from app.console.visits import AsManager
 from app.core.errors import BadInput
 from app.pricing.schemas.mechanisms import PricingIn, PricingOut
@@ -44,10 +44,8 @@ def keys_page(visit: AsManager, community_id: UUID) -> Response:
         except BadInput as error:
             refusal = error.faults[0].detail
         else:
-            variants, titles = (
-                [*variants, best.variants[1]],
-                [*titles, t("Static, suggested", "Statisch, Vorschlag")],
-            )
+            variants = [*variants, best.variants[1]]
+            titles.append(t("Static, suggested", "Statisch, Vorschlag"))
             member_of = {
                 (own.point_id, own.direction): own.member_id
                 for own in community.participations
@@ -79,9 +77,7 @@ def _days_of(result: PricingOut, zone: ZoneInfo) -> Values:
 
 @router.get("/{community_id}/prices")
 def prices_page(visit: AsManager, community_id: UUID) -> Response:
-    form, t = visit.form, visit.t
-    with visit.database.read() as tx:
-        spot = tariffs.spot_options(visit, prices.list_prices(tx, visit.owner_id, ALL))
+    form, t, spot = visit.form, visit.t, tariffs.spot_options(visit)
 
     def look(community: CommunityOut) -> Values:
         stored = tariffs.entries(community.tariff)

@@ -7,7 +7,7 @@ from fastapi import Response
 
 from app.community.schemas.communities import CommunityChange
 from app.community.schemas.statements import BillingIn, BillingOut, ClosingIn
-from app.community.services import billings, communities, prices
+from app.community.services import billings, communities
 from app.console import routing
 from app.console.pages.community import tariffs
 from app.console.pages.community.common import ALL, HOME, PERIOD_FIELDS, enter, page
@@ -26,11 +26,6 @@ def drafted(visit: Visit, answer: bytes) -> Response:
     return visit.redirect(visit.url(HOME + "/{}/statements/{}", billing.community_id, billing.id))
 
 
-def _spot(visit: Visit) -> tariffs.Options:
-    with visit.database.read() as tx:
-        return tariffs.spot_options(visit, prices.list_prices(tx, visit.owner_id, ALL))
-
-
 @router.get(_ALL)
 def billings_page(visit: AsManager, community_id: UUID) -> Response:
     community = enter(visit, community_id)
@@ -42,7 +37,7 @@ def billings_page(visit: AsManager, community_id: UUID) -> Response:
         community=community,
         billings=visit.slice(own[::-1], 12),
         stored=tariffs.entries(community.tariff),
-        spot=_spot(visit),
+        spot=tariffs.spot_options(visit),
     )
 
 
@@ -50,7 +45,7 @@ def billings_page(visit: AsManager, community_id: UUID) -> Response:
 def draft(visit: AsManager, community_id: UUID) -> Response:
     community = enter(visit, community_id)
     with visit.form.checked(**PERIOD_FIELDS):
-        order = BillingIn.model_validate(tariffs.read(visit, community.tariff, _spot(visit)))
+        order = BillingIn.model_validate(tariffs.read(visit, community.tariff, tariffs.spot_options(visit)))
         answer = bytes(visit.calculate(billings.BILLING, order, subject_id=community_id).body)
         with visit.database.write() as tx:
             change = CommunityChange.model_validate({"tarif": order.tariff})
@@ -82,6 +77,7 @@ def close_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> 
     form, t, ids = visit.form, visit.t, (visit.owner_id, community_id, billing_id)
     with form.checked(despite_gaps="despite"):
         if "discard" in form:
+            enter(visit, community_id)  # another account's is not found
             with suppress(NotFound), visit.database.write() as tx:  # it may have been sent twice
                 billings.discard(tx, *ids)
             notice = t("The draft is discarded.", "Der Entwurf ist verworfen.")

@@ -1,14 +1,13 @@
 """A tariff as a form, in cents. What the form has no field for stays as it is stored."""
 
-from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
 from app.community.engine.mechanisms import Mechanism
 from app.community.schemas.tariffs import MAX_EUR_PER_KWH, Tariff
-from app.community.schemas.uploads import PricesOut
+from app.community.services import prices
 from app.console.forms import Form
-from app.console.pages.community.common import Values, period
+from app.console.pages.community.common import ALL, Values, period
 from app.console.visits import Visit
 
 Options = list[tuple[str, str]]
@@ -16,15 +15,16 @@ _SIDES = (("verbrauch", "bezugspreis", "buy", "retail"), ("erzeugung", "einspeis
 _ALWAYS = date(2000, 1, 1)
 
 
-def spot_options(visit: Visit, series: Sequence[PricesOut]) -> Options:
+def spot_options(visit: Visit) -> Options:
+    """None, and then the account's price series, the newest first."""
     f = visit.locale
+    with visit.database.read() as tx:
+        series = prices.list_prices(tx, visit.owner_id, ALL)
     return [("", f.t("None", "Keine")), *((str(s.id), f.span(s.start, s.end)) for s in reversed(series))]
 
 
 def spot_choice(visit: Visit, name: str, options: Options) -> str | None:
-    if visit.form.raw(name) not in dict(options):
-        visit.form.fail(name, visit.t("Choose one of the list.", "Bitte aus der Liste wählen."))
-    return visit.form.raw(name) or None
+    return visit.form.choice(name, dict(options)) or None
 
 
 def euros(form: Form, name: str, required: bool = False) -> Decimal | None:
@@ -82,17 +82,11 @@ def read(visit: Visit, stored: Tariff | None, spot: Options) -> Values:
             mechanism[grid_side] = old.get("mechanismus", {}).get(grid_side, {}) | linked | price
             continue
         price = {"euroProKwh": euros(form, own, required=True), "lieferantEuroProKwh": euros(form, supplier)}
-        bounds = (
-            {}
-            if linked["preisreiheUuid"]
-            else dict.fromkeys(("mindestensEuroProKwh", "hoechstensEuroProKwh"))
-        )
-        tariff[side] = old.get(side, {}) | tariff[side] | linked | price | bounds
-    reduction, reductions, days = (
-        euros(form, "reduction"),
-        old.get("netzentgeltReduktionen", []),
-        period(visit),
-    )
+        tariff[side] = old.get(side, {}) | tariff[side] | linked | price
+        if not linked["preisreiheUuid"]:  # only a spot price has bounds
+            tariff[side] |= {"mindestensEuroProKwh": None, "hoechstensEuroProKwh": None}
+    reduction, reductions = euros(form, "reduction"), old.get("netzentgeltReduktionen", [])
+    days = period(visit)
     if reduction != _reduction(stored):
         since = days["von"] or _ALWAYS
         reductions = [own for own in reductions if own["gueltigAb"] < since]
