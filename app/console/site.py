@@ -9,10 +9,10 @@ from app.console.pages import (
     bidder,
     calculators,
     cells,
-    cells_settings,
     congestions,
     lights,
     operator,
+    settings,
     statement,
 )
 from app.console.pages.community import comparisons, imports, jobs, overview, statements
@@ -23,7 +23,7 @@ PAGES = (
     account,
     bidder,
     calculators,
-    cells_settings,
+    settings,  # before cells, whose `{cell_id}` would take its path
     cells,
     congestions,
     lights,

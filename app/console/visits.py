@@ -180,7 +180,6 @@ def _allow(*roles: Role) -> Any:
 
 
 AsAnyone = Annotated[Visit, _allow()]
-AsUser = Annotated[Visit, _allow(*Role)]
 AsAccount = Annotated[Visit, _allow(Role.BIDDER, Role.VNB, Role.COMMUNITY)]
 AsOperator = Annotated[Visit, _allow(Role.OPERATOR)]
 AsVnb = Annotated[Visit, _allow(Role.VNB)]

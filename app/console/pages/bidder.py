@@ -126,12 +126,10 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
                     if str(bid.id) == form.raw("withdraw"):
                         bids.withdraw(tx, visit.account, bid.id)
             return visit.redirect(here, t("The bid is withdrawn.", "Das Gebot ist zurückgezogen."))
-        for name, known in (("need", needs), ("connection", places)):
-            if form.raw(name) not in known:
-                form.fail(name, t("Choose one of the list.", "Bitte aus der Liste wählen."))
+        need_id, connection_id = form.choice("need", needs), form.choice("connection", places)
         form.require_right()
-        need = needs[form.raw("need")]
-        offered = {} if "decline" in form else _node_bid(visit, tender, need, places[form.raw("connection")])
+        need = needs[need_id]
+        offered = {} if "decline" in form else _node_bid(visit, tender, need, places[connection_id])
         form.require_right()
         new = BidIn.model_validate(offered | {"flexibilitaetsbedarfUuid": need.id})
         visit.create(new, lambda tx: bids.place(tx, visit.account, new))

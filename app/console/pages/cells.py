@@ -13,7 +13,7 @@ from app.console import routing
 from app.console.visits import AsVnb, Visit
 from app.core.errors import NotFound
 from app.core.wire import MAX_LIMIT, Page
-from app.delivery.schemas.messages import ActuatorQuery, CallIn
+from app.delivery.schemas.messages import CallIn, PriorityQuery
 from app.delivery.services import calls, readings
 
 router = routing.router()
@@ -42,8 +42,8 @@ def create_cell(visit: AsVnb) -> Response:
 def cell_page(visit: AsVnb, cell_id: UUID) -> Response:
     with visit.database.read() as tx:
         cell = cells.get(tx, visit.account, cell_id)
-        actuators = calls.actuators(
-            tx, visit.account, ActuatorQuery.model_validate({"netzzelleUuid": cell_id})
+        priority_list = calls.priority_list(
+            tx, visit.account, PriorityQuery.model_validate({"netzzelleUuid": cell_id})
         )
         live = readings.latest_live_values(tx, visit.account, cell_id)
     sought = visit.query.raw("find").strip().casefold()
@@ -54,9 +54,9 @@ def cell_page(visit: AsVnb, cell_id: UUID) -> Response:
         "vnb/cell.html",
         cell=cell,
         connections=visit.slice(found, 50),
-        actuators=visit.slice(actuators, 20, "ranks"),
-        callable=[(id_, id_) for id_ in dict.fromkeys(one.connection_id for one in actuators)],
-        has_var=any(one.q_var for one in actuators),
+        priority_list=visit.slice(priority_list, 20, "ranks"),
+        callable=[(id_, id_) for id_ in dict.fromkeys(one.connection_id for one in priority_list)],
+        has_var=any(one.q_var for one in priority_list),
         live=visit.slice(live, 20, "live"),
     )
 
@@ -65,10 +65,10 @@ def _call(visit: Visit, cell_id: UUID) -> CallIn:
     """The amounts are held against the awards here, to name the bounds in kW."""
     form, connection_id = visit.form, visit.form.raw("called")
     with visit.database.read() as tx:
-        actuators = calls.actuators(
-            tx, visit.account, ActuatorQuery.model_validate({"netzzelleUuid": cell_id})
+        priority_list = calls.priority_list(
+            tx, visit.account, PriorityQuery.model_validate({"netzzelleUuid": cell_id})
         )
-    if not (own := [one for one in actuators if one.connection_id == connection_id]):
+    if not (own := [one for one in priority_list if one.connection_id == connection_id]):
         english = "Nothing can be called at this connection now."
         form.fail("", visit.t(english, "An diesem Anschluss ist jetzt nichts abrufbar."))
     form.require_right()

@@ -6,7 +6,7 @@ from uuid import UUID
 from fastapi import Response
 
 from app.console import causes, routing
-from app.console.pages import congestions_rounds as rounds
+from app.console.pages import rounds
 from app.console.visits import AsVnb, Visit
 from app.market.model import RUNNING
 from app.market.schemas.clearings import VerdictIn

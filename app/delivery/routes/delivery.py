@@ -10,13 +10,13 @@ from app.core.http.openapi import errors
 from app.core.jobs.calculation import Format
 from app.core.wire import Uuid
 from app.delivery.schemas.messages import (
-    ActuatorOut,
-    ActuatorQuery,
     CallIn,
     CallOut,
     LiveValueIn,
     LiveValueOut,
     MessagePage,
+    PriorityEntryOut,
+    PriorityQuery,
     ProofIn,
     ProofOut,
 )
@@ -34,15 +34,17 @@ _NOT_HELD = _NOT_OWN | errors(e404="The account holds no such connection.")
 @router.get(
     "/Aktorpriorisierung",
     summary="List the flex bids that you can call",
-    response_model=list[ActuatorOut],
+    response_model=list[PriorityEntryOut],
     responses=errors(e404="The account has no such cell."),
     openapi_extra=downloads.documented(*_FORMATS[1:]),
 )
-def list_actuators(call: AsVnb, query: Annotated[ActuatorQuery, Query()]) -> Response:
+def get_priority_list(call: AsVnb, query: Annotated[PriorityQuery, Query()]) -> Response:
     """The awarded flex bids of now, or of a given time, in merit order, with what is called of each."""
     format_ = downloads.chosen(call.request, *_FORMATS)
     with call.database.read() as tx:
-        entries = answers.Rows("Aktorpriorisierung", ActuatorOut, calls.actuators(tx, call.account, query))
+        entries = answers.Rows(
+            "Aktorpriorisierung", PriorityEntryOut, calls.priority_list(tx, call.account, query)
+        )
     return downloads.answer(answers.written(entries, format_, call.settings.time_zone), format_, entries.name)
 
 

@@ -129,14 +129,14 @@ class ProofOut(MessageOut):
     warnings: list[str] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
 
 
-class ActuatorQuery(DownloadQuery):
+class PriorityQuery(DownloadQuery):
     cell_id: Uuid = Field(alias="netzzelleUuid")
     start: Moment | None = Field(None, alias="startzeit", description="By default now")
     end: Moment | None = Field(None, alias="endzeit", description="Without it, only the moment `startzeit`")
     after: Time | None = Field(None, alias="afterCreationTime", description="Only what was awarded later")
 
 
-class ActuatorOut(Stamped, SpanOut):
+class PriorityEntryOut(Stamped, SpanOut):
     """An awarded flex bid. Its amounts are the most that can be called."""
 
     rank: int = Field(alias="rang", description="From 1: call in this order", examples=[1])

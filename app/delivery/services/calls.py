@@ -15,7 +15,7 @@ from app.core.clock import MILLISECOND, iso
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput, Fault
 from app.delivery.engine.credit import split
-from app.delivery.schemas.messages import ActuatorOut, ActuatorQuery, CallIn, CallOut, MessagePage
+from app.delivery.schemas.messages import CallIn, CallOut, MessagePage, PriorityEntryOut, PriorityQuery
 from app.delivery.services import messages
 from app.delivery.tables import calls
 from app.market.services.awards import MERIT_ORDER
@@ -48,7 +48,7 @@ def _called(tx: Tx, cell_id: UUID, running: Sequence[Row], now: datetime) -> dic
     return parts
 
 
-def actuators(tx: Tx, vnb: Account, query: ActuatorQuery) -> list[ActuatorOut]:
+def priority_list(tx: Tx, vnb: Account, query: PriorityQuery) -> list[PriorityEntryOut]:
     cells.own_cell(tx, vnb, query.cell_id)
     now = tx.now()
     start = query.start or now
@@ -61,7 +61,7 @@ def actuators(tx: Tx, vnb: Account, query: ActuatorQuery) -> list[ActuatorOut]:
         if query.after is None or award.created_at > query.after:
             p_w, q_var = called.get(award, (0, 0))
             more = {"rank": rank, "called_w": p_w, "called_var": q_var, "eur_per_wh": award.terms.eur_per_wh}
-            entries.append(ActuatorOut.model_validate(award._asdict() | more))
+            entries.append(PriorityEntryOut.model_validate(award._asdict() | more))
     return entries
 
 

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from app.core.database import Row, Select, Tx
 from app.delivery.engine import credit
 from app.delivery.engine.credit import Delivery, Measured
+from app.delivery.model import Reading
 from app.delivery.tables import calls, proofs
 from app.market.services.awards import MERIT_ORDER
 from app.market.tables import awards
@@ -35,18 +36,16 @@ def _around(
     return by_place
 
 
+def _change(reading: Reading) -> credit.Power:
+    return round(reading.actual_w - reading.schedule_w), round(reading.actual_var - reading.schedule_var)
+
+
 def _steps(sent: Sequence[Row], before: datetime | None) -> list[Measured]:
     return [
-        Measured(
-            step.start,
-            step.end,
-            (round(r.actual_w - r.schedule_w), round(r.actual_var - r.schedule_var)),
-            proof.created_at,
-        )
+        Measured(step.start, step.end, _change(step.reading), proof.created_at)
         for proof in sent
         if before is None or proof.created_at < before
         for step in proof.steps
-        for r in [step.reading]
     ]
 
 

@@ -76,17 +76,14 @@ def lines_of(
             return Reason.NO_VERDICT if verdict.judge is Judge.TIMEOUT else Reason.REJECTED
         return offer.reason if isinstance(offer, CandidateOut) else None
 
-    offers: Sequence[OfferOut] = (
-        round_.candidates
-        if round_
-        else [one for bid in bids if bid.start == start for one in _uncleared(bid)]
-    )
-    lines = [
-        Line(offer, reason(offer), entry.rank if entry else None, final.get(offer.id, entry))
-        for offer in offers
-        if offer.start == start
-        for entry in [entries.get(offer.id)]
-    ]
+    def line_of(offer: OfferOut) -> Line:
+        entry = entries.get(offer.id)
+        return Line(offer, reason(offer), entry.rank if entry else None, final.get(offer.id, entry))
+
+    if round_:
+        lines = [line_of(offer) for offer in round_.candidates if offer.start == start]
+    else:
+        lines = [line_of(offer) for bid in bids if bid.start == start for offer in _uncleared(bid)]
     return sorted(lines, key=lambda line: (line.rank or math.inf, line.eur_per_mwh))
 
 
