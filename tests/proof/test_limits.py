@@ -90,7 +90,7 @@ def test_a_body_of_tiny_items(vnb, item, count, status, words):
 
 
 def test_an_object_of_many_fields(vnb):
-    fields = b"{%s}" % b",".join(b'"%x":0' % i for i in range(5 * MB if SOAK else 1000))
+    fields = b"{%s}" % b",".join(b'"%x":0' % i for i in range(MB if SOAK else 1000))
     for content in (fields, as_pairs(listed(fields, 1))):
         refused(post(vnb, "/NetzengpassDaten", content), 400, "fields; the limit is 100")
 

@@ -1,6 +1,7 @@
 """The route class: reads a body within its limit, and keeps large ones off the event loop."""
 
 import asyncio
+import gc
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from tempfile import SpooledTemporaryFile
@@ -21,6 +22,7 @@ from app.core.http.turns import CALCULATION_BYTES
 
 MB = 1_000_000
 _SMALL_BYTES = 64_000
+_HUGE_BYTES = 25 * MB
 _DEFAULT_BYTES = 4 * MB
 _LIMIT_KEY = "x-max-body-bytes"
 
@@ -71,6 +73,8 @@ async def read_within(
         if calculates and not strangers_too:  # nor a turn
             await original.app.state.require_credentials(original)
         async with original.app.state.turns.take(size, CALCULATION_BYTES * calculates):
+            if size > _HUGE_BYTES:
+                gc.collect()  # an earlier refusal's traceback can still hold a body of this size
             request = _ReadRequest(original.scope, original.receive)
             spool.seek(0)
             request._body = spool.read()

@@ -24,7 +24,7 @@ _ALL_FAULTS_VALUES = 20_000  # in a larger body, only each list's first faulty i
 
 def parse(body: bytes) -> Any:
     for kind, marks, each, most in _MOST:
-        if len(body) > most and sum(map(body.count, marks)) > each * most:
+        if len(body) > 2 * most and sum(map(body.count, marks)) > each * most:
             raise TooLarge(f"The body has more than the limit of {most:,} {kind}.")
     with suppress(ValueError):
         return orjson.loads(body) if len(body) <= _ORJSON_BYTES else from_json(body)
@@ -56,11 +56,21 @@ def _validator(model: Any, fail_fast: bool) -> SchemaValidator:
     return SchemaValidator(_failing_fast(schema) if fail_fast else schema, None, not fail_fast)
 
 
+def summary(value: object) -> object:
+    """What a fault shows in place of a list or an object."""
+    if isinstance(value, list | dict):
+        return f"{'a list' if isinstance(value, list) else 'an object'} of {len(value)}"
+    return value
+
+
 def validate(body: bytes, model: Any) -> Any:
     """A million faulty items would otherwise cost a gigabyte of messages."""
-    content = parse(body)
+    validator = _validator(model, body.count(b",", 0, 4_000_000) > _ALL_FAULTS_VALUES)
     try:
-        return _validator(model, body.count(b",") > _ALL_FAULTS_VALUES).validate_python(content)
+        return validator.validate_python(parse(body))
     except ValidationError as error:
-        faults = [own | {"loc": ("body", *own["loc"])} for own in error.errors(include_url=False)]
-    raise RequestValidationError(faults)
+        faults = [
+            own | {"loc": ("body", *own["loc"]), "input": summary(own["input"])}
+            for own in error.errors(include_url=False, include_context=False)
+        ]
+    raise RequestValidationError(faults)  # it holds nothing of the content, which is freed here

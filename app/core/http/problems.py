@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 
 from app.core.database import OUTAGES
 from app.core.errors import BadInput, Fault, NotAuthenticated, Refusal, Unavailable
+from app.core.http.parsing import summary
 from app.core.paths import Fields, fields_in, follow
 
 MEDIA_TYPE = "application/problem+json"
@@ -45,11 +46,9 @@ def _shown(field: str, value: object) -> str | int | float | bool | None:
     secret = "passw" in field.lower() or (field.startswith("anmeldeDaten") and "benutzername" not in field)
     if value is None or secret:
         return None
-    if isinstance(value, list | dict):
-        return f"{'a list' if isinstance(value, list) else 'an object'} of {len(value)}"
     if isinstance(value, int | float) and abs(value) < 1e300:
         return value
-    return _short(str(value))
+    return _short(str(summary(value)))
 
 
 def _short(text: str, most: int = 200) -> str:
