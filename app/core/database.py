@@ -1,15 +1,17 @@
 """Connections and transactions. Everything in which SQLite and PostgreSQL differ is here, and in `outages`.
 
 Writers lock rows in one order, which rules out deadlocks: idempotency key, congestion,
-cell, connections (by id), stamps (by account). SQLite has one writer at a time and needs none.
+cell, connections (by id), stamps (by account). A manager's writes lock its account's row before its stamp.
+SQLite has one writer at a time and needs none.
 """
 
 import re
 import sqlite3
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +28,7 @@ AnySelect = TypeVar("AnySelect", bound=Select)
 # The database is away or overloaded: the same request can succeed later.
 OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 _WAIT_S = 30
+_MANY_ROWS = 5
 _MIGRATION_LOCK = 0x766668
 _URL_HINT = "VFH_DATABASE_URL must look like sqlite:///vfh.db or postgresql://user:password@host/name."
 
@@ -36,6 +39,7 @@ class Tx:
     def __init__(self, connection: sa.Connection, clock: Clock) -> None:
         self.connection = connection
         self.now = clock.now
+        self._is_postgres = connection.dialect.name == "postgresql"
 
     def all(self, query: sa.Executable) -> Sequence[Row]:
         return self.connection.execute(query).all()
@@ -64,12 +68,27 @@ class Tx:
         return self.change(table.delete().where(sa.tuple_(*table.primary_key).in_(some.correlate(None))))
 
     def insert(self, table: sa.Table, *rows: Mapping[str, Any]) -> None:
-        if rows:
+        """PostgreSQL takes many small rows several times faster as one array per column."""
+        if (
+            len(rows) >= _MANY_ROWS
+            and self._is_postgres
+            and (statement := _of_arrays(table, *rows[0])) is not None
+        ):
+            self.connection.execute(
+                statement, {f"all_{name}": [row[name] for row in rows] for name in rows[0]}
+            )
+        elif rows:
             self.connection.execute(table.insert(), rows)
+
+    def among(self, column: sa.Column[Any], values: Collection[Any]) -> sa.ColumnElement[bool]:
+        """`IN`, for many values. With an array, PostgreSQL's statement is the same for any number of them."""
+        if self._is_postgres:
+            return column == sa.any_(sa.literal(list(values), postgresql.ARRAY(column.type)))
+        return column.in_(values)
 
     def insert_new(self, table: sa.Table, row: Mapping[str, Any]) -> bool:
         """Insert unless a unique key is taken. Waits for a racing writer of the same key."""
-        dialect = sqlite if self.connection.dialect.name == "sqlite" else postgresql
+        dialect = postgresql if self._is_postgres else sqlite
         statement = dialect.insert(table).on_conflict_do_nothing().returning(sa.literal_column("1"))
         return self.connection.execute(statement, row).first() is not None
 
@@ -79,6 +98,16 @@ class Tx:
         with self.connection.begin_nested() as savepoint:
             yield
             savepoint.rollback()
+
+
+@cache
+def _of_arrays(table: sa.Table, *keys: str) -> sa.Insert | None:
+    """None for a table with bytes, which an array would send as text."""
+    columns = [column for column in table.c if column.name in keys]
+    if any(isinstance(getattr(c.type, "impl_instance", c.type), sa.LargeBinary) for c in columns):
+        return None
+    arrays = (sa.bindparam(f"all_{c.name}", type_=postgresql.ARRAY(c.type, dimensions=1)) for c in columns)
+    return table.insert().from_select(columns, sa.select(*map(sa.func.unnest, arrays)))
 
 
 def locked(query: AnySelect, *, skip: bool = False) -> AnySelect:
@@ -214,6 +243,5 @@ def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
             threading.Event().wait(0.05)
     connection.execute("PRAGMA synchronous=FULL")
     connection.execute("PRAGMA foreign_keys=ON")
-    connection.execute(
-        "PRAGMA wal_autocheckpoint=16000"
-    )  # 64 MB; at 4 MB every other congestion paid for one
+    # 64 MB; at 4 MB every other congestion paid for one.
+    connection.execute("PRAGMA wal_autocheckpoint=16000")

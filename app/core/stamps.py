@@ -34,7 +34,7 @@ def take(tx: Tx, recipient_ids: Sequence[UUID]) -> list[datetime]:
     """One stamp per entry, later than all that its recipient has. Call it once in a transaction."""
     if not recipient_ids:
         return []
-    theirs = stamps.c.recipient_id.in_(set(recipient_ids))
+    theirs = tx.among(stamps.c.recipient_id, set(recipient_ids))
     rows = tx.all(locked(sa.select(stamps.c.last).where(theirs).order_by(stamps.c.recipient_id)))
     first = max(tx.now(), max(row.last for row in rows) + MILLISECOND)
     given: Counter[UUID] = Counter()
