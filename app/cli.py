@@ -1,8 +1,8 @@
 """The `vfh` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import os
+import signal
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, NoReturn
 
@@ -127,8 +127,8 @@ Hint = Annotated[
 ]
 
 
-def _offline(work: Callable[[dict[str, str]], None], hints: list[str] | None) -> None:
-    work(dict(hint.partition("=")[::2] for hint in hints or ()))
+def _form(hints: list[str] | None) -> dict[str, str]:
+    return dict(hint.partition("=")[::2] for hint in hints or ())
 
 
 @cli.command()
@@ -157,7 +157,7 @@ def allocate(
     if not (sources := [(path, direction) for paths, direction in groups for path in paths or ()]):
         _fail("Name at least one file.")
     run = {"von": first_day, "bis": last_day, "aufloesung": by}
-    _offline(lambda form: command.allocate(sources, output, form, key, run), hint)
+    command.allocate(sources, output, _form(hint), key, run)
 
 
 @cli.command()
@@ -165,7 +165,7 @@ def audit(file: Path, output: Output = None, hint: Hint = None) -> None:
     """Recompute a grid operator's EDA report, and show where it deviates."""
     from app.offline import audit as command
 
-    _offline(lambda form: command.audit(file, output, form), hint)
+    command.audit(file, output, _form(hint))
 
 
 @cli.command()
@@ -182,7 +182,7 @@ def price(
 
     prices = {"bezugspreisEuroProKwh": retail, "einspeisepreisEuroProKwh": export}
     given = {name: value for name, value in prices.items() if value is not None}
-    _offline(lambda form: command.price(file, output, form, given, spot), hint)
+    command.price(file, output, _form(hint), given, spot)
 
 
 @cli.command()
@@ -191,6 +191,7 @@ def demo(
     port: Annotated[int, typer.Option(min=0, max=65535, help="For --keep; 0 takes a free one.")] = 0,
 ) -> None:
     """Play a field test's tender, a SimBench congestion and an energy community on a temporary server."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its server is stopped too
     if keep:
         from app.simulation import keep as kept
 

@@ -1,6 +1,5 @@
 """`vfh demo --keep`: a temporary service that is filled on a fast clock, and then runs on the real one."""
 
-import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -40,7 +39,6 @@ def filled(port: int = 0) -> Iterator[tuple[Server, dict[str, Party]]]:
 def run(port: int) -> None:
     console = Console(highlight=False, soft_wrap=True)
     console.print("Filling a temporary service…")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), filled(port) as (real, parties):
         logins = [(role, *party.auth) for role, party in parties.items() if isinstance(party.auth, tuple)]
         print_table(console, "Logins", "role,name,password", logins)
