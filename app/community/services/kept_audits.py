@@ -17,11 +17,14 @@ _c = audits.c
 
 
 def keep(tx: Tx, community: Row, first_day: date, last_day: date, audit: AuditOut) -> None:
-    """It replaces those that lie within its days."""
+    """It replaces those that lie within its days, unless it is there already."""
     within = (_c.community_id == community.id, _c.first_day >= first_day, _c.last_day <= last_day)
+    document = audit.to_json()
+    if tx.first(sa.select(_c.id).where(*within, _c.document == document)):
+        return
     tx.change(audits.delete().where(*within))
     row = {"id": uuid4(), "community_id": community.id, "first_day": first_day, "last_day": last_day}
-    row |= {"checked": audit.checked, "deviating": audit.deviating, "document": audit.to_json()}
+    row |= {"checked": audit.checked, "deviating": audit.deviating, "document": document}
     tx.insert(audits, row | {"created_at": stamps.take(tx, [community.owner_id])[0]})
 
 
