@@ -6,6 +6,7 @@ import re
 import pytest
 import sqlalchemy as sa
 
+from app.core.http.rates import Rates
 from app.demo.client import Party, connect
 from app.demo.server import Server
 from tests.console.browsing import Visitor
@@ -59,6 +60,14 @@ def test_a_credential_that_has_ended_gets_no_quick_answer(world, end):
             "logout": lambda: visitor.submit("/console/logout"),
         }[end]()
     assert [poller.send("GET", "/Ausschreibungen").status_code for _ in range(2)] == [401, 401]
+
+
+@pytest.mark.parametrize("credentials", [None, "no-such-token", ("nobody", "wrong-password")])
+def test_requests_without_an_account_count_once_for_their_address(world, credentials):
+    bidder, stranger = world.cell().a, Party(world.http, credentials)
+    world.app.state.rates = Rates(0.001)
+    assert [stranger.send("GET", "/Konto").status_code for _ in range(2)] == [401, 429]
+    assert bidder.get("/Konto")
 
 
 def metrics_of(party):

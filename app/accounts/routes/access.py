@@ -11,6 +11,7 @@ from app.accounts.routes.password_line import check_password
 from app.accounts.services import tokens
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.calls import Call
+from app.core.http.rates import address_of
 
 
 class AccountCall(Call):
@@ -44,7 +45,12 @@ async def _identify(request: Request) -> Account:
 
 async def require_credentials(request: Request) -> Account:
     if not hasattr(request.state, "account"):
-        request.state.account = await _identify(request)
+        try:
+            request.state.account = await _identify(request)
+        except NotAuthenticated:
+            if request.headers.get("authorization"):  # without one, the gate has counted it
+                request.app.state.rates.count(address_of(request.scope))
+            raise
     account: Account = request.state.account
     return account
 

@@ -8,6 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.accounts.model import Account
 from app.accounts.services.logins import Logins
+from app.core.http.rates import address_of
 
 
 class PasswordLine:
@@ -27,4 +28,4 @@ class PasswordLine:
 
 async def check_password(request: Request, username: str, password: str) -> Account:
     line: PasswordLine = request.app.state.logins
-    return await line.check(username, password, request.client.host if request.client else "")
+    return await line.check(username, password, address_of(request.scope))

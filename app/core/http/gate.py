@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.core import logs
 from app.core.http import problems
-from app.core.http.rates import TooFast
+from app.core.http.rates import TooFast, address_of
 
 log = logging.getLogger("vfh.request")
 _OWN_ID = re.compile(rb"[\w.-]{1,64}")
@@ -42,8 +42,8 @@ class _Gate:
         try:
             if authorization and scope["method"] == "GET":
                 poller = await state.quiet_polls.still_empty(scope, authorization)
-            if poller or not (authorization or is_probe):  # other accounts count when they are known
-                state.rates.count(poller.account_id if poller else (scope.get("client") or ("",))[0])
+            if poller or not (authorization or is_probe):  # the others count once they are checked
+                state.rates.count(poller.account_id if poller else address_of(scope))
             if poller:
                 await answer({"type": "http.response.start", "status": 200, "headers": _EMPTY})
                 await answer({"type": "http.response.body", "body": b"[]"})

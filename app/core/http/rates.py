@@ -2,6 +2,8 @@
 
 import time
 
+from starlette.types import Scope
+
 from app.core.errors import TooManyAttempts
 
 _BURST_S = 5  # a caller that has been idle can use this many seconds' worth at once
@@ -9,6 +11,10 @@ _BURST_S = 5  # a caller that has been idle can use this many seconds' worth at 
 
 class TooFast(TooManyAttempts):
     retry_after_s = 1
+
+
+def address_of(scope: Scope) -> str:
+    return (scope.get("client") or ("",))[0]
 
 
 class Rates:
