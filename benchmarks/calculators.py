@@ -1,23 +1,13 @@
 """The profitability tendency with its curve of 21 points, beside listing every scenario in numpy."""
 
-import time
-from functools import reduce
-from statistics import median
+from functools import partial, reduce
 
 import numpy as np
 
 from app.calculators.schemas.tendency import TendencyIn
 from app.calculators.services import tendency
+from benchmarks.report import timed
 from tests.calculators.plain import corridor, item
-
-
-def timed(function, *arguments):
-    seconds = []
-    for _ in range(3):
-        began = time.perf_counter()
-        result = function(*arguments)
-        seconds.append(time.perf_counter() - began)
-    return median(seconds), result
 
 
 def order(yearly, unit_eur=1, volumes=0, prices=0):
@@ -46,7 +36,7 @@ def listed_percent(given):
 
 
 def main():
-    seconds, share = timed(listed_percent, order(6))
+    seconds, share = timed(partial(listed_percent, order(6)), 3)
     print(f"Yardstick: listing 6 corridors, one point: {seconds:.2f} s, {share:.4f} %")
     for name, given in {
         "6 corridors": order(6),
@@ -56,7 +46,7 @@ def main():
         "12 corridors, of which 2 volumes and 4 prices": order(6, 1, 2, 2),
         "60 corridors, of which 10 volumes and 20 prices": order(30, 1, 10, 2),
     }.items():
-        seconds, answer = timed(tendency.compute, given)
+        seconds, answer = timed(partial(tendency.compute, given), 3)
         share = f"{answer.share_percent:.4f} ± {answer.error_percent:.3f} %"
         print(f"{name}: {seconds:.2f} s, {answer.method}, {share}")
 

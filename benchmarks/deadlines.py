@@ -8,7 +8,6 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -22,6 +21,7 @@ from app.demo.cases import DATA, GridCase, load
 from app.demo.client import Party, connect
 from app.demo.server import Process, Server
 from benchmarks import loads
+from benchmarks.report import timed
 
 EVERY_S = 0.5
 
@@ -48,7 +48,7 @@ class Market:
         time.sleep(max(0, (first - loads.closing_in(0.2)).total_seconds()))
         with ThreadPoolExecutor(3) as pool:
             work, probes = pool.submit(busy, done), pool.submit(self._probe, tender, done)
-            login = pool.submit(lambda: done.wait(seconds / 2) or _timed(newcomer.log_in))
+            login = pool.submit(lambda: done.wait(seconds / 2) or timed(newcomer.log_in)[0])
             try:
                 lags = self._lags(deadlines)
             finally:
@@ -75,14 +75,8 @@ class Market:
         }
         while not done.wait(0.1):
             for name, probe in probes.items():
-                taken[name].append(_timed(probe))
+                taken[name].append(timed(probe)[0])
         return taken
-
-
-def _timed(action: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    action()
-    return time.perf_counter() - began
 
 
 def add_old_live_values(database: Database, case: GridCase, count: int) -> None:

@@ -18,6 +18,7 @@ from xlsxwriter.utility import xl_col_to_name
 from app.formats.model import QUARTER_HOUR, VIENNA
 from app.formats.reading import read_file
 from app.formats.vocabulary import EDA_COLUMNS
+from benchmarks.report import verdict
 
 CONSUMERS, PRODUCERS, QUARTER_HOURS = 180, 20, 2976
 POINT = "AT009999{:025d}"
@@ -116,11 +117,8 @@ def main() -> None:
     for name, content in years().items():
         assert len(read_file(content).series[0].values_kwh) == 35_040
         year_s = seconds(read_file, content, 3)
-        verdict = "met" if year_s < 1 else "MISSED"
-        print(
-            f"{f'A year of one meter, {name}':46}{year_s * 1000:7.1f} ms (goal 1,000 ms: {verdict})",
-            flush=True,
-        )
+        title = f"A year of one meter, {name}"
+        print(f"{title:46}{year_s * 1000:7.1f} ms (goal 1,000 ms: {verdict(year_s < 1)})", flush=True)
     content, total_kwh = report()
     series = read_file(content).series
     assert len(series) == CONSUMERS + PRODUCERS
@@ -129,8 +127,7 @@ def main() -> None:
     openpyxl_s = seconds(lambda content: openpyxl.load_workbook(BytesIO(content)), content, 1)
     print(f"openpyxl's load_workbook on the report ({len(content) / 1e6:.0f} MB): {openpyxl_s * 1000:.0f} ms")
     title, ratio = "A month's EDA report with 200 points", openpyxl_s / ours_s
-    verdict = "met" if ratio >= 5 else "MISSED"
-    print(f"{title:46}{ours_s * 1000:7.1f} ms {ratio:6.1f} × faster (goal 5 ×: {verdict})")
+    print(f"{title:46}{ours_s * 1000:7.1f} ms {ratio:6.1f} × faster (goal 5 ×: {verdict(ratio >= 5)})")
 
 
 if __name__ == "__main__":

@@ -5,9 +5,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `vfh` runs
 
 import multiprocessing
-import time
 from concurrent.futures import ProcessPoolExecutor
-from statistics import median
 
 import numpy as np
 
@@ -16,17 +14,8 @@ from app.pricing.engine import trading
 from app.pricing.engine.matching import distances_km, match
 from app.pricing.engine.moves import Batteries
 from app.pricing.engine.pool import Pool
-from benchmarks.report import peak_mb, verdict
+from benchmarks.report import peak_mb, timed, verdict
 from tests.pricing.plain import full_welfare, transport
-
-
-def timed(function, runs=1):
-    seconds = []
-    for _ in range(runs):
-        began = time.perf_counter()
-        result = function()
-        seconds.append(time.perf_counter() - began)
-    return median(seconds), result
 
 
 def households(members, per_day, days=365):

@@ -1,7 +1,19 @@
-"""What the benchmarks print alike."""
+"""What the benchmarks measure and print alike."""
 
 import re
+import time
 from pathlib import Path
+from statistics import median
+
+
+def timed(function, runs=1):
+    """The median of the seconds, and the last result."""
+    seconds = []
+    for _ in range(runs):
+        began = time.perf_counter()
+        result = function()
+        seconds.append(time.perf_counter() - began)
+    return median(seconds), result
 
 
 def verdict(met: bool) -> str:

@@ -10,7 +10,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `vfh` runs; both solver
 import gzip
 import time
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandapower as pp
@@ -25,7 +24,7 @@ from app.actors.grid import (
     plan_calls,
     read_grid,
 )
-from benchmarks.report import verdict
+from benchmarks.report import timed, verdict
 
 GRID = Path(__file__).parents[1] / "tests/cases/mv-rural.pandapower.json.gz"
 LIMITS = Limits(0.965, 1.055)
@@ -64,12 +63,8 @@ def loop_over_pandapower(grid: Grid, forecasts: tuple[np.ndarray, np.ndarray]) -
 
 def seconds(work) -> float:
     """The median of fifteen after a warm-up."""
-    times = []
-    for _ in range(16):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return median(times[1:])
+    work()
+    return timed(work, 15)[0]
 
 
 def main() -> None:

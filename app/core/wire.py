@@ -5,6 +5,7 @@ Attributes are English. The wire's German names are their aliases.
 
 import base64
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Annotated, Any, ClassVar, Self
@@ -81,6 +82,10 @@ class Out(BaseModel):
     @classmethod
     def from_json(cls, answer: bytes) -> Self:
         return cls.model_validate_json(answer, by_alias=True, by_name=False)
+
+
+def json_list(items: Iterable[Out]) -> bytes:
+    return b"[" + b",".join(item.to_json() for item in items) + b"]"
 
 
 def example(body: dict[str, Any]) -> ConfigDict:

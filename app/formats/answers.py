@@ -6,7 +6,7 @@ from typing import Protocol
 from zoneinfo import ZoneInfo
 
 from app.core.jobs.calculation import Format
-from app.core.wire import Out
+from app.core.wire import Out, json_list
 from app.formats.output import Table, table_of, to_csv, to_xlsx
 
 
@@ -24,7 +24,7 @@ class Rows:
     items: Sequence[Out]
 
     def to_json(self) -> bytes:
-        return b"[" + b",".join(item.to_json() for item in self.items) + b"]"
+        return json_list(self.items)
 
     def tables(self, zone: ZoneInfo) -> list[Table]:
         return [table_of(self.name, self.model, self.items, zone)]

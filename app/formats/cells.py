@@ -7,13 +7,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from app.arrays import Flags as Flags
+from app.arrays import Ints as Ints
 from app.formats.model import Floats, Hints, UnreadableFile
 
 Mark = Literal[",", "."]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 RowNumbers = Sequence[int] | Ints  # of each cell, from 1
 
 NO_HINTS = Hints()

@@ -9,9 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from app.arrays import Floats as Floats
 from app.core.errors import BadInput
-
-Floats = NDArray[np.float64]
 
 QUARTER_HOUR = timedelta(minutes=15)
 VIENNA = ZoneInfo("Europe/Vienna")

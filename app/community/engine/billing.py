@@ -1,17 +1,16 @@
 """A statement's arithmetic: what is printed multiplies and adds up."""
 
 from datetime import date
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import Decimal
 
 import numpy as np
 
+from app.amounts import rounded
 from app.community.engine.timeline import DAY, Floats
-
-_WIDE = Context(prec=60, rounding=ROUND_HALF_UP)
 
 
 def cents(euro: Decimal) -> Decimal:
-    return euro.quantize(Decimal("0.01"), context=_WIDE) + 0  # adding 0 turns −0.00 into 0.00
+    return rounded(euro)
 
 
 def to_cents(euro: float) -> Decimal:
@@ -20,7 +19,7 @@ def to_cents(euro: float) -> Decimal:
 
 
 def quantity(amount: float) -> Decimal:
-    return Decimal(f"{amount:.6f}").quantize(Decimal("0.001"), context=_WIDE)
+    return rounded(Decimal(f"{amount:.6f}"), 3)
 
 
 def mean_price(euro: float, kwh: float) -> Decimal:

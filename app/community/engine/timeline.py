@@ -4,11 +4,10 @@ from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from app.arrays import Flags as Flags
+from app.arrays import Floats as Floats
+from app.arrays import Ints as Ints
 
 DAY = timedelta(days=1)
 FOREVER = 2**40

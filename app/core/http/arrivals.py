@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from uuid import UUID
 
 from app.core import stamps
@@ -56,9 +56,7 @@ class Arrivals:
             asked = () if tick % _TICKS_BETWEEN_ALL else [*self._waiting]
             latest = await asyncio.get_running_loop().run_in_executor(self._thread, self._latest, asked)
             if latest is None or self.closing:  # in an outage, each poll then meets it, and answers 503
-                latest = dict.fromkeys(
-                    self._waiting, datetime.max.replace(tzinfo=self._database.now().tzinfo)
-                )
+                latest = dict.fromkeys(self._waiting, datetime.max.replace(tzinfo=UTC))
             for recipient_id, stamp in latest.items():
                 for event, seen in self._waiting.get(recipient_id, {}).items():
                     if seen is None or stamp > seen:

@@ -20,7 +20,7 @@ from app.core.idempotency import Attempt
 from app.core.jobs import queue
 from app.core.jobs.calculation import Calculation, Format, Order, Task
 from app.core.settings import Settings
-from app.core.wire import In, Out, Page, Stamped
+from app.core.wire import In, Out, Page, Stamped, json_list
 
 Answer = Out | Sequence[Out] | bytes
 Plan = TypeVar("Plan")
@@ -29,9 +29,7 @@ Plan = TypeVar("Plan")
 def _json(answer: Answer) -> bytes:
     if isinstance(answer, bytes):
         return answer
-    if isinstance(answer, Out):
-        return answer.to_json()
-    return b"[" + b",".join(item.to_json() for item in answer) + b"]"
+    return answer.to_json() if isinstance(answer, Out) else json_list(answer)
 
 
 def _response(answer: Answer) -> Response:

@@ -10,12 +10,11 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from app.arrays import Complexes as Complexes
+from app.arrays import Flags as Flags
+from app.arrays import Floats as Floats
+from app.arrays import Ints as Ints
 
 NEGLIGIBLE = 0.01  # of the strongest effect on a violation
 _SQRT3 = 3**0.5
