@@ -107,7 +107,7 @@ def store_year(database: Database, points: int) -> tuple[UUID, UUID, float]:
                 consumed_kwh += values.sum() * bool(i % 10)
                 batch.append(Series(f"AT009999{i:025}", direction, START, values, np.ones(STEPS, np.uint8)))
                 entries.append({"zaehlpunktId": batch[-1].point_id, "gueltigAb": "2026-01-01"})
-            meters.store(tx, owner_id, meters.prepare(tx, owner_id, batch))
+            meters.store(tx, owner_id, batch)
         body = {"name": "Year", "typ": "EEG", "verteilung": "DYNAMISCH", "teilnahmen": entries}
         return owner_id, communities.create(tx, owner_id, CommunityIn.model_validate(body)).id, consumed_kwh
 

@@ -7,14 +7,14 @@ from app.formats.limits import guarded, in_sheet
 from app.formats.measures import PRICE_FILE
 from app.formats.model import Hints, Reading, UnreadableFile
 from app.formats.mscons import is_edifact, read_mscons
-from app.formats.sheets import open_sheets
+from app.formats.sheets import Sheet, open_sheets
 from app.formats.table import read_tables
 from app.formats.text import decode, is_json
 from app.formats.workbook import is_workbook
 
 
-def read_file(content: bytes, hints: Hints = NO_HINTS) -> Reading:
-    """Raises `UnreadableFile`, and nothing else."""
+def read_file(content: bytes, hints: Hints = NO_HINTS, sheets: list[Sheet] | None = None) -> Reading:
+    """Raises `UnreadableFile`, and nothing else. `sheets` are the content's, if they are open already."""
     with guarded(content):
         if not is_workbook(content):
             text = decode(content).lstrip()
@@ -25,7 +25,7 @@ def read_file(content: bytes, hints: Hints = NO_HINTS) -> Reading:
             if is_json(text):
                 other = "The file is JSON. Send an EDA report, ebUtilities XML, MSCONS or a table."
                 raise UnreadableFile(PRICE_FILE if "marketprice" in text else other)
-        sheets = open_sheets(content)
+        sheets = sheets or open_sheets(content)
         reports = [sheet for sheet in sheets if eda.is_report(sheet)]
         if len(reports) > 1:
             reports = [sheet for sheet in reports if sheet.name.strip().lower() == "energiedaten"]

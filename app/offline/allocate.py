@@ -7,14 +7,10 @@ from typing import Any
 from app.community.schemas.allocation import AllocationIn, AllocationOut
 from app.community.schemas.runs import RunIn, RunOut
 from app.community.schemas.uploads import FileIn, MeterFileIn
-from app.community.services import (
-    allocations,
-    runs,
-    workbooks,
-)
+from app.community.services import allocations, runs, workbooks
 from app.core.jobs.calculation import Task
 from app.formats.model import Direction, Hints
-from app.formats.sheets import read_sheets
+from app.formats.sheets import Sheet, read_sheets
 from app.formats.workbook import is_workbook
 from app.offline.console import about, console, finish, json_object
 from app.offline.manager import temporary_manager
@@ -23,10 +19,9 @@ from app.terminal import print_table
 Source = tuple[Path, Direction | None]
 
 
-def _request(content: bytes, hints: Hints) -> AllocationOut | None:
+def _request(content: bytes, sheets: dict[str, workbooks.Rows], hints: Hints) -> AllocationOut | None:
     """The allocation, if the file is a whole request: JSON, or the filled-in template."""
-    if is_workbook(content):
-        sheets = read_sheets(content)
+    if sheets:
         return workbooks.allocate(sheets, hints) if workbooks.is_template(sheets) else None
     request = json_object(content)
     return None if request is None else allocations.allocate(AllocationIn.model_validate(request))
@@ -71,7 +66,9 @@ def allocate(
 ) -> None:
     with about(sources[0][0], AllocationIn):
         hints = FileIn.model_validate(form | {"datei": b""}).hints()
-        result = _request(sources[0][0].read_bytes(), hints) if len(sources) == 1 else None
+        content = sources[0][0].read_bytes() if len(sources) == 1 else b""
+        sheets = read_sheets(content) if is_workbook(content) else {}
+        result = _request(content, sheets, hints)
     if result:
         _print_allocation(result)
         return finish(result, result.warnings, output, hints.zone)
@@ -79,7 +76,7 @@ def allocate(
         tx = manager.tx
         for path, direction in sources:
             with about(path, MeterFileIn):
-                manager.add(path, direction, form)
+                manager.add(path, direction, form, [Sheet(*own) for own in sheets.items()])
         with about("The allocation", RunIn):
             community_id = manager.community(hints.zone, key)
             task = Task[RunIn](owner_id=manager.id, order=RunIn.model_validate(run), subject_id=community_id)

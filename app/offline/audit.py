@@ -4,9 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from app.community.schemas.uploads import FileIn
-from app.community.services import (
-    audits,
-)
+from app.community.services import audits
 from app.formats.reading import read_file
 from app.offline.console import about, console, finish
 from app.terminal import print_table

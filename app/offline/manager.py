@@ -14,12 +14,8 @@ from app.accounts.schemas.accounts import Credentials
 from app.accounts.services import accounts
 from app.community.engine.timeline import day_of
 from app.community.schemas.communities import CommunityChange, CommunityIn
-from app.community.schemas.uploads import FileIn
-from app.community.services import (
-    communities,
-    imports,
-    meters,
-)
+from app.community.schemas.uploads import FileIn, ImportIn, MeterFileIn
+from app.community.services import communities, imports, meters
 from app.core import schema
 from app.core.database import Database, Tx
 from app.core.errors import BadInput
@@ -27,6 +23,7 @@ from app.core.jobs.calculation import Calculation, Task
 from app.core.wire import Page
 from app.formats.model import Direction
 from app.formats.reading import read_file
+from app.formats.sheets import Sheet
 
 
 class Manager:
@@ -47,13 +44,17 @@ class Manager:
         self.warnings += answer["warnungen"]
         return answer
 
-    def add(self, path: Path, direction: Direction | None, form: dict[str, Any]) -> None:
+    def add(
+        self, path: Path, direction: Direction | None, form: dict[str, Any], sheets: list[Sheet] | None = None
+    ) -> None:
         file = FileIn.model_validate(form := form | {"datei": path.read_bytes()})
-        reading = read_file(file.content, file.hints())
+        reading = read_file(file.content, file.hints(), sheets)
         if reading.report or reading.members:
-            return self.do(
-                imports.IMPORT, form | {"name": "Gemeinschaft", "typ": None if reading.members else "EEG"}
-            )
+            named = form | {"name": "Gemeinschaft", "typ": None if reading.members else "EEG"}
+            task = Task[ImportIn](owner_id=self.id, order=ImportIn.model_validate(named))
+            prepared = imports.prepare(self.tx, self.id, reading, file.hints().zone)
+            self.warnings += imports.store(self.tx, task, prepared).warnings
+            return
         known = meters.known_points(self.tx, self.id)
         if not direction and any(
             not s.direction and not any((s.point_id, d) in known for d in Direction) for s in reading.series
@@ -62,7 +63,10 @@ class Manager:
                 "The file states no direction. Pass it as --consumption FILE or --generation FILE."
             )
         unnamed = any(series.point_id is None for series in reading.series)
-        self.do(meters.UPLOAD, form | {"richtung": direction, "zaehlpunktId": path.stem if unnamed else None})
+        named = form | {"richtung": direction, "zaehlpunktId": path.stem if unnamed else None}
+        upload = Task[MeterFileIn](owner_id=self.id, order=MeterFileIn.model_validate(named))
+        meters.store(self.tx, self.id, meters.completed(self.tx, upload, reading).series)
+        self.warnings += reading.warnings
 
     def community(self, zone: ZoneInfo, key: str | None) -> UUID:
         """The one of a report or member list; else all points together."""

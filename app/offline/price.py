@@ -4,9 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from app.community.services import (
-    prices,
-)
+from app.community.services import prices
 from app.core.errors import BadInput
 from app.core.jobs.calculation import Task
 from app.core.wire import In

@@ -33,10 +33,6 @@ _pages = Environment(loader=PackageLoader("app.community"), autoescape=True, und
 _pages.filters["german"] = lambda number: f"{number:,f}".translate(str.maketrans(",.", ".,"))
 
 
-def _read(document: bytes) -> BillingOut:
-    return BillingOut.model_validate_json(document, by_alias=True, by_name=False)
-
-
 def written(billing: BillingOut, format_: Format, zone: ZoneInfo) -> bytes:
     if format_ is Format.HTML:
         return _pages.get_template("statements.html").render(billing=billing).encode()
@@ -91,7 +87,7 @@ def _scope(tx: Tx, task: Task[BillingIn]) -> Scope:
 
 
 def _is_long(tx: Tx, task: Task[BillingIn]) -> bool:
-    scope = _scope(tx, task)
+    scope = task.once(_scope, tx)
     period = scope.period_fields()
     if task.order.tariff:
         prices.require_own(tx, task.owner_id, task.order.tariff)
@@ -100,7 +96,7 @@ def _is_long(tx: Tx, task: Task[BillingIn]) -> bool:
 
 
 def _draft(tx: Tx, task: Task[BillingIn], progress: Progress) -> dict[str, Any]:
-    scope = _scope(tx, task)
+    scope = task.once(_scope, tx)
     community = scope.terms[0].row
     tariff = task.order.tariff or tariff_of(community)
     own, warnings = statements.draw_up(tx, scope, tariff or _FREE, progress)
@@ -119,7 +115,7 @@ def _store(tx: Tx, task: Task[BillingIn], draft: dict[str, Any]) -> bytes:
     community = own_community(tx, task.owner_id, task.subject_id, lock=True)
     days = {name: draft[name] for name in ("first_day", "last_day")}
     if corrects_id := _last_final(tx, community.id, **days):
-        billed = _read(_own(tx, community, corrects_id).document).statements
+        billed = BillingOut.from_json(_own(tx, community, corrects_id).document).statements
         draft = draft | {
             "corrects_id": corrects_id,
             "statements": _as_correction(draft["statements"], billed),
@@ -152,7 +148,7 @@ def get(
     tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, format_: Format, member_id: str | None
 ) -> bytes:
     community = own_community(tx, owner_id, community_id)
-    billing = _read(_own(tx, community, billing_id).document)
+    billing = BillingOut.from_json(_own(tx, community, billing_id).document)
     if member_id is not None:
         if not (own := [statement for statement in billing.statements if statement.member_id == member_id]):
             raise NotFound("statement for the member", member_id)
@@ -163,7 +159,7 @@ def get(
 
 def require_current(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID) -> None:
     """A draft must still be what the stored values and participations give."""
-    billing = _read(_own(tx, own_community(tx, owner_id, community_id), billing_id).document)
+    billing = BillingOut.from_json(_own(tx, own_community(tx, owner_id, community_id), billing_id).document)
     if billing.status is BillingStatus.FINAL:
         return
     order = BillingIn.model_construct(first_day=billing.first_day, last_day=billing.last_day)
@@ -178,7 +174,9 @@ def require_current(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID
 
 
 def close(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, despite_gaps: bool) -> bytes:
-    billing = _read(_own(tx, own_community(tx, owner_id, community_id, lock=True), billing_id).document)
+    billing = BillingOut.from_json(
+        _own(tx, own_community(tx, owner_id, community_id, lock=True), billing_id).document
+    )
     if billing.status is BillingStatus.FINAL:
         raise Conflict("These statements are already final.")
     _last_final(tx, community_id, billing.first_day, billing.last_day)

@@ -4,7 +4,7 @@
 `quality` holds a `Quality` per quarter hour, and is empty if all are measured. A missing value's energy is 0.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -74,7 +74,7 @@ def write(tx: Tx, merges: Mapping[UUID, Merge]) -> None:
     tx.insert(blocks, *new)
 
 
-def merge(old: Stored, series: Series) -> Merge:
+def merged(old: Stored, series: Series) -> Merge:
     """A value replaces the stored one, unless it is provisional and that one is not. A gap erases nothing."""
     start, own = step_of(series.start), _numbers_of(series)
     energy, quality = np.zeros((len(own), STEPS), np.int64), np.zeros((len(own), STEPS), np.uint8)
@@ -104,6 +104,13 @@ def merge(old: Stored, series: Series) -> Merge:
         "ignored": ignored,
     }
     return Merge(old, changed, {name: int(flags.sum()) for name, flags in counts.items()})
+
+
+def merge(tx: Tx, point_id: UUID, series: Series) -> Counter[str]:
+    """Read, merge and write one point's series."""
+    own = merged(read(tx, {point_id: series})[point_id], series)
+    write(tx, {point_id: own})
+    return Counter(own.counts)
 
 
 class Block:

@@ -79,7 +79,7 @@ def _side_by_side(
 
 
 def _comparison_is_long(tx: Tx, task: Task[ComparisonIn]) -> bool:
-    scope = scope_service.load(tx, task)
+    scope = task.once(scope_service.load, tx)
     for i, variant in enumerate(task.order.variants):
         _varied(scope, variant, ("variants", i))
         Ordering(variant, scope.names, ("variants", i))
@@ -87,7 +87,7 @@ def _comparison_is_long(tx: Tx, task: Task[ComparisonIn]) -> bool:
 
 
 def _compare(tx: Tx, task: Task[ComparisonIn], progress: Progress) -> bytes:
-    scope = scope_service.load(tx, task)
+    scope = task.once(scope_service.load, tx)
     variants = _side_by_side(tx, scope, task.order.variants, progress)
     return answers.written(ComparisonOut(variants=variants, **scope.period_fields()), task.format, scope.zone)
 
@@ -142,7 +142,7 @@ def _suggested(tx: Tx, scope: Scope, for_keys: bool) -> list[dict[str, Any]]:
 
 
 def _suggestion_is_long(tx: Tx, task: Task[SuggestionIn]) -> bool:
-    size = scope_service.load(tx, task).size
+    size = task.once(scope_service.load, tx).size
     if size > MAX_SUGGESTION_VALUES:
         raise BadInput(
             f"Points × quarter hours exceed {MAX_SUGGESTION_VALUES:,} for a suggestion. Choose fewer days."
@@ -151,7 +151,7 @@ def _suggestion_is_long(tx: Tx, task: Task[SuggestionIn]) -> bool:
 
 
 def _suggest(tx: Tx, task: Task[SuggestionIn], progress: Progress) -> bytes:
-    scope, for_keys = scope_service.load(tx, task), task.order.goal == "ANTEILE"
+    scope, for_keys = task.once(scope_service.load, tx), task.order.goal == "ANTEILE"
     terms = _suggested(tx, scope, for_keys)
     variant = VariantIn.model_construct(
         name="VORSCHLAG",

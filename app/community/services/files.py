@@ -147,7 +147,7 @@ def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
         ).to_json()
     before = {id_: communities.get(tx, owner_id, id_) for id_ in communities.communities_of(tx, owner_id)}
     if not (content.reading.report or content.reading.members):
-        series = meters.store(tx, owner_id, content.prepared)
+        series = meters.store_prepared(tx, owner_id, content.prepared)
         taken = vars(content.reading) | {"kind": "MESSWERTE", "series": series}
         community_id = _join(tx, task, content.reading, read.zone)
     else:

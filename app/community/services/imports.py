@@ -218,7 +218,7 @@ def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknow
 def store(tx: Tx, task: Importing, file: File) -> ImportOut:
     meters.lock_owner(tx, task.owner_id)
     reading, warnings = file.reading, list(file.reading.warnings)
-    series = meters.store(tx, task.owner_id, file.prepared)
+    series = meters.store_prepared(tx, task.owner_id, file.prepared)
     report, listed = reading.report, reading.members
     keys = [
         (entry.point_id, entry.direction)

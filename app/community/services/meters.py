@@ -188,7 +188,7 @@ def _key(series: Series) -> PointKey:
 
 
 def _prepared(old: blocks.Stored, series: Series) -> Prepared:
-    merge = blocks.merge(old, series)
+    merge = blocks.merged(old, series)
     return Prepared(series, merge, StoredSeriesOut.model_validate(_summary(series) | merge.counts))
 
 
@@ -199,7 +199,12 @@ def prepare(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[Prepared]:
     return [_prepared(old[ids[_key(series)]] if _key(series) in ids else {}, series) for series in named]
 
 
-def store(tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]) -> list[StoredSeriesOut]:
+def store(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[StoredSeriesOut]:
+    """Both steps at once, for a caller whose lock delays nobody."""
+    return store_prepared(tx, owner_id, prepare(tx, owner_id, named))
+
+
+def store_prepared(tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]) -> list[StoredSeriesOut]:
     """The caller holds the owner's lock. A series whose point got other values meanwhile is merged again."""
     known = ensure_points(tx, owner_id, [_key(own.series) for own in prepared])
     by_point = {known[_key(own.series)].id: own for own in prepared}
@@ -220,7 +225,7 @@ def store(tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]) -> list[StoredSe
 def _upload(tx: Tx, task: Task[MeterFileIn], read: tuple[Reading, list[Prepared]]) -> bytes:
     reading, prepared = read
     lock_owner(tx, task.owner_id)
-    series = store(tx, task.owner_id, prepared)
+    series = store_prepared(tx, task.owner_id, prepared)
     return UploadOut(format=reading.format, warnings=reading.warnings, series=series).to_json()
 
 

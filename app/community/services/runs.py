@@ -1,7 +1,7 @@
 """A run: a stored community's energy per member and in total, by quarter hour, day or month."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class Balances:
     total: BalanceOut
     members: list[BalanceOut]
     shared_everywhere_kwh: float
-    total_sums: dict[str, Floats]  # unrounded, between the edges
+    total_sums: dict[str, Floats] = field(default_factory=dict)  # unrounded, between the edges
 
 
 def _bucket_sums(
@@ -157,7 +157,7 @@ def _edges(scope: Scope, resolution: Resolution) -> Ints:
 
 
 def _is_long(tx: Tx, task: Task[RunIn]) -> bool:
-    order, scope = task.order, scope_service.load(tx, task)
+    order, scope = task.order, task.once(scope_service.load, tx)
     Ordering(order, scope.names)
     member_ids = set(scope.terms[0].member_ids)
     if order.member_id and order.member_id not in member_ids:
@@ -170,7 +170,7 @@ def _is_long(tx: Tx, task: Task[RunIn]) -> bool:
 
 
 def run(tx: Tx, task: Task[RunIn], progress: Progress) -> tuple[RunOut, Scope]:
-    order, scope = task.order, scope_service.load(tx, task)
+    order, scope = task.order, task.once(scope_service.load, tx)
     ordering, edges = Ordering(order, scope.names), _edges(scope, order.resolution)
     result = balances(tx, scope, ordering, progress, edges, order.member_id)
     own = {"resolution": order.resolution, "starts": [time_of(edge) for edge in edges[:-1].tolist()]}

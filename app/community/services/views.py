@@ -21,7 +21,7 @@ MAX_PAIRS = 2_000_000
 
 
 def _is_long(tx: Tx, task: Task[ViewIn]) -> bool:
-    return scope_service.load(tx, task).size > DIRECT_VALUES
+    return task.once(scope_service.load, tx).size > DIRECT_VALUES
 
 
 def _ordering(scope: Scope) -> Ordering:
@@ -33,7 +33,7 @@ def _days(scope: Scope, edges: Ints) -> dict[str, Any]:
 
 
 def _overview(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
-    scope = scope_service.load(tx, task)
+    scope = task.once(scope_service.load, tx)
     days, months = (day_edges(scope.start, scope.end, scope.zone, months=own) for own in (False, True))
     ordering = _ordering(scope)
     result = runs.balances(tx, scope, ordering, progress, days, with_course=False)
@@ -47,7 +47,7 @@ def _overview(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
 
 
 def _gaps(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
-    scope = scope_service.load(tx, task)
+    scope = task.once(scope_service.load, tx)
     terms, edges = scope.terms[0], day_edges(scope.start, scope.end, scope.zone)
     by_step = np.zeros((2, scope.end - scope.start), np.int64)
     counts, expected = np.zeros((2, len(terms.points)), np.int64), 0
@@ -87,7 +87,7 @@ def _sides(scope: Scope) -> tuple[list[str], list[str]]:
 
 
 def _supplies_are_long(tx: Tx, task: Task[ViewIn]) -> bool:
-    scope = scope_service.load(tx, task)
+    scope = task.once(scope_service.load, tx)
     sellers, buyers = _sides(scope)
     work = len(sellers) * len(buyers) * (scope.end - scope.start)
     return max(scope.size, work / 100) > DIRECT_VALUES
@@ -98,7 +98,7 @@ def _largest_first(kwh: Floats) -> Ints:
 
 
 def _supplies(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
-    scope = scope_service.load(tx, task)
+    scope = task.once(scope_service.load, tx)
     sellers, buyers = _sides(scope)
     by_seller, by_buyer = (scope_service.by_member(scope, ids) for ids in (sellers, buyers))
     kwh = np.zeros((len(sellers), len(buyers)))

@@ -4,6 +4,7 @@ import asyncio
 import gc
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import Any
 
@@ -19,8 +20,8 @@ from starlette.types import Scope
 from app.core.errors import BadInput, Refusal, TooLarge
 from app.core.http import parsing
 from app.core.http.turns import CALCULATION_BYTES
+from app.core.http.turns import MB as MB
 
-MB = 1_000_000
 _SMALL_BYTES = 64_000
 _HUGE_BYTES = 25 * MB
 _DEFAULT_BYTES = 4 * MB
@@ -30,6 +31,13 @@ _LIMIT_KEY = "x-max-body-bytes"
 def body_limit(size_bytes: int) -> dict[str, Any]:
     """The `openapi_extra` of a route whose body may be larger than usual."""
     return {_LIMIT_KEY: size_bytes}
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Why a body is no JSON. Kept as a released name; `parsing.parse` raises `BadInput` instead."""
+
+    cause: str
 
 
 class _ReadRequest(Request):
@@ -54,7 +62,7 @@ async def read_within(
 
     A large body needs the API's credentials, unless `strangers_too`.
     """
-    too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:g} MB.")
+    too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:.2g} MB.")
     announced = original.headers.get("content-length", "")
     if announced.isdecimal() and int(announced) > limit:
         raise too_large

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 from uuid import UUID
 
-from pydantic import BaseModel
+from pydantic import BaseModel, PrivateAttr
 
 from app.core.database import Tx
 from app.core.wire import In
 
 Order = TypeVar("Order", bound=In)
+Loaded = TypeVar("Loaded")
 Progress = Callable[[float], None]  # takes the part that is done, from 0 to 1
 
 
@@ -38,6 +39,13 @@ class Task(BaseModel, Generic[Order]):
     order: Order
     subject_id: UUID | None = None
     format: Format = Format.JSON
+    _loaded: dict[object, Any] = PrivateAttr(default_factory=dict)
+
+    def once(self, load: Callable[[Tx, Self], Loaded], tx: Tx) -> Loaded:
+        """For what `is_long` and `compute` both need. Not for a task's copy, which shares what is loaded."""
+        if load not in self._loaded:
+            self._loaded[load] = load(tx, self)
+        return self._loaded[load]
 
 
 @dataclass(frozen=True)
