@@ -1,6 +1,8 @@
 """`vfh allocate` and `vfh audit`."""
 
 import json
+import subprocess
+from unittest.mock import patch
 
 import pytest
 from typer.testing import CliRunner
@@ -42,6 +44,27 @@ def test_audit_prints_the_deviations_and_writes_a_workbook(vfh, tmp_path):
 def test_allocate_takes_a_report(vfh, tmp_path):
     assert "Total 330.992 63.984" in vfh("allocate", SAMPLES / "eda-2026-static.xlsx", "--output", "out.xlsx")
     assert [path.name for path in tmp_path.iterdir()] == ["out.xlsx"]
+
+
+def test_allocate_opens_a_workbook_once(vfh):
+    with patch("subprocess.run", wraps=subprocess.run) as reader:
+        vfh("allocate", SAMPLES / "eda-2026-static.xlsx")
+    assert reader.call_count == 1
+
+
+@pytest.mark.parametrize("procedure", ["FIXE_PRIORITAET", "OHNE_PRIORITAET", "ohne Priorität"])
+def test_the_template_takes_the_procedures_with_an_order(vfh, tmp_path, procedure):
+    book = workbook(template())
+    book["Einstellungen"]["A2"] = procedure
+    book.save(tmp_path / "template.xlsx")
+    assert "Served in the order Sonnenhof." in vfh("allocate", "template.xlsx")
+
+
+def test_a_templates_faulty_setting_names_its_sheet(vfh, tmp_path):
+    book = workbook(template())
+    book["Einstellungen"]["A2"], book["Einstellungen"]["B2"] = "OHNE_PRIORITAET", "Mondhof"
+    book.save(tmp_path / "template.xlsx")
+    assert "Sheet 'Einstellungen', row 2: must name each once" in vfh("allocate", "template.xlsx", code=1)
 
 
 def test_allocate_takes_plain_meter_files(vfh, tmp_path):

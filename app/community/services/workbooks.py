@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from app.community.engine.procedures import Procedure
 from app.community.engine.timeline import step_of
 from app.community.schemas.allocation import EXAMPLE, AllocationIn, AllocationOut
 from app.community.schemas.uploads import FileIn
@@ -15,6 +16,7 @@ from app.community.services.meters import is_large
 from app.core.database import Tx
 from app.core.errors import BadInput, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.core.paths import fields_in, follow
 from app.formats import answers, limits
 from app.formats.cells import fold, parse_number, parse_numbers, place, shown, text_of
 from app.formats.localtime import parse_times
@@ -31,7 +33,7 @@ _COLUMNS = {
 }
 _VALUES = "Werte"
 _NUMBERS = ("seed", "teilnahmefaktorProzent", "anteilProzent", "prioritaet")
-_CODES = ("verfahren", "typ", "verteilung", "richtung")
+_CODES = ("typ", "verteilung", "richtung")
 _TRUTH = {"ja": True, "wahr": True, "x": True, "nein": False, "falsch": False}
 _HELP = (
     "verfahren: VERTEILT, HIERARCHISCH, FIXE_PRIORITAET or OHNE_PRIORITAET.",
@@ -76,6 +78,8 @@ def _cell(name: str, cell: object, where: str) -> object:
         return [part.strip() for part in text_of(cell).split(",")]
     if name == "erneuerbar":
         return _TRUTH.get(fold(cell), cell)
+    if name == "verfahren":  # folding loses the E of PRIORITAET
+        return next((own for own in Procedure if fold(own) == fold(cell)), text_of(cell))
     return fold(cell).upper().replace(" ", "_") if name in _CODES else text_of(cell)
 
 
@@ -136,7 +140,7 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
             tables[name] = list(_entries(by_name[fold(name)], columns)) if fold(name) in by_name else []
     with limits.in_sheet(_VALUES):
         start, series = _series(by_name[fold(_VALUES)], hints)
-    places: dict[Path, str] = {}
+    places: dict[str, str] = {}
     groups = {entry.get("gemeinschaftId"): i for i, (_, entry) in enumerate(tables["Gemeinschaften"])}
     communities: list[dict[str, Any]] = [entry | {"teilnahmen": []} for _, entry in tables["Gemeinschaften"]]
     for number, entry in tables["Teilnahmen"]:
@@ -144,12 +148,14 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
             raise UnreadableFile(
                 f"Sheet 'Teilnahmen', row {number}: its gemeinschaftId is not in Gemeinschaften."
             )
-        places["gemeinschaften", c, "teilnahmen", len(communities[c]["teilnahmen"])] = (
+        places[f"gemeinschaften[{c}].teilnahmen[{len(communities[c]['teilnahmen'])}]"] = (
             f"'Teilnahmen', row {number}"
         )
         communities[c]["teilnahmen"].append(entry)
     for name in ("Gemeinschaften", "Zaehlpunkte"):
-        places |= {(name.lower(), i): f"'{name}', row {number}" for i, (number, _) in enumerate(tables[name])}
+        places |= {
+            f"{name.lower()}[{i}]": f"'{name}', row {number}" for i, (number, _) in enumerate(tables[name])
+        }
     points = [
         entry | {"werteKwh": series.get(entry.get("zaehlpunktId", ""))} for _, entry in tables["Zaehlpunkte"]
     ]
@@ -158,7 +164,7 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
             f"The point {shown(odd[0])} needs both a row in Zaehlpunkte and a column in {_VALUES}."
         )
     number, settings = tables["Einstellungen"][0] if tables["Einstellungen"] else (2, {})
-    places |= {(name,): f"'Einstellungen', row {number}" for name in _COLUMNS["Einstellungen"]}
+    places |= dict.fromkeys(_COLUMNS["Einstellungen"], f"'Einstellungen', row {number}")
     result = _allocated(
         settings | {"startzeit": start, "zaehlpunkte": points, "gemeinschaften": communities}, places
     )
@@ -168,13 +174,12 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
     return result
 
 
-def _allocated(request: dict[str, Any], places: dict[Path, str]) -> AllocationOut:
+def _allocated(request: dict[str, Any], places: dict[str, str]) -> AllocationOut:
     """Its faults name the sheet and the row, not the path in the request."""
-    wire = {"points": "zaehlpunkte", "communities": "gemeinschaften", "participations": "teilnahmen"}
+    fields = fields_in(AllocationIn)
 
     def located(path: Path, cause: str) -> str:
-        own = tuple(wire.get(step, step) if isinstance(step, str) else step for step in path)
-        where = places.get(own[:4]) or places.get(own[:2]) or places.get(own[:1])
+        where = next(filter(None, (places.get(follow(fields, path[:n])[0]) for n in (4, 2, 1))), None)
         return f"Sheet {where}: {cause}" if where else cause
 
     try:
