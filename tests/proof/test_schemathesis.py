@@ -9,8 +9,11 @@ import requests
 from schemathesis import GenerationMode
 from schemathesis.core.control import SkipTest
 
+from app.pricing.schemas.common import EXAMPLE
+from tests.community.files import send_file
 from tests.proof.depth import AGAIN, SEED, SOAK, short_on_sqlite_only
 from tests.proof.schemathesis_scene import Scene
+from tests.world import refused
 
 pytestmark = short_on_sqlite_only
 CASES = 12 if SOAK else 2  # of each operation, that keep its schema and that break it
@@ -125,3 +128,14 @@ def test_generated_requests_get_documented_answers(scene):
         scene.send(sound, role)
     scene.world.work()
     assert_conforms(scene)
+
+
+def test_an_empty_file_fails_its_job_with_the_cause(world):
+    manager = world.operator.invite("GEMEINSCHAFT")
+    job = send_file(manager, "/Lastgaenge/Vorschau", b"", {"Prefer": "respond-async"})
+    world.run_jobs()
+    refused(manager.send("GET", job.headers["location"] + "/Ergebnis"), 409, "The file is empty")
+
+
+def test_trading_without_emissions_takes_an_idempotency_key(world):
+    world.vnb().call("POST", "/P2pHandel", json=EXAMPLE, headers={"Idempotency-Key": "key"})

@@ -26,9 +26,10 @@ class HintsIn(In):
     @model_validator(mode="before")
     @classmethod
     def _empty_is_absent(cls, form: Any) -> Any:
-        return (
-            {name: value for name, value in form.items() if value != ""} if isinstance(form, dict) else form
-        )
+        if not isinstance(form, dict):
+            return form
+        # A queued job keeps an empty file as "".
+        return {name: value for name, value in form.items() if value != "" or name == "datei"}
 
     def hints(self, price_area: str | None = None) -> Hints:
         return Hints(

@@ -25,7 +25,7 @@ class TradingIn(PeersIn):
     )
 
     emissions: PerStep = Field(
-        0, alias="grenzemissionenKgProKwh", description="kg per kWh: one, or one per step"
+        0.0, alias="grenzemissionenKgProKwh", description="kg per kWh: one, or one per step"
     )
     sharing: Literal["ALLES", "UEBERSCHUSS"] = Field(
         "ALLES", alias="teilen", description="`UEBERSCHUSS`: own use first"
