@@ -69,7 +69,7 @@ def large_congestion(operator: Party, nodes: int) -> tuple[Party, bytes]:
 
 def hard_case(operator: Party) -> GridCase:
     """Nearly equal prices per W, among which `OPTIMAL` searches until its time is up."""
-    case, random = large_case(100, 6), np.random.default_rng(1)
+    case, random = large_case(400, 4), np.random.default_rng(1)
     ohm = np.array(case["netzengpassDaten"]["sensitivitaetsMatrizen"][0]["realTeil"])
     violated = [int(v["knotenId"]) for v in case["netzengpassDaten"]["spannungsbandverletzungen"]]
     for bid in case["fixGebote"]:
@@ -81,7 +81,7 @@ def hard_case(operator: Party) -> GridCase:
 
 def solve(case: GridCase, done: threading.Event) -> None:
     while not done.is_set():
-        congestion = case.play(closing_in(3))
+        congestion = case.play(closing_in(5))
         assert case.vnb.get("/ClearingErgebnisse", netzengpassUuid=congestion["netzengpassUuid"], wait=60)
         deadline = datetime.fromisoformat(congestion["ausschreibungsende"])
         assert datetime.now(UTC) - deadline > timedelta(seconds=5), "the case is too easy to be a load"

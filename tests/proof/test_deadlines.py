@@ -40,7 +40,8 @@ def stalled(monkeypatch, module, name, when, request, count=1):
     with ThreadPoolExecutor(count) as pool:
         answers = [pool.submit(request) for _ in range(count)]
         try:
-            assert reached.wait(60)
+            while not reached.wait(0.1):
+                assert not answers[0].done(), answers[0].result()
             yield answers
             assert not any(answer.done() for answer in answers)
         finally:
@@ -57,7 +58,7 @@ def clear_a_tender(world, cell):
 def test_a_tender_clears_while_more_imports_than_threads_are_in_hand(world, monkeypatch):
     cell, manager = world.cell(), world.operator.invite("GEMEINSCHAFT")
     upload = partial(send_file, manager, "/Lastgaenge", record(1, "2026-01-01", [1, 2]))
-    with stalled(monkeypatch, blocks, "merge", lambda *_: True, upload, 45) as answers:
+    with stalled(monkeypatch, blocks, "merged", lambda *_: True, upload, 45) as answers:
         clear_a_tender(world, cell)
     assert sum(answer.result().json()["reihen"][0]["neu"] for answer in answers) == 2
 
@@ -65,7 +66,9 @@ def test_a_tender_clears_while_more_imports_than_threads_are_in_hand(world, monk
 def test_values_that_come_while_a_file_is_merged_are_kept(world, monkeypatch):
     manager = world.operator.invite("GEMEINSCHAFT")
     slow = partial(manager.upload, "/Lastgaenge", record(1, "2026-01-01", [1, 1], quality="L3"))
-    with stalled(monkeypatch, blocks, "merge", lambda _, series: series.values_kwh[0] == 1, slow) as [answer]:
+    with stalled(monkeypatch, blocks, "merged", lambda _, series: series.values_kwh[0] == 1, slow) as [
+        answer
+    ]:
         manager.upload("/Lastgaenge", record(1, "2026-01-01", [None, 2, 2]))
     [series] = answer.result()["reihen"]
     assert (series["neu"], series["verworfen"]) == (1, 1)

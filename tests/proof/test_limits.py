@@ -50,7 +50,7 @@ def as_pairs(content):
 
 
 @pytest.mark.parametrize(
-    ("path", "limit_mb"), [("/NetzzellenDaten", 4), ("/NetzengpassDaten", 64), ("/Lastgaenge", 50.1)]
+    ("path", "limit_mb"), [("/NetzzellenDaten", 4), ("/NetzengpassDaten", 64), ("/Lastgaenge", 50)]
 )
 @pytest.mark.parametrize("chunked", [False, True])
 def test_a_body(vnb, path, limit_mb, chunked):
@@ -59,7 +59,7 @@ def test_a_body(vnb, path, limit_mb, chunked):
 
 
 def test_a_file_and_a_strangers_body(vnb):
-    refused(send_file(vnb, "/Lastgaenge", b"1" * 51 * MB), 413, "50.1 MB")
+    refused(send_file(vnb, "/Lastgaenge", b"1" * 51 * MB), 413, "50 MB")
     refused(post(Party(vnb.http), "/NetzengpassDaten", b" " * MB), 401)
 
 
@@ -228,11 +228,9 @@ def test_a_file_of_50_mb_is_taken(vnb):
 
 @long_form
 @pytest.mark.parametrize("nodes", [1000, 1600])
-def test_a_large_congestion_is_taken_and_read_by_many_at_once(operator, nodes):
-    vnb, content = loads.large_congestion(operator, nodes)
-    path = (
-        "/NetzengpassDaten/"
-        + post(vnb, "/NetzengpassDaten", content).raise_for_status().json()["netzengpassUuid"]
-    )
-    with ThreadPoolExecutor(30) as pool:
+def test_a_large_congestion_is_taken_and_read_by_many_at_once(tmp_path, nodes):
+    with capped(tmp_path) as operator, ThreadPoolExecutor(30) as pool:  # at the default request rate
+        vnb, content = loads.large_congestion(operator, nodes)
+        posted = post(vnb, "/NetzengpassDaten", content).raise_for_status().json()
+        path = "/NetzengpassDaten/" + posted["netzengpassUuid"]
         assert set(pool.map(lambda _: vnb.send("GET", path).status_code, range(30))) == {200}
