@@ -55,4 +55,7 @@ def test_a_bidder_gets_the_apis_tendency_but_no_charges(world, tab):
     expect(page.locator("p[role=status]")).to_contain_text("It tends not to pay. Counted exactly: 0 of")
     expect(page.locator("#low-5")).to_be_empty()
     with Visitor(world, bidder) as visitor:
-        assert (visitor.get(SIMULTANEITY).status_code, visitor.get(f"{TENDENCY}?steps=").status_code) == (403, 400)
+        assert (visitor.get(SIMULTANEITY).status_code, visitor.get(f"{TENDENCY}?steps=").status_code) == (
+            403,
+            400,
+        )
