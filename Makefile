@@ -16,7 +16,7 @@ serve: .venv/installed
 	$(BIN)/vfh serve $(ARGS)
 
 test: .venv/installed-dev .venv/generator/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
