@@ -110,6 +110,9 @@ def store_tenders(database, bidders, first, last):
                 {"bidder_id": ids[n % len(ids)], "created_at": past + timedelta(seconds=n)} for n in numbers
             )
             tx.insert(tenders, *(row | {"id": uuid4(), "stage_id": stage_id} for row in own))
+    if not database.is_sqlite:  # or it would do this by itself, while we measure
+        with database.read() as tx:
+            tx.change(sa.text("VACUUM ANALYZE"))
 
 
 async def hearing_s(url, case, listener):
@@ -127,7 +130,9 @@ async def hearing_s(url, case, listener):
         assert len(await line.get(path, header(listener.bidders[0]))) > 2
         return time.perf_counter()
 
-    await asyncio.sleep(4)
+    for party in (*case.bidders.values(), listener.bidders[0]):  # first logins take a slow hash each
+        await line.get("/Konto", header(party))
+    await asyncio.sleep(6)
     for n in range(40):
         heard = asyncio.create_task(hear(f"/Ausschreibungen?wait=10&afterCreationTime={cursor}"))
         await asyncio.sleep(0.1 + n / 1000)
