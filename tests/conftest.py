@@ -31,6 +31,11 @@ for name in [name for name in os.environ if name.startswith("VFH_") and not name
     del os.environ[name]
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A file's bytes stay out of the test's id. They can hold the time of day, and all workers must agree."""
+    return argname if isinstance(val, bytes) else None
+
+
 def pytest_collection_modifyitems(items):
     """A run on PostgreSQL leaves out the tests that use no database of its choosing. Only it has those
     that are marked `postgres`."""

@@ -1,7 +1,7 @@
 """Logins, roles and the protection of forms, for every page."""
 
 import re
-from uuid import uuid4
+from uuid import UUID
 
 import pytest
 
@@ -15,7 +15,7 @@ PUBLIC = ("/", "/console", "/console/login", "/console/logout", "/console/join")
 
 def routes(method):
     paths = [r.path for module in site.PAGES for r in module.router.routes if method in r.methods]
-    return [re.sub(r"{.*?}", str(uuid4()), path) for path in paths if "language" not in path]
+    return [re.sub(r"{.*?}", str(UUID(int=1)), path) for path in paths if "language" not in path]
 
 
 def parties(world):

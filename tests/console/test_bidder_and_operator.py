@@ -1,6 +1,6 @@
 """The main paths of a bidder and of the platform operator, in Chromium."""
 
-from uuid import uuid4
+from uuid import UUID
 
 from playwright.sync_api import expect
 
@@ -86,7 +86,7 @@ def test_the_operator_sees_what_has_failed_and_invites_a_vnb_who_joins(world, ta
     expect(page.locator("main")).to_contain_text("No worker is running")
     expect(page.locator(".figures")).to_contain_text("1,860.0 s")
     with world.database.write() as tx:
-        operation.beat(tx, uuid4(), 0)
+        operation.beat(tx, UUID(int=1), 0)
     world.work()
     page.reload()
     expect(page.locator(".figures")).to_contain_text("Workers running1")

@@ -4,7 +4,7 @@ import sqlite3
 import tracemalloc
 from contextlib import ExitStack, closing
 from datetime import timedelta
-from uuid import UUID, uuid4
+from uuid import UUID
 
 import pytest
 import sqlalchemy as sa
@@ -104,7 +104,7 @@ def test_memory_does_not_grow_with_the_rows(world, tmp_path, monkeypatch):
     owner = world.vnb().id
     with world.database.write() as tx:
         row = {"owner_id": UUID(owner), "created_at": tx.now(), "size": 1, "content": bytes(500_000)}
-        tx.insert(metadata.tables["held_files"], *(row | {"id": uuid4()} for _ in range(40)))
+        tx.insert(metadata.tables["held_files"], *(row | {"id": UUID(int=i)} for i in range(40)))
     copy_rows, peaks = copying._copy_rows, {}
 
     def measured(table, *rest):
@@ -122,7 +122,7 @@ def test_an_older_schema_is_saved_as_it_is_and_migrated_by_the_restore(opened, e
     old, new = opened(f"sqlite:///{tmp_path}/old.db"), opened(empty_url)
     with old.write() as tx:
         schema.upgrade(tx, "0002")
-        enrol(tx, uuid4())
+        enrol(tx, UUID(int=1))
     assert "awards" not in backup.write(old, tmp_path / "b")
     backup.restore(tmp_path / "b", new)
     schema.require_current(new)

@@ -45,6 +45,7 @@ def csv(*rows):
 def xlsx(**sheets):
     buffer = BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "default_date_format": "dd.mm.yyyy hh:mm"}) as book:
+        book.set_properties({"created": utc(WINTER)})  # otherwise the time of day is in the bytes
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for index, row in enumerate(rows):

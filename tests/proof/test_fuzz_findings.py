@@ -41,6 +41,8 @@ def test_it_is_refused_with_its_cause(name, tmp_path):
 
 def test_a_grid_is_not_unpacked_without_end(tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "MAX_UNPACKED_BYTES", 1000)
-    (tmp_path / "file").write_bytes(gzip.compress(b" " * 100_000)[:-4])  # its damaged end is never reached
+    (tmp_path / "file").write_bytes(
+        gzip.compress(b" " * 100_000, mtime=0)[:-4]
+    )  # its damaged end is never reached
     with pytest.raises(ToolError, match="unpacks to more than 1,000 bytes"):
         read_grid(tmp_path / "file")

@@ -1,12 +1,12 @@
 """The parties, what they do, and their ledger of what they were told."""
 
 import asyncio
-import random
 from collections import defaultdict
 from datetime import datetime, timedelta
 
 from app.demo.cases import LEAD_TIME
 from app.demo.client import forwarding_body
+from tests.proof.depth import CHANCE
 from tests.world import Cell, fix, flex, grid, over, span
 
 TENDERS, RESULTS, CLEARINGS = "/Ausschreibungen", "/AusschreibungsErgebnisse", "/ClearingErgebnisse"
@@ -53,7 +53,7 @@ class Market:
             yield from ((bidder, path, 0, size.poll_s * 6) for path in (RESULTS, CALLS))
 
     async def follow(self, party, path, wait_s, pause_s):
-        await asyncio.sleep(random.uniform(0, pause_s or self._size.poll_s))
+        await asyncio.sleep(CHANCE.uniform(0, pause_s or self._size.poll_s))
         while True:
             await self.catch_up(party, path, wait_s)
             await asyncio.sleep(pause_s)
@@ -101,13 +101,13 @@ class Market:
 
     async def _bid(self, bidder, cell, tender):
         node, forwarded = "a" if bidder is cell.a else "b", "ursprungsAusschreibungsUuid" in tender
-        fixed = [fix(-60, random.randint(10, 50 if forwarded else 99) / 10, node)]
-        flexible = [flex(-60, random.randint(50, 150), node, leistungspreisEuroProWatt="0.00001")]
+        fixed = [fix(-60, CHANCE.randint(10, 50 if forwarded else 99) / 10, node)]
+        flexible = [flex(-60, CHANCE.randint(50, 150), node, leistungspreisEuroProWatt="0.00001")]
         await self._send(bidder, BIDS, bidder.bid_body(tender, fixed, [] if forwarded else flexible))
 
     async def _judge(self, vnb, clearing):
         """Every fifth first round is sent back without its best bid."""
-        again = clearing["runde"] == 1 and random.random() < 0.2
+        again = clearing["runde"] == 1 and CHANCE.random() < 0.2
         excluded = [{"knotengebotUuid": clearing["clearingEintraege"][0]["knotengebotUuid"]}] if again else []
         body = {"clearingAkzeptanz": not again, "clearingEintragAusschluesse": excluded}
         await self._send(vnb, VERDICTS, body | {"clearingUuid": clearing["clearingUuid"]})

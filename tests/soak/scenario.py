@@ -2,7 +2,6 @@
 
 import asyncio
 import itertools
-import random
 import time
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from functools import partial
 import uvloop
 
 from app.demo.client import Party, connect
+from tests.proof.depth import CHANCE
 from tests.soak.checks import STORED, seen
 from tests.soak.faults import Faults, until
 from tests.soak.market import CLEARINGS, CONGESTIONS, DELIVERY, Market
@@ -70,7 +70,7 @@ class Run:
     async def _play(self):
         market, clock = self.market, self._service.clock
         places = [(cell, node) for cell in market.cells.values() for node in "ab"]
-        random.shuffle(places)
+        CHANCE.shuffle(places)
         with closing(self._traffic):
             async with asyncio.TaskGroup() as market.tasks:
                 pollers = [market.tasks.create_task(market.follow(*feed)) for feed in market.feeds()]
@@ -121,7 +121,7 @@ class Run:
 
     async def _post(self):
         """An outage can outlast the time for bids. The VNB then posts it anew."""
-        while not await self.market.post(random.choice(self.market.congested)):
+        while not await self.market.post(CHANCE.choice(self.market.congested)):
             pass
 
     async def _read_back(self):
@@ -133,7 +133,7 @@ class Run:
 
         self.statements = dict(await _each(partial(statement, who) for who in parties))
         clearings = seen(market, CLEARINGS)
-        random.shuffle(clearings)
+        CHANCE.shuffle(clearings)
         self.replays = await _each(
             partial(get, parties[who], f"{CLEARINGS}/{clearing['clearingUuid']}/Nachrechnung")
             for who, clearing in clearings

@@ -1,7 +1,6 @@
 """HTTP for thousands of connections (httpx would take most of the machine), with a note of every answer."""
 
 import asyncio
-import random
 import time
 from base64 import b64encode
 from collections import defaultdict
@@ -10,6 +9,8 @@ from typing import NamedTuple
 from uuid import uuid4
 
 import orjson
+
+from tests.proof.depth import CHANCE
 
 _TOO_LATE = (b"The tender is closed", b"The time for a verdict ended", b"the tender would end at")
 
@@ -51,13 +52,13 @@ class Traffic:
 
     async def _until_answered(self, request):
         while True:
-            answer, body = await self.once(random.choice(list(self._ports.values())), request)
+            answer, body = await self.once(CHANCE.choice(list(self._ports.values())), request)
             if answer.status == 200:
                 return orjson.loads(body)
             if answer.status in (400, 409) and any(words in body for words in _TOO_LATE):
                 return None
             assert answer.status in (0, 429) or answer.status >= 500, (answer, body)
-            await asyncio.sleep(float(answer.retry_after or 0.05) * random.uniform(1, 1.5))
+            await asyncio.sleep(float(answer.retry_after or 0.05) * CHANCE.uniform(1, 1.5))
 
     async def get(self, party, target):
         return await self._until_answered(request("GET", target, party))
@@ -65,7 +66,7 @@ class Traffic:
     async def post(self, party, path, body):
         """Repeats it under one key, as the API asks. None if it came too late."""
         message = request("POST", path, party, orjson.dumps(body))
-        if random.random() < 0.05:  # an impatient client, whose repeat overtakes its first try
+        if CHANCE.random() < 0.05:  # an impatient client, whose repeat overtakes its first try
             twins = await asyncio.gather(self._until_answered(message), self._until_answered(message))
             assert twins[0] == twins[1], f"One key got two answers: {twins}"
             return twins[0]

@@ -145,7 +145,7 @@ def test_a_bad_element_is_named(tmp_path, table, column, value, words):
     ("content", "words"),
     [
         (b"bus;vn_kv", "line 1, column 1: not JSON"),
-        (gzip.compress(b"{}")[:-5], "cannot be read"),
+        (gzip.compress(b"{}", mtime=0)[:-5], "cannot be read"),
         ([], "is JSON, but neither"),
         ({"_class": "pandapowerNet", "_object": {"bus": {"_class": "DataFrame"}}}, "bus is not a table"),
         (pgm_document() | {"type": "update"}, "a grid is a single dataset"),

@@ -1,6 +1,6 @@
 """A stored community's pages, over HTTP."""
 
-from uuid import uuid4
+from uuid import UUID
 
 import numpy as np
 import pytest
@@ -114,7 +114,9 @@ def test_the_tariff_form_keeps_what_it_has_no_field_for_and_gaps_need_a_tick(man
     path, url = stored[0], stored[1] + "/statements"
     windows = [{"von": "10:00", "bis": "16:00", "euroProKwh": "0.05"}]
     manager.call("PATCH", path, json={"tarif": {"verbrauch": {"zeitfenster": windows}, "erzeugung": {}}})
-    assert list(faults(visitor.submit(url, mechanism="MMR", export="5", buy_spot=str(uuid4())))) == ["retail"]
+    assert list(faults(visitor.submit(url, mechanism="MMR", export="5", buy_spot=str(UUID(int=1))))) == [
+        "retail"
+    ]
     draft = visitor.submit(url, buy="12", sell="8,25", buy_vat="20", monthly="1,5", reduction="3")
     tariff = manager.get(path)["tarif"]
     assert (tariff["verbrauch"]["zeitfenster"], tariff["erzeugung"]["euroProKwh"]) == (windows, "0.0825")
