@@ -17,6 +17,7 @@ from app.community.services import (
     workbooks,
 )
 from app.core.jobs.calculation import Calculation
+from app.delivery.services import meter_files
 from app.pricing.services import matching, mechanisms, trading
 
 _ALL: tuple[Calculation[Any], ...] = (
@@ -25,6 +26,7 @@ _ALL: tuple[Calculation[Any], ...] = (
     audits.AUDIT,
     meters.PREVIEW,
     meters.UPLOAD,
+    meter_files.UPLOAD,
     prices.UPLOAD,
     imports.IMPORT,
     files.PREVIEW,

@@ -19,7 +19,7 @@ from app.core.http.quiet import QuietPolls
 from app.core.http.rates import Rates
 from app.core.http.turns import Turns
 from app.core.settings import Settings
-from app.delivery.routes import delivery
+from app.delivery.routes import delivery, verification
 from app.market.routes import bidding, clearing, congestions, overview
 from app.operation import routes as operation
 from app.operation.metrics import RequestTimes
@@ -75,7 +75,7 @@ def create_app() -> FastAPI:
     )
     app.state.require_credentials = require_credentials
     market, community = (
-        (congestions, overview, bidding, clearing, delivery),
+        (congestions, overview, bidding, clearing, delivery, verification),
         (allocation, meters, files, communities, views, statements),
     )
     for module in (accounts, cells, *market, *community, pricing, calculators, jobs, operation, health):

@@ -23,9 +23,13 @@ def _net(name):
     return pp.from_json_string(text, convert=True)
 
 
+def net_of(name):
+    return copy.deepcopy(_net(name))
+
+
 def power_flow(name, changes=()):
     """The grid's state after changes of (node id, W, var)."""
-    net = copy.deepcopy(_net(name))
+    net = net_of(name)
     for node_id, p_w, q_var in changes:
         pp.create_sgen(net, int(node_id), p_mw=p_w / 1e6, q_mvar=q_var / 1e6)
     pp.runpp(net, numba=False, tolerance_mva=1e-10)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from decimal import Decimal
 from enum import StrEnum
 from uuid import UUID
 
@@ -18,6 +19,15 @@ class Method(StrEnum):
     OPTIMAL = "OPTIMAL"
 
 
+class Baseline(StrEnum):
+    """What a connection would have done without an order, under verified delivery."""
+
+    PROOF = "NACHWEIS"
+    SCHEDULE = "FAHRPLAN"
+    BEFORE = "VORHER"
+    HISTORY = "HISTORISCH"
+
+
 @dataclass(frozen=True)
 class Account:
     """Who is calling. The id is also the account's `vnbUuid` and `bieterUuid`."""
@@ -31,6 +41,14 @@ OPERATOR = Account(UUID(int=0), Role.OPERATOR)
 
 
 @dataclass(frozen=True)
+class Verification:
+    """The terms of verified delivery."""
+
+    proof_period: timedelta = timedelta(days=14)
+    penalty_eur_per_mwh: Decimal = Decimal(0)
+
+
+@dataclass(frozen=True)
 class VnbSettings:
     lead_time: timedelta
     method: Method = Method.MERIT_ORDER
@@ -39,3 +57,6 @@ class VnbSettings:
     cascade_period: timedelta = timedelta(minutes=6)
     margin_percent: float = 0
     penalty_percent: float = 0
+    ceiling_eur_per_mwh: Decimal = Decimal(20_000)
+    priority_factor: float | None = None
+    verification: Verification | None = None

@@ -1,6 +1,6 @@
 import sqlalchemy as sa
 
-from app.accounts.model import Role, VnbSettings
+from app.accounts.model import Baseline, Role, VnbSettings
 from app.core.columns import Document, UtcTime, choice, column, metadata, reference
 
 operator_token = sa.Table(
@@ -74,4 +74,8 @@ connections = sa.Table(
     reference("holder_id", "accounts", nullable=True, index=True),
     reference("coupled_cell_id", "cells", nullable=True),
     column("revoked", sa.Boolean),
+    column("baseline", choice(Baseline), server_default=Baseline.PROOF.name),
+    column("point_id", sa.Text, nullable=True),  # by which meter files name it
+    column("least_w", sa.BigInteger, nullable=True),
+    column("most_w", sa.BigInteger, nullable=True),
 )

@@ -1,6 +1,7 @@
 """Answers kept under their `Idempotency-Key`, in the transaction that did the work."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -35,6 +36,8 @@ class Attempt:
     content: bytes
     has_password: bool
     answers_token: bool
+    # The content with its amounts as they were written. Keys from schema 0006 have that as their fingerprint.
+    as_written: Callable[[], bytes] | None = None
 
     @property
     def _key_hash(self) -> str:
@@ -56,15 +59,18 @@ class Attempt:
         c = answers.c
         return (c.owner_id == self.owner_id) & (c.route == self.route) & (c.key_hash == self._key_hash)
 
+    def _is_retry_of(self, fingerprint: str) -> bool:
+        if self.has_password:
+            return passwords.verify(self._digest, fingerprint)
+        if self._digest == fingerprint:
+            return True
+        return self.as_written is not None and hashlib.sha256(self.as_written()).hexdigest() == fingerprint
+
     def earlier_answer(self, tx: Tx) -> bytes | None:
         row = tx.first(sa.select(answers.c.fingerprint, answers.c.answer).where(self._row))
         if row is None:
             return None
-        if self.has_password:
-            same = passwords.verify(self._digest, row.fingerprint)
-        else:
-            same = self._digest == row.fingerprint
-        if not same:
+        if not self._is_retry_of(row.fingerprint):
             raise Conflict(f"The Idempotency-Key {self.key} was already used with other content.")
         return self._masked(row.answer)
 

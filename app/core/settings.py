@@ -6,9 +6,10 @@ from difflib import get_close_matches
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from app.core.calendar import Calendar, holidays_of
 from app.core.errors import CannotStart
 
 
@@ -22,12 +23,27 @@ class Settings(BaseSettings):
     optimal_seconds: float = Field(10, gt=0, le=60)
     fee_eur_per_mwh: Decimal = Field(Decimal(0), ge=0, le=1000, decimal_places=6)
     time_zone: ZoneInfo = ZoneInfo("Europe/Berlin")
+    holidays: str = "DE"
     requests_per_second: float = Field(10_000, gt=0)
     waiting_polls: int = Field(10_000, ge=1, le=30_000)
     metrics_token: SecretStr | None = None
     log_level: Literal["debug", "info", "warning"] = "info"
     log_format: Literal["json", "text"] | None = None
     live_days: float = Field(7, gt=0, le=3660)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.time_zone, self.holidays)
+
+    @field_validator("holidays")
+    @classmethod
+    def _has_a_calendar(cls, region: str) -> str:
+        if region != "DE":  # loading the calendars would slow down every start
+            try:
+                holidays_of(region, 2000)
+            except NotImplementedError:
+                raise ValueError("must be a country or one of its regions, such as AT or DE-BY") from None
+        return region
 
 
 def read_settings() -> Settings:

@@ -30,8 +30,14 @@ def enrol(tx: Tx, recipient_id: UUID) -> None:
     tx.insert(stamps, {"recipient_id": recipient_id, "last": tx.now()})
 
 
+def hold(tx: Tx, recipient_ids: Collection[UUID]) -> None:
+    """Lock these recipients in the common order, for a transaction that will `take` more than once."""
+    theirs = tx.among(stamps.c.recipient_id, set(recipient_ids))
+    tx.all(locked(sa.select(stamps.c.last).where(theirs).order_by(stamps.c.recipient_id)))
+
+
 def take(tx: Tx, recipient_ids: Sequence[UUID]) -> list[datetime]:
-    """One stamp per entry, later than all that its recipient has. Call it once in a transaction."""
+    """One stamp per entry, later than all that its recipient has. Call it once, or `hold` them first."""
     if not recipient_ids:
         return []
     theirs = tx.among(stamps.c.recipient_id, set(recipient_ids))

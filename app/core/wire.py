@@ -18,6 +18,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    SerializationInfo,
     TypeAdapter,
     ValidationInfo,
     WithJsonSchema,
@@ -29,6 +30,7 @@ from app.core.clock import iso, whole_ms
 
 DEFAULT_LIMIT, MAX_LIMIT, MAX_WAIT_S = 1000, 5000, 60
 _MAX_FIELDS = 100
+BY_VALUE = "by value"  # the context in which a request is written for its fingerprint
 EXAMPLE_UUID = "3f2b8c1e-7a54-4d09-9c6e-5b1d2a8e4f70"
 
 
@@ -37,6 +39,12 @@ def few_fields(data: Any) -> Any:
     if isinstance(data, dict) and len(data) > _MAX_FIELDS:
         raise ValueError(f"has {len(data):,} fields; the limit is {_MAX_FIELDS}")
     return data
+
+
+def later_field(default: Any = None, **options: Any) -> Any:
+    """A field that was added to a released request. While it has its default the request is written without
+    it, so that a retry still matches the fingerprint that the earlier release has stored."""
+    return Field(default, exclude_if=lambda value: value == default, **options)
 
 
 class In(BaseModel):
@@ -61,8 +69,9 @@ class In(BaseModel):
             and name != "creationTime"
         }
 
-    def to_json(self) -> bytes:
-        return self.model_dump_json().encode()
+    def to_json(self, *, by_value: bool = False) -> bytes:
+        """With `by_value`, equal amounts are written alike: "12.50" as "12.5"."""
+        return self.model_dump_json(context=BY_VALUE if by_value else None).encode()
 
     @classmethod
     def _knows(cls, wire_name: str) -> bool:
@@ -147,6 +156,11 @@ def _few_digits(value: Decimal) -> Decimal:
     return value.copy_abs() if value.is_zero() else value
 
 
+def _decimal_text(value: Decimal, info: SerializationInfo) -> str:
+    text = format(value, "f")
+    return text.rstrip("0").removesuffix(".") if info.context == BY_VALUE and "." in text else text
+
+
 def _number_as_text(value: object) -> object:
     return str(value) if type(value) is int and abs(value) < 10**30 else value
 
@@ -183,7 +197,7 @@ Money = Annotated[
     Decimal,
     Numeric,
     AfterValidator(_few_digits),
-    PlainSerializer(lambda value: format(value, "f"), when_used="json"),
+    PlainSerializer(_decimal_text, when_used="json"),
     WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number"}], "examples": ["4.89"]}, "validation"),
     WithJsonSchema({"type": "string", "examples": ["4.89"]}, "serialization"),
 ]

@@ -1,14 +1,16 @@
 """The market's states, and the documents that its tables hold."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import StrEnum
 from uuid import UUID
 
+from app.accounts.model import Baseline
 from app.market.engine.clearing import Rules
 from app.market.engine.grid import Limit
-from app.market.engine.offers import Offer, Reason
+from app.market.engine.leeway import NodeLeeway
+from app.market.engine.offers import Detail, Offer, Reason
 from app.market.engine.relief import Relief
 
 
@@ -43,6 +45,43 @@ class NodeBid:
     price_eur: Decimal | None = None
     eur_per_w: Decimal | None = None
     eur_per_wh: Decimal | None = None
+    divisible: bool | None = None
+    least_w: int | None = None
+    block: str | None = None
+    energy_group: str | None = None
+    energy_limit_wh: float | None = None
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """A posted interval without a violation."""
+
+    start: datetime
+    end: datetime
+    nodes: list[NodeLeeway]
+
+
+@dataclass(frozen=True, slots=True)
+class PowerStep:
+    """A mean power: of a filed schedule, or of a meter."""
+
+    start: datetime
+    end: datetime
+    p_w: float
+    q_var: float | None = None
+    drawn_w: float | None = None  # from a meter file: the consumption that is netted in `p_w`
+
+
+@dataclass(frozen=True)
+class Checking:
+    """How an award under verified delivery is judged: its tender's terms, and its connection's."""
+
+    proof_period: timedelta
+    penalty_eur_per_mwh: Decimal
+    baseline: Baseline
+    filed_before: datetime  # a schedule counts only if it was filed before this
+    least_w: int | None = None
+    most_w: int | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +135,7 @@ class ResultEntry:
     node_id: str | None = None
     connection_id: str | None = None
     kind: str | None = None
+    detail: Detail | None = None
 
 
 @dataclass(frozen=True)
@@ -104,3 +144,4 @@ class Remarks:
 
     warnings: list[str] = field(default_factory=list)
     overlaps: list[UUID] = field(default_factory=list)
+    posted_span: tuple[datetime, datetime] | None = None  # of a revision: all the time that its data is for

@@ -4,7 +4,7 @@ A congestion is the root of a tree of *stages*: one for its own cell, with the c
 one per forwarding. The congestion's row is the lock for its whole tree.
 
 Triggers keep the record append-only: congestion_data, grids, stages, needs, bids, withdrawals,
-clearings, verdicts, results and awards cannot be updated or deleted.
+clearings, verdicts, displacements, results, awards and schedules cannot be updated or deleted.
 """
 
 from uuid import UUID
@@ -24,14 +24,17 @@ from app.core.columns import (
 )
 from app.market.engine.costs import Terms
 from app.market.engine.needs import NodeNeed
-from app.market.engine.offers import Reason
+from app.market.engine.offers import Cause
 from app.market.model import (
+    Checking,
     Effect,
     Exclusion,
     GridLayout,
     Inputs,
     Judge,
+    Leeway,
     NodeBid,
+    PowerStep,
     Proposal,
     Remarks,
     ResultEntry,
@@ -60,6 +63,10 @@ congestions = sa.Table(
     column("claim", sa.Uuid, nullable=True),
     column("attempts", sa.Integer),
     column("created_at", UtcTime),
+    # Revisions form a chain. These have no foreign keys, so that a backup can copy the rows in any order.
+    column("replaces_id", sa.Uuid, nullable=True),
+    column("replaced_by_id", sa.Uuid, nullable=True),
+    column("origin_id", sa.Uuid, nullable=True, index=True),  # the chain's first; None in that one itself
     sa.UniqueConstraint("vnb_id", "created_at"),
     sa.Index(None, "cell_id", "end"),
     sa.Index(None, "status", "end"),
@@ -84,6 +91,7 @@ grids = sa.Table(
     column("slopes", ComplexArray),
     column("z_position", sa.Integer),  # the row that holds z: intervals with the same matrix share it
     column("z", ComplexArray, nullable=True),
+    column("standing", ComplexArray, nullable=True),  # in a revision: the power of the awards that stand
 )
 
 stages = sa.Table(
@@ -99,6 +107,7 @@ stages = sa.Table(
     column("arbitrage_percent", sa.Double),
     column("settings", Document(VnbSettings)),
     column("created_at", UtcTime),
+    column("first_tendered_at", UtcTime, nullable=True),  # in a revision: when this cell first got tenders
     sa.UniqueConstraint("vnb_id", "created_at"),
 )
 
@@ -129,6 +138,8 @@ tenders = sa.Table(
     reference("stage_id", "stages", index=True),
     reference("bidder_id", "accounts"),
     column("created_at", UtcTime),
+    column("replaces_id", sa.Uuid, nullable=True),
+    column("leeway", Document(list[Leeway]), nullable=True),
     sa.UniqueConstraint("bidder_id", "created_at"),
 )
 
@@ -172,7 +183,7 @@ clearings = sa.Table(
     column("verdict_due_at", UtcTime, nullable=True),  # None: no verdict is awaited
     column("created_at", UtcTime),
     column("proposal", Document(Proposal)),
-    column("reasons", Document(dict[UUID, Reason])),
+    column("reasons", Document(dict[UUID, Cause])),
     column("inputs", Document(Inputs)),
     sa.UniqueConstraint("stage_id", "round"),
     sa.UniqueConstraint("vnb_id", "created_at"),
@@ -189,6 +200,14 @@ verdicts = sa.Table(
     column("created_at", UtcTime),
 )
 
+# Rounds that no longer count, since a cascade has taken a connection's cap from them.
+displacements = sa.Table(
+    "displacements",
+    metadata,
+    reference("clearing_id", "clearings", primary_key=True),
+    column("created_at", UtcTime),
+)
+
 # Power that is proposed or awarded at a connection, counted against its cap. Once the congestion is
 # done, the rows of its awards remain.
 reservations = sa.Table(
@@ -202,6 +221,7 @@ reservations = sa.Table(
     column("end", UtcTime),
     column("p_w", sa.BigInteger),
     column("q_var", sa.BigInteger),
+    column("fix", sa.Boolean, server_default=sa.true()),
     sa.ForeignKeyConstraint(["cell_id", "connection_id"], ["connections.cell_id", "connections.id"]),
     sa.Index(None, "cell_id", "end"),
 )
@@ -244,7 +264,29 @@ awards = sa.Table(
     column("terms", Document(Terms)),
     column("fee_eur_per_mwh", ExactDecimal, nullable=True),  # only in the congestion's own cell
     column("created_at", UtcTime),  # of the stage's result
+    column("weighted", sa.Boolean, server_default=sa.false()),  # it was ranked with a priority factor
+    column("checking", Document(Checking), nullable=True),  # only under verified delivery
     sa.Index(None, "cell_id", "end"),
     sa.Index(None, "vnb_id", "start"),
     sa.Index(None, "holder_id", "start"),
+)
+
+# What a connection's holder plans to do. Like a proof it has one stamp for both parties, so its stamp also
+# tells whether it came before a tender.
+schedules = sa.Table(
+    "schedules",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    column("cell_id", sa.Uuid),
+    column("connection_id", sa.Text),
+    reference("vnb_id", "accounts"),
+    reference("holder_id", "accounts"),
+    column("created_at", UtcTime),
+    column("start", UtcTime),
+    column("end", UtcTime),
+    column("steps", Document(list[PowerStep])),
+    sa.ForeignKeyConstraint(["cell_id", "connection_id"], ["connections.cell_id", "connections.id"]),
+    sa.UniqueConstraint("vnb_id", "created_at"),
+    sa.UniqueConstraint("holder_id", "created_at"),
+    sa.Index(None, "cell_id", "connection_id", "end"),
 )

@@ -31,6 +31,7 @@ def test_a_vnb_gets_the_stated_defaults_and_can_change_them(world):
         "kaskadenfrist": "00:06:00",
         "sicherheitsaufschlagProzent": 0,
         "poenaleProzent": 0,
+        "hoechstpreisEuroProMwh": "20000",
     }
     party, path = Party(world.http, tuple(body["anmeldeDaten"].values())), f"/VnbDaten/{vnb['vnbUuid']}"
     changes = {

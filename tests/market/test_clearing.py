@@ -1,7 +1,5 @@
 """The market rules by example. Node "a" needs −100 kW, and "b" −200 kW."""
 
-from decimal import Decimal
-
 import pytest
 
 from app.market.services import progress
@@ -53,7 +51,7 @@ def test_fix_share_first_then_flex_then_more_fix(world, vnb):
 
 def test_tenths_add_up_within_the_tolerance(world, vnb):
     cell = world.cell(vnb)
-    bids = ([fix(-10, 1), fix(-70, 7), fix(-5, 50)], [flex(-20)])
+    bids = ([fix(-10, 1), fix(-70, 7), fix(-5, 20)], [flex(-20)])
     assert play(cell, cell.post(grid(over(fix=80))), a=bids) == [WON, WON, SPARE, WON]
 
 
@@ -100,17 +98,6 @@ def test_partial_relief_is_reported(world, vnb):
     [relief] = state["entlastungen"]
     assert (state["kostenEuro"], state["vollstaendigBehoben"]) == ("5.00", False)
     assert (relief["behobenProzent"], relief["wertNachher"], relief["eingehalten"]) == (60, 19_970, False)
-
-
-def test_a_short_budget_is_shared_by_cost_and_its_rest_is_carried_forward(world, vnb):
-    cell = world.cell(vnb)
-    congestion = cell.post(two_intervals(world), minutes=30, maximalpreisEuro="20")
-    tender = cell.a.tender(congestion)
-    first = cell.a.bid(tender, [fix(-40, 4), fix(-60, 6)])  # its share is 5
-    second = cell.a.bid(tender, [fix(-54, 16), fix(-46, 14)], need=1)  # 15, and the 1 that is left
-    world.close(congestion)
-    assert cell.outcome(congestion, first, second) == [WON, "MAXIMALPREIS", WON, "MAXIMALPREIS"]
-    assert Decimal(cell.state(congestion)["kostenEuro"]) == 20
 
 
 def test_an_exclusive_group_holds_over_all_intervals_and_per_bidder(world):

@@ -24,6 +24,7 @@ from app.accounts.schemas.accounts import (
 )
 from app.accounts.services import accounts, logins, tokens
 from app.core.http import openapi
+from app.core.http.bodies import MB, strangers_limit
 from app.core.http.calls import Call
 from app.core.http.openapi import PUBLIC, errors
 from app.core.wire import Page, Uuid
@@ -50,7 +51,7 @@ def list_invitations(call: AsOperator) -> Response:
     "/VnbDaten",
     summary="Make an account from an invitation",
     response_model=VnbOut,
-    openapi_extra=PUBLIC,
+    openapi_extra=PUBLIC | strangers_limit(MB),
     responses=errors(e400="The invitation is unknown.", e409="The invitation is used, or the name is taken."),
 )
 def register(request: Request, body: VnbIn) -> Response:

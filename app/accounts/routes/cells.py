@@ -93,7 +93,7 @@ def redeem(request: Request, call: AsParticipantOrStranger, body: BidderIn) -> R
     A VNB that redeems a permission becomes the neighbour at that node: it can forward, but not bid.
     """
     account = call.account if call else None
-    return (call or Call(request, body.permission_id)).create_planned(
+    return (call or Call(request, next(iter(body.permissions)))).create_planned(
         body,
         lambda tx: bidders.plan_redemption(tx, account, body),
         lambda tx, password_hash: bidders.redeem(tx, account, body, password_hash),

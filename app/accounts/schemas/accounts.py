@@ -7,11 +7,17 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from app.accounts.model import Method, Role
+from app.accounts.schemas.cells import CellIn, CellOut
+from app.accounts.schemas.credentials import Credentials as Credentials
+from app.accounts.schemas.credentials import Password as Password
 from app.core.wire import (
     EXAMPLE_UUID,
+    WHOLE_IF_POSSIBLE,
     Duration,
     In,
+    Money,
     Name,
+    Numeric,
     Out,
     Percent,
     Printable,
@@ -21,6 +27,7 @@ from app.core.wire import (
     Uuid,
     clock_duration,
     example,
+    later_field,
 )
 
 
@@ -33,16 +40,13 @@ def _between(least: timedelta, most: timedelta) -> Callable[[timedelta], timedel
     return check
 
 
-def _no_colon(name: str) -> str:
-    if ":" in name:
-        raise ValueError("must not hold a colon, which HTTP Basic cannot carry")
-    return name
-
-
 _SECOND = timedelta(seconds=1)
-Password = Annotated[str, Field(min_length=8, max_length=256), Printable]
+MAX_NEW_CELLS = 100
 LeadTime = Annotated[Duration, AfterValidator(_between(timedelta(minutes=30), timedelta(days=30)))]
 VerdictPeriod = Annotated[Duration, AfterValidator(_between(_SECOND, timedelta(days=1)))]
+ProofPeriod = Annotated[Duration, AfterValidator(_between(_SECOND, timedelta(days=90)))]
+Rate = Annotated[Money, Field(ge=0, le=10**9)]
+Factor = Annotated[float, Field(ge=1, le=10**6, examples=[10]), Numeric, WHOLE_IF_POSSIBLE]
 CascadePeriod = Annotated[Duration, AfterValidator(_between(_SECOND, timedelta(minutes=12)))]
 
 
@@ -60,9 +64,22 @@ class InvitationOut(Out):
     username: str | None = Field(None, alias="benutzername", description="Who has used it")
 
 
-class Credentials(In):
-    username: Annotated[Name, AfterValidator(_no_colon)] = Field(alias="benutzername")
-    password: Password = Field(alias="passwort")
+class VerificationIn(In):
+    """What is left out keeps its value, or gets the default named here."""
+
+    proof_period: ProofPeriod | None = Field(
+        None, alias="nachweisfrist", description="From an interval's end; default 14 days, at most 90"
+    )
+    penalty_eur_per_mwh: Rate | None = Field(
+        None, alias="poenaleEuroProMwh", description="EUR per MWh that is not delivered; default 0"
+    )
+
+
+class VerificationOut(Out):
+    """Delivery is judged by these terms, and by the VNB's meter."""
+
+    proof_period: Duration = Field(alias="nachweisfrist", description="From an interval's end")
+    penalty_eur_per_mwh: Money = Field(alias="poenaleEuroProMwh", description="EUR per MWh not delivered")
 
 
 class SettingsIn(In):
@@ -70,6 +87,7 @@ class SettingsIn(In):
 
     model_config = example({"clearingVerfahren": "OPTIMAL", "sicherheitsaufschlagProzent": 5})
     ignored = frozenset({"vnbUuid"})
+    nullable = frozenset({"einspeisevorrangFaktor", "lieferpruefung"})
 
     lead_time: LeadTime | None = Field(
         None,
@@ -92,6 +110,16 @@ class SettingsIn(In):
     penalty_percent: Percent | None = Field(
         None, alias="poenaleProzent", description="% of undelivered value to deduct; default 0"
     )
+    ceiling_eur_per_mwh: Rate | None = later_field(
+        alias="hoechstpreisEuroProMwh", description="No dearer bid wins; default 20,000"
+    )
+    priority_factor: Factor | None = later_field(
+        alias="einspeisevorrangFaktor",
+        description="Priority feed-in ranks at so many times its cost; with `null`, the default, last",
+    )
+    verification: VerificationIn | None = later_field(
+        alias="lieferpruefung", description="`{}` turns verified delivery on, and `null` off; default off"
+    )
 
 
 class VnbIn(SettingsIn):
@@ -107,6 +135,9 @@ class VnbIn(SettingsIn):
 
     invitation_id: Uuid = Field(alias="vnbUuid", description="The invitation")
     credentials: Credentials = Field(alias="anmeldeDaten")
+    cells: list[CellIn] = later_field(
+        [], alias="netzzellenDaten", max_length=MAX_NEW_CELLS, description="Cells to create with the account"
+    )
 
 
 class VnbOut(Out):
@@ -123,6 +154,12 @@ class VnbOut(Out):
     cascade_period: Duration | None = Field(None, alias="kaskadenfrist")
     margin_percent: Surcharge | None = Field(None, alias="sicherheitsaufschlagProzent")
     penalty_percent: Percent | None = Field(None, alias="poenaleProzent")
+    ceiling_eur_per_mwh: Money | None = Field(None, alias="hoechstpreisEuroProMwh", examples=["20000"])
+    priority_factor: Factor | None = Field(None, alias="einspeisevorrangFaktor")
+    verification: VerificationOut | None = Field(None, alias="lieferpruefung")
+    cells: list[CellOut] | None = Field(
+        None, alias="netzzellenDaten", description="Only those that this request has created"
+    )
 
 
 class AccountOut(Out):

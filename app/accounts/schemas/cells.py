@@ -1,16 +1,23 @@
 """Grid cells, their connections, and the bidders that hold them."""
 
-from typing import Annotated
+from typing import Annotated, Self
+from uuid import UUID
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from app.accounts.schemas.accounts import Credentials
-from app.core.wire import EXAMPLE_UUID, In, Name, Numeric, Out, Stamped, Time, Uuid, example
+from app.accounts.model import Baseline
+from app.accounts.schemas.credentials import Credentials
+from app.core.errors import Path
+from app.core.wire import EXAMPLE_UUID, In, Name, Numeric, Out, Stamped, Time, Uuid, example, later_field
 
 MAX_CONNECTIONS = 10_000
 MAX_POWER_W = 10**10
 
 Cap = Annotated[int, Field(ge=0, le=MAX_POWER_W), Numeric]
+Bound = Annotated[int, Field(ge=-MAX_POWER_W, le=MAX_POWER_W, examples=[0]), Numeric]
+_BASELINE = "Under verified delivery: what it would have done without an order"
+_POINT = "The metering point by which meter files name it"
+_LEAST, _MOST = (f"W, generator sign: the {word} power that it can run at" for word in ("lowest", "highest"))
 _CAP = "W: the most active power that can be awarded here at one time, over all tenders"
 _CONNECTION = {"anschlussId": "A6", "knotenId": "6", "regelbarkeit": True}
 
@@ -26,13 +33,25 @@ class ConnectionIn(In):
     controllable: bool = Field(False, alias="regelbarkeit", description="Allows flex bids")
     priority: bool = Field(False, alias="einspeisevorrang", description="Renewables or efficient CHP")
     cap_w: Cap | None = Field(None, alias="flexibilitaetWatt", description=_CAP)
+    baseline: Baseline = later_field(Baseline.PROOF, alias="basislinie", description=_BASELINE)
+    point_id: Name | None = later_field(alias="zaehlpunktId", description=_POINT)
+    least_w: Bound | None = later_field(alias="mindestleistungWatt", description=_LEAST)
+    most_w: Bound | None = later_field(alias="hoechstleistungWatt", description=_MOST)
 
 
 class ConnectionChange(In):
     """What is left out keeps its value."""
 
     model_config = example({"flexibilitaetWatt": 250_000})
-    nullable = frozenset({"flexibilitaetWatt", "gekoppelteNetzzelleUuid"})
+    nullable = frozenset(
+        {
+            "flexibilitaetWatt",
+            "gekoppelteNetzzelleUuid",
+            "zaehlpunktId",
+            "mindestleistungWatt",
+            "hoechstleistungWatt",
+        }
+    )
 
     controllable: bool = Field(False, alias="regelbarkeit")
     priority: bool = Field(False, alias="einspeisevorrang")
@@ -40,6 +59,10 @@ class ConnectionChange(In):
     coupled_cell_id: None = Field(
         None, alias="gekoppelteNetzzelleUuid", description="`null` lets the next forwarding bind it anew"
     )
+    baseline: Baseline = Field(Baseline.PROOF, alias="basislinie", description=_BASELINE)
+    point_id: Name | None = Field(None, alias="zaehlpunktId", description=f"{_POINT}. `null` removes it")
+    least_w: Bound | None = Field(None, alias="mindestleistungWatt", description=f"{_LEAST}, or `null`")
+    most_w: Bound | None = Field(None, alias="hoechstleistungWatt", description=f"{_MOST}, or `null`")
 
 
 class CellIn(In):
@@ -64,6 +87,10 @@ class HeldConnectionOut(Out):
     coupled_cell_id: Uuid | None = Field(
         None, alias="gekoppelteNetzzelleUuid", description="The neighbour's cell behind this coupling"
     )
+    baseline: Baseline = Field(Baseline.PROOF, alias="basislinie", description=_BASELINE)
+    point_id: str | None = Field(None, alias="zaehlpunktId", description=_POINT)
+    least_w: int | None = Field(None, alias="mindestleistungWatt", description=_LEAST)
+    most_w: int | None = Field(None, alias="hoechstleistungWatt", description=_MOST)
 
 
 class ConnectionOut(HeldConnectionOut):
@@ -87,10 +114,30 @@ class BidderIn(In):
     )
     ignored = frozenset({"bieterUuid"})
 
-    permission_id: Uuid = Field(alias="berechtigungUuid")
+    permission_id: Uuid | None = Field(None, alias="berechtigungUuid")
+    permission_ids: list[Uuid] = later_field(
+        [],
+        alias="berechtigungUuids",
+        max_length=1000,
+        description="Several at once: all are redeemed, or none",
+    )
     credentials: Credentials | None = Field(
         None, alias="anmeldeDaten", description="For a new account; leave it out when logged in"
     )
+
+    @model_validator(mode="after")
+    def _names_a_permission(self) -> Self:
+        if not self.permissions:
+            raise ValueError("berechtigungUuid is required, or a list of them in berechtigungUuids")
+        return self
+
+    @property
+    def permissions(self) -> dict[UUID, Path]:
+        """Each once, with the field that names it."""
+        named: dict[UUID, Path] = {self.permission_id: ("permission_id",)} if self.permission_id else {}
+        for i, permission_id in enumerate(self.permission_ids):
+            named.setdefault(permission_id, ("permission_ids", i))
+        return named
 
     @property
     def has_password(self) -> bool:  # type: ignore[override]

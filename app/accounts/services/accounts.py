@@ -5,8 +5,9 @@ from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
-from app.accounts.model import Account, Role, VnbSettings
+from app.accounts.model import Account, Role, Verification, VnbSettings
 from app.accounts.schemas.accounts import AccountOut, Credentials, InvitationOut, SettingsIn, VnbIn, VnbOut
+from app.accounts.services import cells
 from app.accounts.tables import accounts, connections, invitations
 from app.core import passwords, stamps
 from app.core.database import Row, Tx, locked
@@ -36,7 +37,23 @@ def _unused_invitation(tx: Tx, body: VnbIn) -> Row:
         raise Conflict(Fault(("invitation_id",), body.invitation_id, "this invitation is already used"))
     if invitation.role is Role.VNB and body.lead_time is None:
         raise BadInput(Fault(("lead_time",), None, "is required"))
+    if invitation.role is not Role.VNB and body.cells:
+        raise BadInput(
+            Fault(("cells",), None, "only a VNB has grid cells, and this invitation is a manager's")
+        )
+    if faults := [
+        fault for i, cell in enumerate(body.cells) for fault in cells.faults_of(cell, ("cells", i))
+    ]:
+        raise BadInput(*faults)
     return invitation
+
+
+def _changed(settings: VnbSettings, body: SettingsIn) -> VnbSettings:
+    given = {name: getattr(body, name) for name in body.model_fields_set & SettingsIn.model_fields.keys()}
+    if body.verification:
+        terms = body.verification.model_dump(by_alias=False, exclude_none=True)
+        given["verification"] = replace(settings.verification or Verification(), **terms)
+    return replace(settings, **given)
 
 
 def plan_registration(tx: Tx, body: VnbIn) -> str:
@@ -48,10 +65,12 @@ def plan_registration(tx: Tx, body: VnbIn) -> str:
 def register(tx: Tx, body: VnbIn, password_hash: str) -> VnbOut:
     invitation = _unused_invitation(tx, body)
     tx.change(invitations.update().where(invitations.c.id == invitation.id).values(used_at=tx.now()))
-    chosen = body.model_dump(by_alias=False, exclude_none=True, include=set(SettingsIn.model_fields))
-    settings = VnbSettings(**chosen) if invitation.role is Role.VNB else None
-    create(tx, Account(invitation.id, invitation.role), body.credentials, password_hash, settings)
-    return _vnb_out(row_of(tx, invitation.id))
+    account, settings = Account(invitation.id, invitation.role), None
+    if invitation.role is Role.VNB and body.lead_time:
+        settings = _changed(VnbSettings(body.lead_time), body)
+    create(tx, account, body.credentials, password_hash, settings)
+    made = [cells.create(tx, account, cell) for cell in body.cells]
+    return _vnb_out(row_of(tx, account.id)).model_copy(update={"cells": made or None})
 
 
 def create(
@@ -105,6 +124,5 @@ def change_settings(tx: Tx, account: Account, vnb_id: UUID, body: SettingsIn) ->
     get_vnb(tx, account, vnb_id)
     own = accounts.c.id == account.id
     settings = tx.scalar(locked(sa.select(accounts.c.settings).where(own)))
-    changed = replace(settings, **body.model_dump(by_alias=False, exclude_none=True))
-    tx.change(accounts.update().where(own).values(settings=changed))
+    tx.change(accounts.update().where(own).values(settings=_changed(settings, body)))
     return get_vnb(tx, account, vnb_id)

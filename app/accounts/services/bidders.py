@@ -1,5 +1,6 @@
 """Redeeming a connection's permission, as a bidder or as a neighbouring VNB."""
 
+from collections.abc import Sequence
 from uuid import UUID, uuid4
 
 import sqlalchemy as sa
@@ -18,14 +19,21 @@ def require_own(account: Account, bidder_id: UUID | None) -> None:
         raise NotAllowed(f"The bieterUuid {bidder_id} is not this account's.")
 
 
-def _unredeemed(tx: Tx, permission_id: UUID) -> Row:
-    connection = tx.first(locked(sa.select(connections).where(connections.c.permission_id == permission_id)))
-    if connection is None:
-        raise BadInput(Fault(("permission_id",), permission_id, "is no permission of this platform"))
-    if connection.revoked or connection.holder_id:
-        cause = "this permission is revoked" if connection.revoked else "this permission is already used"
-        raise Conflict(Fault(("permission_id",), permission_id, cause))
-    return connection
+def _unredeemed(tx: Tx, body: BidderIn) -> Sequence[Row]:
+    c, named = connections.c, body.permissions
+    found = tx.all(locked(sa.select(connections).where(c.permission_id.in_(named)).order_by(c.cell_id, c.id)))
+    known = {connection.permission_id for connection in found}
+    if faults := [
+        Fault(named[id_], id_, "is no permission of this platform") for id_ in named if id_ not in known
+    ]:
+        raise BadInput(*faults)
+    for connection in found:
+        if connection.revoked or connection.holder_id:
+            cause = "this permission is revoked" if connection.revoked else "this permission is already used"
+            faults.append(Fault(named[connection.permission_id], connection.permission_id, cause))
+    if faults:
+        raise Conflict(*faults)
+    return found
 
 
 def plan_redemption(tx: Tx, account: Account | None, body: BidderIn) -> str | None:
@@ -35,12 +43,12 @@ def plan_redemption(tx: Tx, account: Account | None, body: BidderIn) -> str | No
         raise BadInput(Fault(("credentials",), None, cause))
     if not account and not body.credentials:
         raise BadInput(Fault(("credentials",), None, "is required, unless you are logged in"))
-    _unredeemed(tx, body.permission_id)
+    _unredeemed(tx, body)
     return passwords.hashed(body.credentials.password) if body.credentials else None
 
 
 def redeem(tx: Tx, account: Account | None, body: BidderIn, password_hash: str | None) -> BidderOut:
-    connection = _unredeemed(tx, body.permission_id)
+    wanted = _unredeemed(tx, body)
     if account is None:
         assert body.credentials
         assert password_hash
@@ -48,12 +56,12 @@ def redeem(tx: Tx, account: Account | None, body: BidderIn, password_hash: str |
         accounts.create(tx, account, body.credentials, password_hash)
     else:
         own_cells = tx.all(sa.select(cells.c.id).where(cells.c.vnb_id == account.id).limit(2))
-        if [cell.id for cell in own_cells] == [connection.cell_id]:
+        if len(own_cells) == 1 and any(connection.cell_id == own_cells[0].id for connection in wanted):
             raise NotAllowed(
                 "Unbundling: a VNB cannot bid in its own cell. "
                 "To couple two of your cells, create the second one first."
             )
-    taken = connections.update().where(connections.c.permission_id == body.permission_id)
+    taken = connections.update().where(connections.c.permission_id.in_(body.permissions))
     tx.change(taken.values(holder_id=account.id))
     return get(tx, account, account.id)
 

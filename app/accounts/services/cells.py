@@ -1,7 +1,7 @@
 """A VNB's grid cells and their connections."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -19,7 +19,7 @@ from app.accounts.schemas.cells import (
 from app.accounts.tables import accounts, cells, connections
 from app.core import stamps
 from app.core.database import Row, Tx, locked
-from app.core.errors import BadInput, Conflict, Fault, NotFound
+from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.core.wire import Page
 
 _shown = sa.select(connections, connections.c.holder_id.is_not(None).label("redeemed"))
@@ -60,14 +60,45 @@ def _with_connections(tx: Tx, rows: Sequence[Row]) -> list[CellOut]:
     return [CellOut.model_validate(row._asdict() | {"connections": by_cell[row.id]}) for row in rows]
 
 
+def point_key(point_id: str) -> str:
+    """Files and people write a metering point with or without blanks and dots, and in either case."""
+    return "".join(point_id.replace(".", "").split()).upper()
+
+
+def _bound_faults(least_w: int | None, most_w: int | None, path: Path = ()) -> Iterator[Fault]:
+    if least_w is not None and most_w is not None and least_w > most_w:
+        yield Fault((*path, "least_w"), least_w, f"must not be above hoechstleistungWatt ({most_w})")
+
+
+def faults_of(cell: CellIn, path: Path = ()) -> Iterator[Fault]:
+    first: dict[tuple[str, str], int] = {}
+    for i, connection in enumerate(cell.connections):
+        own = (*path, "connections", i)
+        yield from _bound_faults(connection.least_w, connection.most_w, own)
+        for field, name in (("id", connection.id), ("point_id", point_key(connection.point_id or ""))):
+            if name and first.setdefault((field, name), i) != i:
+                detail = f"is already used by entry {first[field, name]}"
+                yield Fault((*own, field), getattr(connection, field), detail)
+
+
+def _check_terms(tx: Tx, cell_id: UUID, connection_id: str) -> None:
+    """Of a connection as it is stored now. Two that shared a meter would both be paid for one change."""
+    own = tx.one(sa.select(connections).where(_key(cell_id, connection_id)))
+    if faults := list(_bound_faults(own.least_w, own.most_w)):
+        raise BadInput(*faults)
+    for other in live_connections(tx, cell_id) if own.point_id and not own.revoked else ():
+        if other.id != own.id and point_key(other.point_id or "") == point_key(own.point_id):
+            raise Conflict(
+                Fault(("point_id",), own.point_id, f"is already the meter of connection {other.id}")
+            )
+
+
+def lock(tx: Tx, cell_id: UUID) -> None:
+    tx.first(locked(sa.select(cells.c.id).where(cells.c.id == cell_id)))
+
+
 def create(tx: Tx, vnb: Account, body: CellIn) -> CellOut:
-    first: dict[str, int] = {}
-    faults = [
-        Fault(("connections", i, "id"), connection.id, f"is already used by entry {first[connection.id]}")
-        for i, connection in enumerate(body.connections)
-        if first.setdefault(connection.id, i) != i
-    ]
-    if faults:
+    if faults := list(faults_of(body)):
         raise BadInput(*faults)
     cell_id, [stamp] = uuid4(), stamps.take(tx, [vnb.id])
     tx.insert(cells, {"id": cell_id, "vnb_id": vnb.id, "voltage_kv": body.voltage_kv, "created_at": stamp})
@@ -94,7 +125,7 @@ def _connection_out(tx: Tx, cell_id: UUID, connection_id: str) -> ConnectionOut:
 def add_connection(tx: Tx, vnb: Account, cell_id: UUID, body: ConnectionIn) -> ConnectionOut:
     """A new connection, or a revoked one again with a new permission."""
     own_cell(tx, vnb, cell_id)
-    tx.first(locked(sa.select(cells.c.id).where(cells.c.id == cell_id)))
+    lock(tx, cell_id)
     key = _key(cell_id, body.id)
     if earlier := tx.first(sa.select(connections).where(key)):
         if not earlier.revoked:
@@ -105,13 +136,15 @@ def add_connection(tx: Tx, vnb: Account, cell_id: UUID, body: ConnectionIn) -> C
         if count >= MAX_CONNECTIONS:
             raise BadInput(f"A cell can have at most {MAX_CONNECTIONS} connections.")
         tx.insert(connections, _unredeemed(cell_id, count, body))
+    _check_terms(tx, cell_id, body.id)
     return _connection_out(tx, cell_id, body.id)
 
 
 def _update(tx: Tx, vnb: Account, cell_id: UUID, connection_id: str, values: dict[str, Any]) -> ConnectionOut:
     own_cell(tx, vnb, cell_id)
-    if values:
-        tx.change(connections.update().where(_key(cell_id, connection_id)).values(values))
+    lock(tx, cell_id)
+    if values and tx.change(connections.update().where(_key(cell_id, connection_id)).values(values)):
+        _check_terms(tx, cell_id, connection_id)
     return _connection_out(tx, cell_id, connection_id)
 
 

@@ -19,18 +19,24 @@ from starlette.types import Scope
 
 from app.core.errors import BadInput, Refusal, TooLarge
 from app.core.http import parsing
+from app.core.http.queries import plain_query
 from app.core.http.turns import CALCULATION_BYTES
 from app.core.http.turns import MB as MB
 
 _SMALL_BYTES = 64_000
 _HUGE_BYTES = 25 * MB
 _DEFAULT_BYTES = 4 * MB
-_LIMIT_KEY = "x-max-body-bytes"
+_LIMIT_KEY, _STRANGERS_KEY = "x-max-body-bytes", "x-max-anonymous-body-bytes"
 
 
 def body_limit(size_bytes: int) -> dict[str, Any]:
     """The `openapi_extra` of a route whose body may be larger than usual."""
     return {_LIMIT_KEY: size_bytes}
+
+
+def strangers_limit(size_bytes: int) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes a larger body than usual without credentials."""
+    return {_STRANGERS_KEY: size_bytes}
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,15 @@ class _ReadRequest(Request):
 
 @asynccontextmanager
 async def read_within(
-    original: Request, limit: int, strangers_too: bool = False, calculates: bool = False
+    original: Request,
+    limit: int,
+    strangers_too: bool = False,
+    calculates: bool = False,
+    strangers_bytes: int = _SMALL_BYTES,
 ) -> AsyncIterator[_ReadRequest]:
     """The request with its whole body, in its turn.
 
-    A large body needs the API's credentials, unless `strangers_too`.
+    A body over `strangers_bytes` needs the API's credentials, unless `strangers_too`.
     """
     too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:.2g} MB.")
     announced = original.headers.get("content-length", "")
@@ -70,7 +80,7 @@ async def read_within(
         size = 0
         try:
             async for chunk in original.stream():
-                if size <= _SMALL_BYTES < size + len(chunk) and not strangers_too:  # strangers get no room
+                if size <= strangers_bytes < size + len(chunk) and not strangers_too:
                     await original.app.state.require_credentials(original)
                 size += len(chunk)
                 if size > limit:
@@ -78,7 +88,7 @@ async def read_within(
                 spool.write(chunk)
         except ClientDisconnect:
             raise BadInput("The body was cut short.") from None
-        if calculates and not strangers_too:  # nor a turn
+        if calculates and not strangers_too:  # a stranger gets no turn to calculate
             await original.app.state.require_credentials(original)
         async with original.app.state.turns.take(size, CALCULATION_BYTES * calculates):
             if size > _HUGE_BYTES:
@@ -96,16 +106,23 @@ class ApiRoute(APIRoute):
     """Every route's class."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
+        handle_as_sent = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            if query := request.scope["query_string"]:
+                request.scope["query_string"] = plain_query(query, request.app.state.settings.time_zone)
+            return await handle_as_sent(request)
+
         field = self.body_field
         if field is None:
             return handle
         extra, model = self.openapi_extra or {}, field.field_info.annotation
         limit = extra.get(_LIMIT_KEY, _DEFAULT_BYTES)
+        strangers_bytes = extra.get(_STRANGERS_KEY, _SMALL_BYTES)
         calculates = isinstance(self, UploadRoute) or "202" in extra.get("responses", {})
 
         async def read_and_handle(original: Request) -> Response:
-            async with read_within(original, limit, calculates=calculates) as request:
+            async with read_within(original, limit, False, calculates, strangers_bytes) as request:
                 body, faults = await request.body(), list[Exception]()
                 try:
                     if body and not isinstance(field.field_info, params.Form):

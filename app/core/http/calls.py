@@ -117,8 +117,16 @@ class Call:
         if not re.fullmatch(r"[ -~]{1,255}", key):
             raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))
         route = self.request.scope["route"].path
-        content = f"{self.request.path_params}{variant}".encode() + body.to_json()
-        return Attempt(self.owner_id, route, key, content, body.has_password, body.answers_token)
+        prefix = f"{self.request.path_params}{variant}".encode()
+        return Attempt(
+            owner_id=self.owner_id,
+            route=route,
+            key=key,
+            content=prefix + body.to_json(by_value=True),
+            has_password=body.has_password,
+            answers_token=body.answers_token,
+            as_written=lambda: prefix + body.to_json(),
+        )
 
     async def poll(self, page: Page, query: Callable[[Tx], Sequence[Stamped]]) -> Response:
         """Answer a list. While it is empty and `wait` lasts, hold the request, but no connection."""

@@ -42,6 +42,9 @@ class QuietPolls:
     async def still_empty(self, scope: Scope, authorization: bytes) -> Poller | None:
         """If not, the route answers, and then tells `note_empty`."""
         key = scope["vfh.credential"] = sha256(authorization).digest()
+        scope["vfh.query"] = scope[
+            "query_string"
+        ]  # as it was sent; the route gets it without empty parameters
         poller = self._pollers.get(key) if scope["path"] in self.routes else None
         if poller is None or (poller.expires_at and poller.expires_at <= self._database.now()):
             return None
@@ -51,14 +54,14 @@ class QuietPolls:
         return poller if stamp and (scope["path"], scope["query_string"]) in poller.empty else None
 
     def note_empty(self, scope: Scope, account_id: UUID, expires_at: datetime | None) -> None:
-        if "vfh.credential" not in scope or len(scope["query_string"]) > _LONGEST_QUERY:
+        if "vfh.credential" not in scope or len(scope["vfh.query"]) > _LONGEST_QUERY:
             return
         if len(self._pollers) >= _MOST_POLLERS:
             self._pollers.clear()
         poller = self._pollers.setdefault(scope["vfh.credential"], Poller(account_id, expires_at))
         self.routes[scope["path"]] = scope["route"].path
         if poller.stamp and poller.stamp == scope.get("vfh.stamp") and len(poller.empty) < _MOST_LISTS:
-            poller.empty.add((scope["path"], scope["query_string"]))
+            poller.empty.add((scope["path"], scope["vfh.query"]))
 
     def _read(self, account_ids: list[UUID]) -> dict[UUID, datetime]:
         try:

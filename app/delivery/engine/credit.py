@@ -8,6 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from decimal import Decimal
 from itertools import groupby, pairwise
 
 from app.amounts import fitting
@@ -37,6 +38,29 @@ class Measured(Block):
     proven_at: datetime
 
 
+@dataclass(frozen=True)
+class Window:
+    """A quarter hour of an award, or the part of one, with the powers that it was judged by."""
+
+    start: datetime
+    end: datetime
+    baseline_w: float | None
+    actual_w: float | None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What verified delivery adds to an award's delivery."""
+
+    deadline: datetime  # for its proofs
+    baseline_sources: tuple[str, ...] = ()
+    actual_sources: tuple[str, ...] = ()
+    windows: tuple[Window, ...] = ()  # empty at a coupling: its plant's powers stay in the cell below
+    ready: float = 1  # the share of a flex award that lay within the connection's bounds
+    unproven: bool = False  # the deadline has passed, and a part lacks its baseline or its actual value
+    fell_back: bool = False  # the proof's schedule stands in for the baseline that was set
+
+
 @dataclass
 class Delivery:
     ordered: list[int] = field(default_factory=lambda: [0, 0])
@@ -44,6 +68,9 @@ class Delivery:
     ordered_va_ms: float = 0  # apparent energy
     proven: bool = True  # no ordered moment lacks its proof
     corrections: set[datetime] = field(default_factory=set)  # of the proofs that replaced an earlier one
+    wrong_way: list[int] = field(default_factory=lambda: [0, 0])  # with the order's sign, up to its size
+    evidence: Evidence | None = None
+    penalty_below_eur: Decimal | None = None  # at a coupling that passes its plant's penalty on
 
     def order(self, power: Power, ms: int) -> None:
         self.ordered = [energy + part * ms for energy, part in zip(self.ordered, power, strict=True)]
@@ -89,14 +116,22 @@ def _pieces(
             yield own[0][0][0], own[-1][0][1], active, steps[newest[0]] if newest else None, corrections
 
 
-def _credit(change: int, orders: Sequence[int]) -> list[int]:
-    """Down the list. Orders in the other direction count as delivered, since only their sum can be seen."""
+def _credit(change: int, orders: Sequence[int], direction: int = 1) -> list[int]:
+    """Down the list. Orders in the other direction count as delivered, since only their sum can be seen.
+
+    With the direction −1 it shares out what went the wrong way instead.
+    """
     left = {True: change - sum(o for o in orders if o < 0), False: change - sum(o for o in orders if o > 0)}
     credits = []
     for order in orders:
-        credits.append(fitting(order, left[order > 0]))
-        left[order > 0] -= credits[-1]
+        credits.append(fitting(order, direction * left[order > 0]))
+        left[order > 0] -= direction * credits[-1]
     return credits
+
+
+def as_held(calls: Sequence[Block]) -> list[Block]:
+    """Each call up to the next. They come oldest first."""
+    return [replace(call, end=min(call.end, after.start)) for call, after in pairwise(calls)] + [*calls[-1:]]
 
 
 def deliveries(awards: Sequence[Award], calls: Sequence[Block], steps: Sequence[Measured]) -> list[Delivery]:
@@ -104,7 +139,7 @@ def deliveries(awards: Sequence[Award], calls: Sequence[Block], steps: Sequence[
 
     A step is a mean, so within it only energy counts, not the moment at which a call came.
     """
-    held = [replace(call, end=min(call.end, after.start)) for call, after in pairwise(calls)] + [*calls[-1:]]
+    held = as_held(calls)
     starts = [call.start for call in held]
     totals = [Delivery() for _ in awards]
     for start, end, active, step, corrections in _pieces(awards, steps):
@@ -118,10 +153,15 @@ def deliveries(awards: Sequence[Award], calls: Sequence[Block], steps: Sequence[
                 orders[i].order(part, ms)
         for axis in _AXES:
             wanted = [order.ordered[axis] for order in orders.values()]
-            credits = _credit(step.power[axis] * _ms(start, end), wanted) if step else [0] * len(wanted)
-            for i, energy, credit in zip(orders, wanted, credits, strict=True):
+            for i, energy in zip(orders, wanted, strict=True):
                 totals[i].ordered[axis] += energy
-                totals[i].credited[axis] += credit
+            if step and any(wanted):
+                change = step.power[axis] * _ms(start, end)
+                for i, credit, wrong in zip(
+                    orders, _credit(change, wanted), _credit(change, wanted, -1), strict=True
+                ):
+                    totals[i].credited[axis] += credit
+                    totals[i].wrong_way[axis] += wrong
         for i, order in orders.items():
             if order.ordered_va_ms:
                 totals[i].ordered_va_ms += order.ordered_va_ms

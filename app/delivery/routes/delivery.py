@@ -99,10 +99,14 @@ def latest_live_values(call: AsVnb, cell_id: Annotated[Uuid, Path(alias="netzzel
     "/Erfuellungsnachweise",
     summary="Prove a delivery",
     response_model=ProofOut,
-    responses=_NOT_HELD | errors(e400="Steps overlap, or are not over yet."),
+    responses=_NOT_HELD
+    | errors(
+        e400="Steps overlap, are not over yet, or are too long for verified delivery.",
+        e409="Under verified delivery: the `nachweisfrist` is over.",
+    ),
 )
 def send_proof(call: AsParticipant, body: ProofIn) -> Response:
-    """Mean powers per step. To correct a proof, send those steps again: they make a new version."""
+    """Mean powers per step. To correct a proof, send those steps again: a change makes a new version."""
     return call.create(body, lambda tx: readings.prove(tx, call.account, body))
 
 
@@ -123,7 +127,7 @@ def get_statement(call: AsMarketParty, query: Annotated[StatementQuery, Query()]
     """What you earn and pay for the awards that start in the period, in EUR. The operator gets its fees."""
     format_ = downloads.chosen(call.request, *_FORMATS)
     with call.database.read() as tx:
-        statement = statements.statement(tx, call.account, query)
+        statement = statements.statement(tx, call.account, query, call.settings.calendar)
     return downloads.answer(
         answers.written(statement, format_, call.settings.time_zone), format_, "Abrechnung"
     )

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from app.core.wire import DownloadQuery, Moment, Money, SpanOut, Uuid
+from app.core.wire import DownloadQuery, Moment, Money, SpanOut, Time, Uuid
 from app.formats.output import Table, table_of
 from app.market.schemas.common import Var, Watt
 
@@ -37,7 +37,7 @@ class LineOut(SpanOut):
 
     kind: Literal["FIX", "FLEX", "PLATTFORMGEBUEHR"] = Field(alias="art")
     direction: Literal["EINNAHME", "AUSGABE"] = Field(alias="richtung")
-    status: Standing = Field(description="`OFFEN` until the interval is over and all its orders are proven")
+    status: Standing = Field(description="`OFFEN` until its interval is over and its delivery is known")
     version: int = Field(examples=[1])
     cell_id: Uuid = Field(alias="netzzelleUuid")
     connection_id: str | None = Field(None, alias="anschlussId", examples=["A6"])
@@ -59,10 +59,31 @@ class LineOut(SpanOut):
     vnb_id: Uuid = Field(alias="vnbUuid", description="Who pays")
     node_bid_id: Uuid | None = Field(None, alias="knotengebotUuid")
     congestion_id: Uuid | None = Field(None, alias="netzengpassUuid")
+    proof_deadline: Time | None = Field(
+        None, alias="nachweisende", description="This field and those after it are for verified delivery"
+    )
+    baseline_source: str | None = Field(
+        None,
+        alias="quelleBasislinie",
+        description="`NACHWEIS`, `FAHRPLAN`, `VORHER`, `HISTORISCH` or `KEINE`; several are joined by +",
+    )
+    actual_source: str | None = Field(
+        None, alias="quelleIstwert", description="`ZAEHLER`, `NACHWEIS` or `KEINE`; several are joined by +"
+    )
+    baseline_w: float | None = Field(None, alias="basislinieWatt", description="The mean over its interval")
+    actual_w: float | None = Field(None, alias="istwertWatt", description="The mean over its interval")
+    ready_percent: float | None = Field(
+        None, alias="bereitProzent", description="Of a flex bid: what lay within the connection's bounds"
+    )
+    shortfall_kwh: float | None = Field(None, alias="fehlmengeKwh", description="At most twice the order")
+    penalty_eur_per_mwh: Money | None = Field(None, alias="poenaleEuroProMwh")
+    remark: str | None = Field(None, alias="hinweis")
 
 
 class StatementOut(SpanOut):
-    version: int = Field(description="From 1; each corrected proof adds one", examples=[1])
+    version: int = Field(
+        description="From 1; each correction by a proof or by meter values adds one", examples=[1]
+    )
     status: Standing = Field(description="`OFFEN` while a line is")
     income_eur: Money = Field(alias="einnahmenEuro")
     expense_eur: Money = Field(alias="ausgabenEuro")

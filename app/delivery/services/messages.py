@@ -1,6 +1,8 @@
-"""What live values, calls and proofs share: who may send one, its stamp, and the lists."""
+"""What the messages about a connection share: who may send one, its stamp, and the lists."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -10,10 +12,27 @@ from app.accounts.model import Account, Role
 from app.accounts.services.bidders import require_own
 from app.accounts.tables import cells, connections
 from app.core import stamps
+from app.core.clock import iso
 from app.core.database import Row, Tx
-from app.core.errors import NotFound
+from app.core.errors import Fault, NotFound
+from app.core.wire import Span
 from app.delivery.schemas.messages import HolderMessageIn, MessageIn, MessagePage
 from app.market.tables import awards
+
+CLOCK_SKEW = timedelta(minutes=1)  # by which a sender's clock may be ahead
+
+
+def future_faults(steps: Sequence[Span], now: datetime, what_to_do: str) -> Iterator[Fault]:
+    for i, step in enumerate(steps):
+        if step.end > now + CLOCK_SKEW:
+            detail = f"is in the future (it is {iso(now)}): {what_to_do} when it is over"
+            yield Fault(("steps", i, "end"), iso(step.end), detail)
+
+
+def overlap_faults(steps: Sequence[Span]) -> Iterator[Fault]:
+    for (i, first), (j, second) in pairwise(sorted(enumerate(steps), key=lambda entry: entry[1].start)):
+        if second.start < first.end:
+            yield Fault(("steps", j, "start"), iso(second.start), f"overlaps zeitschritte[{i}]")
 
 
 def at(table: sa.Table, place: MessageIn) -> sa.ColumnElement[bool]:

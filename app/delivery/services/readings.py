@@ -1,9 +1,8 @@
 """What a connection's holder reports: live values, and proofs of delivery."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
 from uuid import UUID
 
 import sqlalchemy as sa
@@ -11,15 +10,15 @@ import sqlalchemy as sa
 from app.accounts.model import Account, Role
 from app.accounts.services import cells
 from app.core.clock import iso
-from app.core.database import Tx
-from app.core.errors import BadInput, Fault
+from app.core.database import Row, Tx
+from app.core.errors import BadInput, Conflict, Fault
+from app.delivery.engine.series import QUARTER, Spans
 from app.delivery.model import Reading, Step
 from app.delivery.schemas.messages import LiveValueIn, LiveValueOut, MessagePage, ProofIn, ProofOut
-from app.delivery.services import messages
+from app.delivery.services import messages, settlement
+from app.delivery.services.messages import CLOCK_SKEW as CLOCK_SKEW
 from app.delivery.tables import live_values, proofs
 from app.market.tables import awards
-
-CLOCK_SKEW = timedelta(minutes=1)  # by which a sender's clock may be ahead
 
 
 def report(tx: Tx, account: Account, body: LiveValueIn) -> LiveValueOut:
@@ -50,19 +49,42 @@ def prune(tx: Tx, days: float) -> int:
     return tx.delete_some(live_values, 500, live_values.c.created_at < tx.now() - timedelta(days=days))
 
 
-def _step_faults(steps: Sequence[Step], now: datetime) -> Iterator[Fault]:
+def _news(steps: Sequence[Step], earlier: Sequence[Row]) -> tuple[list[Step], int]:
+    """The steps that differ from what is proven so far, and the version of a proof with these steps."""
+    standing: dict[int, Step] = {}  # by the place of a step: the latest earlier one that overlaps it
+    versions = {0}
+    in_order = sorted(range(len(steps)), key=lambda i: steps[i].start)
+    starts, ends = [steps[i].start for i in in_order], [steps[i].end for i in in_order]
+    for proof in earlier:
+        for old in proof.steps:
+            if overlapped := in_order[bisect_right(ends, old.start) : bisect_left(starts, old.end)]:
+                standing |= dict.fromkeys(overlapped, old)
+                versions.add(proof.version)
+    news = [i for i, step in enumerate(steps) if standing.get(i) != step]
+    corrects = any(i in standing for i in news)
+    return [steps[i] for i in news], max(versions) + 1 if corrects else max(*versions, 1)
+
+
+def _require_verifiable(steps: Sequence[Step], won: Sequence[Row], sent_at: datetime) -> None:
+    """Under verified delivery a step is a quarter hour at most, and comes before its award's deadline."""
+    verified = [award for award in won if settlement.is_verified(award)]
+    checked = Spans((award.start, award.end) for award in verified)
+    late = [award for award in verified if sent_at >= award.end + award.checking.proof_period]
+    closed = Spans((award.start, award.end) for award in late)
+    too_long, too_late = list[Fault](), list[Fault]()
     for i, step in enumerate(steps):
-        if step.end > now + CLOCK_SKEW:
-            detail = f"is in the future (it is {iso(now)}): prove a step when it is over"
-            yield Fault(("steps", i, "end"), iso(step.end), detail)
-    for (i, first), (j, second) in pairwise(sorted(enumerate(steps), key=lambda entry: entry[1].start)):
-        if second.start < first.end:
-            yield Fault(("steps", j, "start"), iso(second.start), f"overlaps zeitschritte[{i}]")
-
-
-def _overlap(some: Sequence[Step], others: Sequence[Step]) -> bool:
-    """Neither list overlaps itself."""
-    return any(b.start < a.end for a, b in pairwise(sorted((*some, *others), key=lambda step: step.start)))
+        if step.end - step.start > QUARTER and checked.within(step.start, step.end):
+            detail = "is over 15 minutes after startzeit: verified delivery is judged per quarter hour"
+            too_long.append(Fault(("steps", i, "end"), iso(step.end), detail))
+        if closed.within(step.start, step.end) and len(too_late) < 10:
+            award = next(a for a in late if a.start < step.end and step.start < a.end)
+            deadline = iso(award.end + award.checking.proof_period)
+            detail = f"its nachweisfrist ended at {deadline}; only the VNB's meter values can still change it"
+            too_late.append(Fault(("steps", i, "start"), iso(step.start), detail))
+    if too_long:
+        raise BadInput(*too_long)
+    if too_late:
+        raise Conflict(*too_late)
 
 
 def _first_inside(steps: Sequence[Step], times: Sequence[datetime]) -> datetime | None:
@@ -71,33 +93,41 @@ def _first_inside(steps: Sequence[Step], times: Sequence[datetime]) -> datetime 
     return next((own[0] for own in inside if own), None)
 
 
+def _warnings(account: Account, steps: Sequence[Step], won: Sequence[Row]) -> list[str]:
+    if account.role is Role.VNB:
+        return ["A coupling is settled by the proofs of the plants behind it; this one only informs."]
+    if not won:
+        return ["Nothing is awarded at this connection in these steps. Are their times in UTC?"]
+    if inside := _first_inside(steps, sorted({time for award in won for time in (award.start, award.end)})):
+        return [
+            f"An award begins or ends inside a step, at {iso(inside)}. The step's mean counts on both sides"
+            " of that moment; cut the step there to be credited exactly."
+        ]
+    return []
+
+
 def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
     """Where its steps overlap earlier ones, they replace them."""
     row = messages.from_holder(tx, account, body, former=True)
     steps = [Step(step.start, step.end, Reading(**vars(step.reading))) for step in body.steps]
-    if faults := list(_step_faults(steps, tx.now())):
+    if faults := [
+        *messages.future_faults(body.steps, tx.now(), "prove a step"),
+        *messages.overlap_faults(body.steps),
+    ]:
         raise BadInput(*faults)
     start, end = min(step.start for step in steps), max(step.end for step in steps)
 
-    def meanwhile(table: sa.Table) -> sa.ColumnElement[bool]:
+    def meanwhile(table: sa.Table) -> Sequence[Row]:
         c = table.c
-        return messages.at(table, body) & (c.holder_id == account.id) & (c.end > start) & (c.start < end)
+        own = sa.select(table).where(messages.at(table, body), c.holder_id == account.id)
+        return tx.all(own.where(c.end > start, c.start < end).order_by(c.created_at))
 
-    earlier = tx.all(sa.select(proofs.c.version, proofs.c.steps).where(meanwhile(proofs)))
-    version = 1 + max((proof.version for proof in earlier if _overlap(steps, proof.steps)), default=0)
+    won = meanwhile(awards)
+    _require_verifiable(steps, won, row["created_at"])
+    news, version = _news(steps, meanwhile(proofs))
     row |= {"start": start, "end": end, "version": version, "steps": steps}
-    tx.insert(proofs, row)
-    warnings = []
-    if account.role is Role.VNB:
-        warnings.append("A coupling is settled by the proofs of the plants behind it; this one only informs.")
-    elif not (won := tx.all(sa.select(awards.c.start, awards.c.end).where(meanwhile(awards)))):
-        warnings.append("Nothing is awarded at this connection in these steps. Are their times in UTC?")
-    elif inside := _first_inside(steps, sorted({time for award in won for time in award})):
-        warnings.append(
-            f"An award begins or ends inside a step, at {iso(inside)}. The step's mean counts on both sides"
-            " of that moment; cut the step there to be credited exactly."
-        )
-    return ProofOut.model_validate(row | {"warnings": warnings})
+    tx.insert(proofs, row | {"news": None if len(news) == len(steps) else [(s.start, s.end) for s in news]})
+    return ProofOut.model_validate(row | {"warnings": _warnings(account, steps, won)})
 
 
 def list_proofs(tx: Tx, account: Account, page: MessagePage) -> list[ProofOut]:

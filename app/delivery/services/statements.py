@@ -12,10 +12,12 @@ import sqlalchemy as sa
 from app.accounts.model import Account, Role
 from app.accounts.services.bidders import require_own
 from app.amounts import rounded
+from app.core.calendar import Calendar
 from app.core.clock import iso
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput, Fault, NotFound
-from app.delivery.engine.payment import Payment, payment
+from app.delivery.engine.credit import Evidence
+from app.delivery.engine.payment import Payment
 from app.delivery.schemas.statements import (
     MAX_DAYS,
     MAX_LINES,
@@ -29,6 +31,8 @@ from app.market.tables import awards
 
 _ZERO = Decimal("0.00")
 _INCOME, _EXPENSE = "EINNAHME", "AUSGABE"
+_FELL_BACK = "The proof's schedule is the baseline, since no filed schedule or meter value was there for it."
+_UNPROVEN = "What lacked a baseline or an actual value at the deadline counts as not delivered or held ready."
 
 
 @dataclass(frozen=True)
@@ -37,15 +41,23 @@ class _Item:
     payment: Payment
     settled: bool
     corrections: set[datetime]
+    evidence: Evidence | None
 
 
-def _period(query: StatementQuery, now: datetime) -> tuple[datetime, datetime]:
-    start = query.start or (query.end or now) - timedelta(days=31)
-    end = query.end or start + timedelta(days=MAX_DAYS)
-    if not timedelta() < end - start <= timedelta(days=MAX_DAYS):
-        detail = f"must be later than startzeit ({iso(start)}), by at most {MAX_DAYS} days"
+def period_of(
+    start: datetime | None, end: datetime | None, now: datetime, most_days: int
+) -> tuple[datetime, datetime]:
+    start = start or (end or now) - timedelta(days=31)
+    end = end or start + timedelta(days=most_days)
+    if not timedelta() < end - start <= timedelta(days=most_days, hours=1):  # a day can have 25 hours
+        detail = f"must be later than startzeit ({iso(start)}), by at most {most_days} days"
         raise BadInput(Fault(("endzeit",), iso(end), detail))
     return start, end
+
+
+def require_few(tx: Tx, wanted: Select) -> None:
+    if tx.first(wanted.with_only_columns(awards.c.rank).offset(MAX_LINES).limit(1)):
+        raise BadInput(f"The period has over {MAX_LINES:,} awards. Ask for a shorter one, or for one cell.")
 
 
 def _wanted(tx: Tx, account: Account, query: StatementQuery, start: datetime, end: datetime) -> Select:
@@ -62,20 +74,20 @@ def _wanted(tx: Tx, account: Account, query: StatementQuery, start: datetime, en
         if account.role is not Role.OPERATOR:
             messages.require_cell(tx, account, query.cell_id)
         wanted = wanted.where(a.cell_id == query.cell_id)
-    if tx.first(wanted.with_only_columns(a.rank).offset(MAX_LINES).limit(1)):
-        raise BadInput(f"The period has over {MAX_LINES:,} awards. Ask for a shorter one, or for one cell.")
+    require_few(tx, wanted)
     return wanted
 
 
-def _items(tx: Tx, wanted: Select, before: datetime | None = None) -> list[_Item]:
+def _items(tx: Tx, wanted: Select, calendar: Calendar | None, before: datetime | None = None) -> list[_Item]:
     return [
         _Item(
             award,
-            payment((award.p_w, award.q_var), award.terms, delivery),
+            settlement.payment_of(award, delivery),
             delivery.proven and award.end <= (before or tx.now()),
             delivery.corrections,
+            delivery.evidence,
         )
-        for award, delivery in settlement.deliveries(tx, wanted, before)
+        for award, delivery in settlement.deliveries(tx, wanted, before, calendar)
     ]
 
 
@@ -93,12 +105,40 @@ def _money(settled: bool, earned_eur: Decimal, penalty_eur: Decimal, open_eur: D
     }
 
 
+def _mean_w(values: Sequence[tuple[timedelta, float | None]]) -> float | None:
+    known = [(length.total_seconds(), value) for length, value in values if value is not None]
+    return round(sum(s * value for s, value in known) / sum(s for s, _ in known), 3) if known else None
+
+
+def _verified_fields(item: _Item) -> dict[str, Any]:
+    """Where the line's baseline and actual value come from."""
+    award, evidence = item.award, item.evidence
+    if evidence is None:
+        return {}
+    remarks = [_FELL_BACK] * evidence.fell_back + [_UNPROVEN] * evidence.unproven
+    fields: dict[str, Any] = {
+        "proof_deadline": evidence.deadline,
+        "baseline_source": "+".join(evidence.baseline_sources) or None,
+        "actual_source": "+".join(evidence.actual_sources) or None,
+        "baseline_w": _mean_w([(w.end - w.start, w.baseline_w) for w in evidence.windows]),
+        "actual_w": _mean_w([(w.end - w.start, w.actual_w) for w in evidence.windows]),
+        "remark": " ".join(remarks) or None,
+    }
+    if item.settled and not award.fix:
+        fields["ready_percent"] = round(100 * evidence.ready, 4)
+    if not award.source_id:
+        fields["penalty_eur_per_mwh"] = award.checking.penalty_eur_per_mwh
+        fields["shortfall_kwh"] = item.payment.shortfall_kwh if item.settled else None
+    return fields
+
+
 def _line(item: _Item, direction: str) -> LineOut:
     award, paid = item.award, item.payment
     prices = ("price_eur",) if award.fix else ("eur_per_w", "eur_per_wh")
     fields = award._asdict() | {name: getattr(award.terms, name) for name in prices}
     fields |= {"kind": "FIX" if award.fix else "FLEX", "direction": direction, "fee_eur_per_mwh": None}
     fields |= {"version": 1 + len(item.corrections), "ordered_kwh": paid.ordered_kwh}
+    fields |= _verified_fields(item)
     if not item.settled:
         return LineOut.model_validate(fields | _money(False, _ZERO, _ZERO, paid.full_eur))
     delivered = {"delivered_kwh": paid.delivered_kwh, "percent": paid.percent}
@@ -123,17 +163,19 @@ def _fee_lines(items: Sequence[_Item], direction: str, start: datetime, end: dat
         )
 
 
-def statement(tx: Tx, account: Account, query: StatementQuery) -> StatementOut:
+def statement(
+    tx: Tx, account: Account, query: StatementQuery, calendar: Calendar | None = None
+) -> StatementOut:
     require_own(account, query.bidder_id)
-    start, end = _period(query, tx.now())
+    start, end = period_of(query.start, query.end, tx.now(), MAX_DAYS)
     wanted = _wanted(tx, account, query, start, end)
-    items = _items(tx, wanted)
+    items = _items(tx, wanted, calendar)
     corrections = _corrections(items)
     version = query.version or len(corrections) + 1
     if version > len(corrections) + 1:
         raise NotFound("statement in version", version)
     if version <= len(corrections):
-        items = _items(tx, wanted, corrections[version - 1])
+        items = _items(tx, wanted, calendar, corrections[version - 1])
     if account.role is Role.OPERATOR:
         lines = list(_fee_lines(items, _INCOME, start, end))
     else:

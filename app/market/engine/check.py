@@ -6,14 +6,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.market.engine.grid import Complexes, Floats, NoSolution, Target
-from app.market.engine.offers import Book, Bounds, Problem, Reason, Selection
+from app.market.engine.merit import merit_order
+from app.market.engine.offers import Book, Bounds, Cause, Problem, Reason, Selection
 
+MAX_CORRECTIONS = 60
 _SAME_TURN = 0.05  # rad: a current that has turned less than this needs no tangent of its own
 
 
 def tolerance(target: Target) -> Floats:
     """So that 0.1 + 0.7 covers 0.8."""
     return 1e-9 * np.abs(target.excess) + target.noise
+
+
+def aims(target: Target, margin_percent: float, *, fix_share: bool = True) -> tuple[Floats, Floats]:
+    """The relief to aim at, and the relief that is enough. Each has a row for all offers and one for the fix
+    ones, with −inf where there is no fix share.
+
+    The aim lies a guard inside the limit. Halfway into the guard is enough, or divisible offers would creep
+    up on it for ever.
+    """
+    wanted, fix_wanted = target.wanted(margin_percent)
+    total = np.where(wanted > 0, wanted + target.guard, np.minimum(wanted + target.guard, 0))
+    fix_guard = target.fix_share * target.guard
+    required = np.stack([total, np.where((fix_wanted > 0) & fix_share, fix_wanted + fix_guard, -np.inf)])
+    return required, required - np.stack([total - wanted, fix_guard]) / 2
 
 
 @dataclass
@@ -39,16 +55,13 @@ class Check:
 
     def __init__(self, target: Target, book: Book, margin_percent: float) -> None:
         self.target, self.book = target, book
-        self.barred = {i: offer.barred for i, offer in enumerate(book.offers) if offer.barred}
+        self.barred: dict[int, Cause] = {
+            i: offer.barred for i, offer in enumerate(book.offers) if offer.barred
+        }
         self._tolerance = tolerance(target)
-        self._lowerings_left = 3 if book.divisible else 0
-        excess, violated = target.excess, target.excess > 0
-        wanted = np.where(violated, excess * (1 + margin_percent / 100), excess)
-        total = np.where(violated, wanted + target.guard, np.minimum(excess + target.guard, 0))
-        fix_share = target.fix_share * (not book.divisible)
-        self._required = np.stack([total, np.where(fix_share > 0, fix_share * total, -np.inf)])
-        # Halfway into the guard is enough, or divisible offers would creep up on it for ever.
-        self._enough = self._required - np.stack([total - wanted, fix_share * target.guard]) / 2
+        self._lowerings_left = 3 if book.divisible or (book.steps > 1).any() else 0
+        violated = target.excess > 0
+        self._required, self._enough = aims(target, margin_percent, fix_share=not book.divisible)
         self._rows = [
             _Row(k, slopes, 0, 0, self._required[:, k].copy())
             for k, slopes in zip(np.flatnonzero(violated).tolist(), target.violation_slopes, strict=True)
@@ -58,6 +71,19 @@ class Check:
         return bool(
             self.target.excess[row.limit] <= 0 or (row.turn and self._required[0, row.limit] <= row.base)
         )
+
+    def by_merit(self, bounds: Bounds, capped: bool = False) -> Selection:
+        """The merit order's selection, corrected until it holds."""
+        tried = [merit_order(self.problem(bounds), capped)]
+        while not self.holds(tried[-1]) and len(tried) < MAX_CORRECTIONS:
+            tried.append(merit_order(self.problem(bounds), capped))
+        last = tried[-1]
+        if self.merit(last) == (0, 0):
+            return last
+        # Short of full relief, an earlier try may have been better, or even buying nothing.
+        nothing = Selection({}, last.reasons | dict.fromkeys(last.units, Reason.WOULD_VIOLATE))
+        candidates = [self.cut_back(last), *reversed(tried[:-1]), nothing]
+        return self.cut_back(max(candidates, key=lambda selection: self.merit(selection) or (-math.inf,)))
 
     def problem(self, bounds: Bounds) -> Problem:
         rows = [row for row in self._rows if row.active]
@@ -69,12 +95,12 @@ class Check:
 
     def _power(self, selection: Selection, *, whole: bool) -> Complexes:
         """By node: in whole W and var as it is ordered, or as the selector reckoned it."""
-        book = self.book
-        power = np.zeros((2, self.target.violation_slopes.shape[1]), complex)
+        book, nodes = self.book, self.target.violation_slopes.shape[1]
+        if whole:
+            return book.power(selection.units, nodes)
+        power = np.zeros((2, nodes), complex)
         for index, units in selection.units.items():
-            offer = book.ordered(index, units)
-            amount = complex(offer.p_w, offer.q_var) if whole else book.unit_power[index] * units
-            power[: 1 + book.fix[index], book.column[index]] += amount
+            power[: 1 + book.fix[index], book.column[index]] += book.unit_power[index] * units
         return power
 
     def _achieved(self, selection: Selection) -> Floats:
@@ -118,7 +144,7 @@ class Check:
                 raised |= self._raise_aim(row, part, planned, achieved[part, k])
         if wrong and not raised:
             self._bar_largest(selection)
-        return not wrong and not self._lower_aims(power[0], achieved[0])
+        return not wrong and not self._lower_aims(power, achieved)
 
     def _rows_for(self, short: list[list[int]], selection: Selection) -> list[_Row] | None:
         """The row of each shortfall. None if the selector has not seen them all: it will now."""
@@ -162,9 +188,11 @@ class Check:
         lowered = False
         for row in self._rows if self._lowerings_left else ():
             k = row.limit
-            aim = self._required[0, k] + (power @ row.slopes).real - achieved[k]
-            if not self._is_watched(row) and row.aim[0] - aim > self.target.guard[k] + self._tolerance[k]:
-                row.aim[0], lowered = aim, True
+            for part in np.flatnonzero(np.isfinite(self._required[:, k])):
+                aim = self._required[part, k] + (power[part] @ row.slopes).real - achieved[part, k]
+                too_much = row.aim[part] - aim > self.target.guard[k] + self._tolerance[k]
+                if too_much and not self._is_watched(row):
+                    row.aim[part], lowered = aim, True
         self._lowerings_left -= lowered
         return lowered
 

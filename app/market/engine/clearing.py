@@ -1,161 +1,84 @@
-"""One cell's clearing over all its needs: the budget, the method, and the reason for every offer."""
+"""One cell's clearing over all its needs, with the reason for every offer that loses."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
-from time import monotonic
+from collections.abc import Sequence
+from dataclasses import replace
 from uuid import UUID
 
-from app.market.engine import optimal
-from app.market.engine.check import Check
-from app.market.engine.costs import total_eur
+import numpy as np
+
+from app.market.engine import first_rules, passes, search
+from app.market.engine.ceiling import bar_too_dear
 from app.market.engine.grid import Coupling, Target
-from app.market.engine.merit import merit_order
-from app.market.engine.offers import Book, Bounds, Offer, Reason, Selection
-
-_MAX_CORRECTIONS = 60
-_FIRST_LIMITS = 32  # that the MILP starts with; neighbouring nodes' limits are nearly the same row
-
-
-@dataclass(frozen=True)
-class Rules:
-    margin_percent: float = 0
-    budget_eur: Decimal | None = None
-    divisible: bool = False  # the cascade: no prices, no fix share, and any part of an offer can be ordered
-    optimal_seconds: float | None = None  # the solver's time; without it, the merit order stands
+from app.market.engine.market import Market, Need, Plan
+from app.market.engine.offers import Cause, Detail, Offer, Reason, Selection
+from app.market.engine.rules import Choice as Choice
+from app.market.engine.rules import Rules as Rules
 
 
-@dataclass(frozen=True)
-class Choice:
-    awards: list[Offer]  # by need and rank, with the ordered amounts
-    reasons: dict[UUID, Reason]  # of all other offers
-    proven_optimal: bool | None = None
+class _Losers:
+    """Why the offers that a plan does not have were passed over."""
 
+    def __init__(self, market: Market, plan: Plan) -> None:
+        self._market, self._plan = market, plan
+        awards = market.awards(plan)
+        self._usage, self._budget_left_eur = market.usage(awards), market.budget_left_eur(awards)
 
-class _Clearing:
-    def __init__(self, targets: Sequence[Target], offers: Sequence[Offer], rules: Rules) -> None:
-        self.targets, self.rules = targets, rules
-        by_need: list[list[Offer]] = [[] for _ in targets]
-        for offer in sorted(offers, key=lambda offer: offer.arrival):
-            by_need[offer.need].append(offer)
-        self.books = [
-            Book.of(own, t.column, rules.divisible) for own, t in zip(by_need, targets, strict=True)
-        ]
-        self.needs = [need for need, own in enumerate(by_need) if own]
-        self.checks: dict[int, Check] = {}
-        self.chosen: dict[int, Selection] = {}
-
-    def awards(self, of: Callable[[int], bool] = lambda _: True) -> list[Offer]:
-        chosen = ((need, self.chosen[need]) for need in sorted(self.chosen) if of(need))
-        return [self.books[need].ordered(*taken) for need, s in chosen for taken in s.units.items()]
-
-    def cost_eur(self, need: int, selection: Selection) -> Decimal:
-        return total_eur(self.books[need].offers[index].cost_eur for index in selection.units)
-
-    def by_merit(self, need: int, budget_eur: Decimal | None = None) -> None:
-        target = self.targets[need]
-        bounds = Bounds(budget_eur, elsewhere=self.awards(lambda other: other != need))
-        if isinstance(target, Coupling):
-            bounds = replace(bounds, most_p_w=abs(target.p_w), most_q_var=abs(target.q_var))
-        check = self.checks[need] = Check(target, self.books[need], self.rules.margin_percent)
-        tried = [merit_order(check.problem(bounds))]
-        while not check.holds(tried[-1]) and len(tried) < _MAX_CORRECTIONS:
-            tried.append(merit_order(check.problem(bounds)))
-        last = self.chosen[need] = tried[-1]
-        if check.merit(last) != (0, 0):
-            # Short of full relief, an earlier try may have been better, or even buying nothing.
-            nothing = Selection({}, last.reasons | dict.fromkeys(last.units, Reason.WOULD_VIOLATE))
-            candidates = [check.cut_back(last), *reversed(tried[:-1]), nothing]
-            best = max(candidates, key=lambda selection: check.merit(selection) or (-math.inf,))
-            self.chosen[need] = check.cut_back(best)
-
-    def within(self, budget_eur: Decimal) -> None:
-        """If the budget is short, share it by the unbounded costs, and carry what is left forward."""
-        unbounded = [self.cost_eur(need, self.chosen[need]) for need in self.needs]
-        if (total := total_eur(unbounded)) <= budget_eur:
-            return
-        self.chosen, spent = {}, Decimal(0)
-        for position, need in enumerate(self.needs):
-            share = budget_eur * (total_eur(unbounded[: position + 1]) / total) - spent
-            self.by_merit(need)
-            if self.cost_eur(need, self.chosen[need]) > share:
-                self.by_merit(need, share)
-            spent += self.cost_eur(need, self.chosen[need])
-
-    def linked_needs(self) -> list[list[int]]:
-        """The needs in sets that share no exclusive group, and so can be solved apart."""
-        sets: list[tuple[list[int], set[str]]] = []
-        for need in self.needs:
-            groups = {offer.group for offer in self.books[need].offers if offer.group}
-            linked = [(needs, theirs) for needs, theirs in sets if theirs & groups]
-            sets = [entry for entry in sets if entry not in linked]
-            needs = sorted([need, *(other for needs, _ in linked for other in needs)])
-            sets.append((needs, groups.union(*(theirs for _, theirs in linked))))
-        return [needs for needs, _ in sets]
-
-    def optimise(self, needs: list[int], seconds: float) -> bool:
-        """Replace the merit order's choice by a cheaper one. True if no cheaper one is left."""
-        until = monotonic() + seconds
-        merit_eur = total_eur(self.cost_eur(need, self.chosen[need]) for need in needs)
-        if not merit_eur:
-            return True
-        checks = [self.checks[need] for need in needs]
-        priority_w = [sum(abs(o.p_w) for o in self.awards(need.__eq__) if o.priority) for need in needs]
-        for need, check in zip(needs, checks, strict=True):
-            check.aim_at(self.chosen[need], _FIRST_LIMITS)
-        bounds = Bounds(elsewhere=self.awards(lambda other: other not in needs))
-        for _ in range(_MAX_CORRECTIONS):
-            if (left_s := until - monotonic()) < 0.01:
-                break
-            # Half of the time stays in hand, for the case that the check rejects this answer.
-            problems = [check.problem(bounds) for check in checks]
-            found, ended = optimal.cheapest(problems, priority_w, float(merit_eur), left_s / 2)
-            if found is None or total_eur(map(self.cost_eur, needs, found)) >= merit_eur:
-                return ended
-            verdicts = [check.holds(s, must_reach=True) for check, s in zip(checks, found, strict=True)]
-            if all(verdicts):
-                for need, selection in zip(needs, found, strict=True):
-                    self.chosen[need] = replace(self.chosen[need], units=selection.units)
-                return ended
-        return False
-
-    def reasons(self) -> dict[UUID, Reason]:
-        won_groups = {offer.group for offer in self.awards() if offer.group}
+    def reasons(self) -> dict[UUID, Cause]:
         reasons = {}
-        for need in self.needs:
-            book, selection, target = self.books[need], self.chosen[need], self.targets[need]
-            weights = 1 / target.excess[target.excess > 0]
-            helps = (book.per_unit(weights @ target.violation_slopes) > 0).tolist()
-            priority_used = book.priority[list(selection.units)].any()
-            for index, offer in enumerate(book.offers):
+        for position, need in self._market.needs.items():
+            selection = self._plan[position]
+            is_missed = self._missed(need, selection)
+            priority_used = need.book.priority[list(selection.units)].any()
+            for index, offer in enumerate(need.book.offers):
                 if index in selection.units:
                     continue
-                if reason := offer.barred or selection.reasons.get(index):
-                    reasons[offer.id] = reason
-                elif not helps[index]:
-                    reasons[offer.id] = Reason.NO_EFFECT
-                elif offer.group in won_groups:
-                    reasons[offer.id] = Reason.EXCLUSIVE_GROUP
-                elif offer.priority and not priority_used:
-                    reasons[offer.id] = Reason.PRIORITY_FEED_IN
-                else:
-                    reasons[offer.id] = Reason.NOT_NEEDED
+                reason = offer.barred or selection.reasons.get(index)
+                if not need.helps[index] and reason in (None, Detail.PRICE_CEILING) and not is_missed[index]:
+                    reason = Reason.NO_EFFECT
+                reason = reason or self._usage.conflict(offer)
+                if not reason and is_missed[index]:
+                    reason = self._obstacle(need, index, selection)
+                if not reason and need.book.priority[index] and not priority_used:
+                    reason = Reason.PRIORITY_FEED_IN
+                reasons[offer.id] = reason or Reason.NOT_NEEDED
         return reasons
+
+    @staticmethod
+    def _missed(need: Need, selection: Selection) -> list[bool]:
+        """Whether each offer would help with the cover or the fix share that the selection lacks."""
+        missed = np.zeros(len(need.book.offers), bool)
+        for goal in need.goals:
+            is_open = need.lack(goal, need.achieved(selection.units))[need.violated] > 0
+            if is_open.any():
+                weights = need.weights[need.violated] * is_open
+                helps = need.book.per_unit(weights @ need.target.violation_slopes) > 0
+                missed |= helps & (need.book.fix & ~need.book.priority if goal.part else True)
+        return list(missed.tolist())
+
+    def _obstacle(self, need: Need, index: int, selection: Selection) -> Cause:
+        """What kept out an offer that would have helped."""
+        least = need.book.ordered(index, int(need.book.least[index]))
+        if self._budget_left_eur is not None and least.cost_eur > self._budget_left_eur:
+            return Reason.BUDGET
+        if cause := self._usage.obstacle(least):
+            return cause
+        if (
+            isinstance(need.target, Coupling)
+            and need.score(selection.units | {index: least.least_size}) is None
+        ):
+            return Reason.COUPLING_AMOUNT
+        return Detail.BLOCK if least.block else Reason.WOULD_VIOLATE
 
 
 def clear(targets: Sequence[Target], offers: Sequence[Offer], rules: Rules) -> Choice:
     """Choose among the offers. `targets[offer.need]` is what an offer is for, in order of time."""
-    clearing = _Clearing(targets, offers, rules)
-    for need in clearing.needs:
-        clearing.by_merit(need)
-    if rules.budget_eur is not None:
-        clearing.within(rules.budget_eur)
-    proven = None
-    if rules.optimal_seconds is not None:
-        until, linked = monotonic() + rules.optimal_seconds, clearing.linked_needs()
-        ended = [
-            clearing.optimise(s, (until - monotonic()) / (len(linked) - i)) for i, s in enumerate(linked)
-        ]
-        proven = all(ended)
-    return Choice(clearing.awards(), clearing.reasons(), proven)
+    if rules.version == 1:
+        return first_rules.clear(targets, offers, rules)
+    market = Market(targets, bar_too_dear(targets, offers, rules), rules)
+    by_merit = passes.by_merit(market)
+    plan, proven = search.improved(market, by_merit)
+    awards = market.awards(plan)
+    if plan is not by_merit:
+        ranked = set(market.awards(by_merit))
+        awards = [award if award in ranked else replace(award, searched=True) for award in awards]
+    return Choice(awards, _Losers(market, plan).reasons(), proven)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from decimal import Context, Decimal, localcontext
+from decimal import ROUND_DOWN, Context, Decimal, localcontext
 
 WIDE = Context(prec=80)
 _FINEST, _CENT = Decimal("1e-12"), Decimal("0.01")
@@ -27,6 +27,14 @@ def with_arbitrage(cost_eur: Decimal, percent: float) -> Decimal:
         return _tidy(cost_eur * (1 + Decimal(repr(percent)) / 100))
 
 
+def pro_rata(price_eur: Decimal, part: int, whole: int) -> Decimal:
+    """The price of a part of a bid. It is rounded down, so that a part which fits a budget stays in it."""
+    if part == whole or not price_eur:
+        return price_eur
+    with localcontext(WIDE):
+        return _tidy((price_eur * part / whole).quantize(_FINEST, ROUND_DOWN))
+
+
 def total_eur(costs: Iterable[Decimal]) -> Decimal:
     with localcontext(WIDE):
         return _tidy(sum(costs, Decimal(0)))
@@ -40,6 +48,9 @@ class Terms:
     eur_per_w: Decimal = Decimal(0)
     eur_per_wh: Decimal = Decimal(0)
     penalty_percent: float = 0
+    # The W and the var that have the same effect at the node, by which the delivered P and Q are weighted.
+    # Only an award with reactive power has them, and none that was made under rule version 1.
+    equal_effect: tuple[int, int] | None = None
 
     def with_penalty(self, percent: float) -> "Terms":
         return replace(self, penalty_percent=percent)

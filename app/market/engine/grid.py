@@ -4,7 +4,7 @@ Power is complex, P + jQ in W and var, as a change with the generator sign. *Rel
 limit's value moves away from its bound, in V or A. The *excess* is the relief that it lacks now.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Protocol
@@ -70,17 +70,32 @@ class Target(Protocol):
     @property
     def noise(self) -> Floats: ...
     @property
+    def scale(self) -> Floats:
+        """What a remaining excess is divided by, so that volts and amperes can be added up."""
+
+    @property
     def violation_slopes(self) -> Complexes:
         """Relief per W (real part) and per var (imaginary part), as violated limits × nodes."""
 
+    def wanted(self, margin_percent: float) -> tuple[Floats, Floats]:
+        """The relief to buy, and how much of that as fix bids. A watched limit's is minus its headroom."""
+
     def relief(self, power: Complexes) -> Floats:
         """The relief of every limit, by the best model there is."""
+
+    def slopes_at(self, power: Complexes, limits: Ints) -> Complexes:
+        """The relief of these limits for one more W or var at each node, with that power in place."""
 
     def turns(self, power: Complexes) -> Floats:
         """By what angle, in rad, the power turns each line's current."""
 
     def tangents(self, limits: Ints, turns: Floats) -> tuple[Complexes, Floats]:
         """Slopes and base of relief ≈ base + slopes · power, for currents that are turned so far."""
+
+
+def _with_margin(target: Target, margin_percent: float) -> tuple[Floats, Floats]:
+    total = np.where(target.excess > 0, target.excess * (1 + margin_percent / 100), target.excess)
+    return total, total * target.fix_share
 
 
 @dataclass(frozen=True)
@@ -102,6 +117,17 @@ class Coupling:
     @property
     def violation_slopes(self) -> Complexes:
         return np.array([[complex(self.p_w and 1 / self.p_w, self.q_var and 1 / self.q_var)]])
+
+    @property
+    def scale(self) -> Floats:
+        """So that what is left of forwarded needs adds up as power."""
+        return np.array([1 / abs(self.p_w or self.q_var)])
+
+    def wanted(self, margin_percent: float) -> tuple[Floats, Floats]:
+        return _with_margin(self, margin_percent)
+
+    def slopes_at(self, power: Complexes, limits: Ints) -> Complexes:
+        return self.violation_slopes[limits]
 
     def turns(self, power: Complexes) -> Floats:
         return np.zeros(1)
@@ -163,6 +189,14 @@ class Grid:
         return self._bound * (1e-14 if self.injection is None else 1e-10)
 
     @cached_property
+    def scale(self) -> Floats:
+        """A current's limit, or a tenth of a voltage's. A lower bound of 0 V counts as 1 V."""
+        return np.where(self._is_line, self._bound, np.maximum(self._bound, 1) / 10)
+
+    def wanted(self, margin_percent: float) -> tuple[Floats, Floats]:
+        return _with_margin(self, margin_percent)
+
+    @cached_property
     def _is_line(self) -> Flags:
         return np.array([limit.kind is LimitKind.CURRENT for limit in self.limits])
 
@@ -194,11 +228,31 @@ class Grid:
         result[lines] -= by_row[second[limits][lines]]
         return result
 
-    def tangents(self, limits: Ints, turns: Floats) -> tuple[Complexes, Floats]:
+    def _slopes(self, limits: Ints, turns: Floats) -> Complexes:
         change = (self._weight[limits] * np.exp(-1j * turns))[:, None] * self._across(self.z, limits)
         if self.injection is not None:
             change = self._with_feedback(change, self.injection)
-        slopes = -change / self.voltage.conj()
+        return -change / self.voltage.conj()
+
+    def slopes_at(self, power: Complexes, limits: Ints) -> Complexes:
+        """Unlike `tangents`, it keeps the negligible effects."""
+        return self._moved(power)._slopes(limits, np.zeros(len(limits)))
+
+    def _moved(self, power: Complexes) -> "Grid":
+        """With the operating point that this power leads to, and the limits as they were."""
+        if self.injection is None or not power.any():
+            return self
+        voltage = self._solve(self.injection, power)
+        return Grid(self.node_ids, self.row_ids, self.z, voltage, self.injection + power, self.limits)
+
+    def after(self, power: Complexes) -> "Grid":
+        """The cell as its VNB would post it with this power in place."""
+        moved, reliefs = self._moved(power), self.relief(power).tolist()
+        limits = (replace(k, value=k.value - k.sign * r) for k, r in zip(self.limits, reliefs, strict=True))
+        return Grid(self.node_ids, self.row_ids, self.z, moved.voltage, moved.injection, tuple(limits))
+
+    def tangents(self, limits: Ints, turns: Floats) -> tuple[Complexes, Floats]:
+        slopes = self._slopes(limits, turns)
         strongest = np.maximum(np.abs(slopes.real), np.abs(slopes.imag)).max(axis=1, keepdims=True, initial=0)
         least = NEGLIGIBLE * strongest * (self.excess[limits, None] > 0)
         for part in (slopes.real, slopes.imag):
@@ -230,6 +284,30 @@ class Grid:
         if self.injection is None:
             return -(self._weight * self._across(self.z @ (power / self.voltage).conj())).real
         return self._size(self.voltage) - self._size(self._solve(self.injection, power))
+
+    def reliefs_alone(self, columns: Ints, power_w: Floats, most_steps: int) -> Floats:
+        """Limits × cases: the relief if one node alone changes its active power, for many cases at once.
+
+        The power flow gets so many steps; with more than one, a case that has not converged by then is NaN.
+        """
+        change = self.z[:, columns] * (power_w / self.voltage[columns]).conj()
+        if self.injection is None:
+            return -(self._weight[:, None] * self._across(change)).real
+        start, cases = self.voltage[:, None], np.arange(len(columns))
+        injection = np.repeat(self.injection[:, None], len(columns), axis=1)
+        injection[columns, cases] += power_w
+        voltage, moving = start + change, cases[: len(cases) * (most_steps > 1)]
+        with np.errstate(all="ignore"):
+            for _ in range(most_steps - 1):
+                current = injection[:, moving] / voltage[:, moving] - self.injection[:, None] / start
+                before, voltage[:, moving] = voltage[:, moving], start + self.z @ current.conj()
+                moving = moving[~(np.abs(voltage[:, moving] - before) <= 1e-8 * np.abs(start)).all(axis=0)]
+                if not len(moving):
+                    break
+            voltage[:, moving] = np.nan
+            phasor = self._weight[:, None] * self._across(voltage)
+            size = np.where(self._is_line[:, None], np.abs(phasor), np.copysign(np.abs(phasor), phasor.real))
+        return self._size(self.voltage)[:, None] - size
 
     def turns(self, power: Complexes) -> Floats:
         if self.injection is None or not self._is_line.any():

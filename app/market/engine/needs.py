@@ -32,13 +32,15 @@ def node_needs(grid: Grid, margin_percent: float) -> dict[str, NodeNeed]:
     violated = np.flatnonzero(grid.excess > 0)
     slopes = grid.violation_slopes
     strongest = np.maximum(np.abs(slopes.real), np.abs(slopes.imag)).max(axis=1, initial=1e-200)
-    wanted = grid.excess[violated] * (1 + margin_percent / 100)
+    wanted = np.maximum(*grid.wanted(margin_percent))[violated]
     p_w, q_var = (_amounts(part, strongest, wanted) for part in (slopes.real, slopes.imag))
     return {node_id: NodeNeed(node_id, p, q) for node_id, p, q in zip(grid.node_ids, p_w, q_var, strict=True)}
 
 
 def fix_percent(grid: Grid) -> float:
-    return max(limit.fix_percent for limit in grid.limits if limit.excess > 0)
+    return max(
+        limit.fix_percent for limit, excess in zip(grid.limits, grid.excess, strict=True) if excess > 0
+    )
 
 
 def is_harmful(need: NodeNeed, p_w: int, q_var: int) -> bool:

@@ -1,4 +1,4 @@
-"""The cheapest whole offers that meet the targets, as a mixed-integer linear programme."""
+"""`OPTIMAL` under rule version 1: the cheapest whole offers that meet the merit order's cover."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from app.market.engine.grid import Flags, Floats
-from app.market.engine.merit import without_noise, without_spare
+from app.market.engine.merit import in_rank_order, without_spare
 from app.market.engine.offers import Problem, Selection
 
 _SCALE = 1e3  # of rows and costs, so that the solver's absolute tolerances are far below ours
@@ -55,11 +55,7 @@ def _sharing_rows(problems: Sequence[Problem]) -> optimize.LinearConstraint:
 
 def _ranked(problem: Problem, taken: Flags) -> Selection:
     """The solver's choice in the order that the merit order would rank it, without free riders."""
-    book, violated = problem.book, problem.excess > 0
-    effects = book.per_unit((1 / problem.excess[violated]) @ problem.slopes[violated])
-    ratios = without_noise(book.unit_price / np.maximum(effects, 1e-200))
-    order = np.lexsort((ratios, ~book.fix, book.priority))
-    return without_spare(problem, order[taken[order]].tolist())
+    return without_spare(problem, in_rank_order(problem, np.flatnonzero(taken)))
 
 
 def cheapest(

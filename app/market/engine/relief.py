@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from app.market.engine.check import tolerance
-from app.market.engine.grid import Grid, LimitKind
+from app.market.engine.grid import Complexes, Grid, LimitKind
 from app.market.engine.offers import Offer
 
 
@@ -27,9 +27,11 @@ class Relief:
     holds: bool
 
 
-def reliefs(grid: Grid, start: datetime, end: datetime, awards: Iterable[Offer]) -> list[Relief]:
-    """Every violation, and every watched limit that the awards break."""
-    power = np.zeros(len(grid.node_ids), complex)
+def reliefs(
+    grid: Grid, start: datetime, end: datetime, awards: Iterable[Offer], standing: Complexes | None = None
+) -> list[Relief]:
+    """Every violation, and every watched limit that the awards break. `standing` is power bought before."""
+    power = np.zeros(len(grid.node_ids), complex) if standing is None else standing.copy()
     for award in awards:
         power[grid.column[award.node_id]] += complex(award.p_w, award.q_var)
     achieved = grid.relief(power)

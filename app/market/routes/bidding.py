@@ -31,14 +31,14 @@ async def list_tenders(call: AsParticipant, page: Annotated[TenderPage, Query()]
     summary="Bid on a need",
     response_model=BidOut,
     responses=errors(
-        e400="A node is not yours, a bid has no power or the harmful direction, or a price is out of range.",
+        e400="A node is not yours, or a bid's power, direction, price or schedule is wrong.",
         e403="The `bieterUuid` is another account's, or a VNB tried to bid.",
         e404="The need is in none of your tenders.",
         e409="The tender is closed.",
     ),
 )
 def place_bid(call: AsParticipant, body: BidIn) -> Response:
-    """Each node bid is taken whole or not at all, and several add up. Power is in W and var.
+    """Node bids, in W and var, add up. Each is taken whole or not at all, unless it is `teilbar`.
 
     In a cascade, send all that you can do, without prices; any part of it can be ordered. There an empty
     bid says that you have nothing, and a neighbour can send one too.

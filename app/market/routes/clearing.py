@@ -32,7 +32,10 @@ async def list_clearings(call: AsVnb, page: Annotated[ClearingPage, Query()]) ->
     summary="Accept or reject a clearing",
     response_model=VerdictOut,
     responses=_NO_CLEARING
-    | errors(e400="An exclusion is no entry of the clearing.", e409="It has a verdict, or its time is over."),
+    | errors(
+        e400="An exclusion is no entry of the clearing.",
+        e409="It has a verdict, is displaced by a cascade, or its time is over.",
+    ),
 )
 def judge(call: AsVnb, body: VerdictIn) -> Response:
     """Accepted: final, less the exclusions. Rejected with exclusions: a new round follows without them.
@@ -66,6 +69,6 @@ def replay(call: AsVnb, clearing_id: Annotated[Uuid, Path(alias="clearingUuid")]
 async def list_results(call: AsParticipant, page: Annotated[ResultPage, Query()]) -> Response:
     """A bidder gets one per tender that it bid on; a VNB one per congestion or forwarding, with all its bids.
 
-    Without a filter, the list has all of the account's. Amounts are in W, var and EUR.
+    Without a filter, the list has all of the account's. Several filters must all match.
     """
     return await call.poll(page, lambda tx: results.list_results(tx, call.account, page))

@@ -41,7 +41,8 @@ _EXAMPLES = Body(
     openapi_extra=body_limit(64 * MB),
     responses=errors(
         e400="The tender's end would be past, or the data lacks a voltage or a matrix entry.",
-        e404="The account has no such cell.",
+        e404="The account has no such cell, or no such congestion to revise.",
+        e409="The congestion to revise is already replaced.",
     ),
 )
 def post_congestion(call: AsVnb, body: Annotated[CongestionIn, _EXAMPLES]) -> Response:
@@ -49,6 +50,9 @@ def post_congestion(call: AsVnb, body: Annotated[CongestionIn, _EXAMPLES]) -> Re
 
     Units are V (line to line), A, ohm, siemens, W and var. With an operating point in `knotenspannungen`,
     the award is checked by an AC power flow.
+
+    With `ersetztNetzengpassUuid` it revises a forecast. Before that one's result, it is cancelled. After it,
+    its awards stand, and only the rest is tendered.
     """
     return call.create_planned(
         body,

@@ -1,14 +1,33 @@
 """Bids. Prices are checked by the service, since a cascade has none."""
 
 from decimal import Decimal
+from typing import Annotated
 
 from pydantic import Field
 
-from app.core.wire import EXAMPLE_UUID, In, Money, Name, Out, SpanOut, Stamped, Time, Uuid, example
+from app.accounts.schemas.cells import MAX_POWER_W
+from app.core.wire import (
+    EXAMPLE_UUID,
+    WHOLE_IF_POSSIBLE,
+    In,
+    Money,
+    Name,
+    Numeric,
+    Out,
+    SpanOut,
+    Stamped,
+    Time,
+    Uuid,
+    example,
+    later_field,
+)
 from app.market.schemas.common import Var, Watt
 
 MAX_NODE_BIDS = 10_000  # in one tender
 MAX_PRICE_EUR, MAX_EUR_PER_W, MAX_EUR_PER_WH = Decimal(1_000_000), Decimal("0.1"), Decimal("0.02")
+
+LeastSize = Annotated[int, Field(ge=0, le=MAX_POWER_W, examples=[50_000]), Numeric]
+Energy = Annotated[float, Field(ge=0, le=1e14, examples=[250_000]), Numeric, WHOLE_IF_POSSIBLE]
 
 
 class NodeBidIn(In):
@@ -22,6 +41,22 @@ class NodeBidIn(In):
     q_var: Var = Field(0, alias="deltaQVar")
     group: Name | None = Field(
         None, alias="exklusivGruppe", description="At most one of a group wins, over the whole congestion"
+    )
+    divisible: bool | None = later_field(
+        alias="teilbar", description="It can win in part, at its price pro rata"
+    )
+    least_w: LeastSize | None = later_field(
+        alias="mindestWatt", description="With `teilbar`: the smallest part that can win, without its sign"
+    )
+    block: Name | None = later_field(
+        alias="blockGruppe", description="Your bids of this name win together or not at all, in any intervals"
+    )
+    energy_group: Name | None = later_field(
+        alias="energieGruppe", description="Your winners of this name share an energy limit in each direction"
+    )
+    energy_limit_wh: Energy | None = later_field(
+        alias="energiegrenzeWattstunden",
+        description="Wh, with flex as if called in full; the smallest counts",
     )
 
 
@@ -79,6 +114,11 @@ class NodeBidOut(Out):
     p_w: Watt = Field(alias="deltaPWatt")
     q_var: Var = Field(alias="deltaQVar")
     group: str | None = Field(None, alias="exklusivGruppe", examples=["battery"])
+    divisible: bool | None = Field(None, alias="teilbar")
+    least_w: LeastSize | None = Field(None, alias="mindestWatt")
+    block: str | None = Field(None, alias="blockGruppe", examples=["one run"])
+    energy_group: str | None = Field(None, alias="energieGruppe", examples=["battery"])
+    energy_limit_wh: Energy | None = Field(None, alias="energiegrenzeWattstunden")
 
 
 class FixBidOut(NodeBidOut):

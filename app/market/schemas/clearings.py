@@ -5,11 +5,12 @@ from typing import Literal
 from pydantic import Field
 
 from app.accounts.model import Method
+from app.accounts.schemas.accounts import Factor
 from app.core.wire import EXAMPLE_UUID, In, Money, Out, Page, SpanOut, Stamped, Surcharge, Time, Uuid, example
 from app.market.engine.offers import Reason
 from app.market.model import Judge, Status
 from app.market.schemas.bids import AnonymousBidOut
-from app.market.schemas.common import EffectOut, Var, Watt
+from app.market.schemas.common import DETAIL, EffectOut, Var, Watt
 
 
 class ClearingPage(Page):
@@ -32,6 +33,9 @@ class OfferOut(SpanOut):
 
 class ClearingEntryOut(OfferOut):
     rank: int = Field(alias="rang", description="From 1, within its need", examples=[1])
+    searched: bool = Field(
+        False, alias="durchSuche", description="The search for a better award chose it, not the merit order"
+    )
 
 
 class ClearingOut(Stamped, EffectOut):
@@ -45,7 +49,7 @@ class ClearingOut(Stamped, EffectOut):
     )
     cost_eur: Money = Field(alias="kostenEuro", description="EUR")
     proven_optimal: bool | None = Field(
-        None, alias="optimumErreicht", description="`OPTIMAL` only: false if its time limit cut the search"
+        None, alias="optimumErreicht", description="`OPTIMAL` only: relief and cost are both proven"
     )
     entries: list[ClearingEntryOut] = Field(alias="clearingEintraege")
 
@@ -81,13 +85,28 @@ class VerdictOut(Out):
 class CandidateOut(OfferOut):
     group: str | None = Field(None, alias="exklusivGruppe", description="A number in place of its name")
     room_w: int | None = Field(None, alias="freieFlexibilitaetWatt", description="W left under the cap")
+    least_w: int | None = Field(None, alias="mindestWatt", description="Only a divisible bid has it")
+    block: str | None = Field(None, alias="blockGruppe", description="A number in place of its name")
+    energy_group: str | None = Field(None, alias="energieGruppe", description="A number in place of its name")
+    energy_limit_wh: float | None = Field(None, alias="energiegrenzeWattstunden", description="That counted")
     reason: Reason = Field(alias="grund")
+    detail: str | None = Field(None, alias="grundDetail", description=DETAIL)
 
 
 class RoundOut(ClearingOut):
     method: Method = Field(alias="clearingVerfahren")
     margin_percent: Surcharge = Field(alias="sicherheitsaufschlagProzent")
     budget_eur: Money | None = Field(None, alias="maximalpreisEuro")
+    version: int = Field(
+        1, alias="regelversion", description="Of the rules that it is cleared and replayed by"
+    )
+    ceiling_eur_per_mwh: Money | None = Field(None, alias="hoechstpreisEuroProMwh")
+    priority_factor: Factor | None = Field(None, alias="einspeisevorrangFaktor")
+    displaced_at: Time | None = Field(
+        None,
+        alias="verdraengtUm",
+        description="When a cascade took a cap from it, so that a new round followed",
+    )
     candidates: list[CandidateOut] = Field(alias="kandidaten", description="Every node bid, by arrival")
     verdict: VerdictOut | None = Field(None, alias="clearingBewertung")
 

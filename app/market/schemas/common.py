@@ -1,17 +1,29 @@
 """Field types that the market's messages share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from app.accounts.schemas.cells import MAX_POWER_W
 from app.core.wire import Numeric, Out, Page, SpanOut, Uuid
 from app.market.engine.grid import LimitKind
+from app.market.engine.offers import Cause, Detail
 from app.market.model import Effect
 
 _Power = Annotated[int, Field(ge=-MAX_POWER_W, le=MAX_POWER_W), Numeric]
 Watt = Annotated[_Power, Field(description="W; negative is less feed-in or more load", examples=[-159500])]
 Var = Annotated[_Power, Field(description="var, with the generator sign", examples=[0])]
+
+
+DETAIL = (
+    "A reason that `grund` has no value for, which then holds the nearest one. Later releases can add "
+    f"values to these: {', '.join(Detail)}"
+)
+
+
+def reason_fields(cause: Cause) -> dict[str, Any]:
+    """`grund` and `grundDetail`."""
+    return {"reason": cause.nearest, "detail": cause} if isinstance(cause, Detail) else {"reason": cause}
 
 
 class BidderPage(Page):

@@ -21,7 +21,9 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
+from app.accounts.schemas.accounts import Rate
 from app.core.wire import (
+    BY_VALUE,
     EXAMPLE_UUID,
     In,
     Money,
@@ -245,6 +247,7 @@ class CongestionState(Stamped, EffectOut):
     overlaps: list[Uuid] = Field(
         alias="ueberschneidungen", description="Earlier congestions of the cell that overlap it in time"
     )
+    replaced_by_id: Uuid | None = Field(None, alias="ersetztDurchNetzengpassUuid", description="Its revision")
 
 
 class CongestionIn(In):
@@ -256,16 +259,26 @@ class CongestionIn(In):
     budget_eur: Annotated[Money, Field(ge=0)] | None = Field(
         None, alias="maximalpreisEuro", description="EUR, over all intervals"
     )
+    ceiling_eur_per_mwh: Rate | None = Field(
+        None, alias="hoechstpreisEuroProMwh", description="No dearer bid wins; by default your setting"
+    )
+    replaces_id: Uuid | None = Field(
+        None,
+        alias="ersetztNetzengpassUuid",
+        description="The congestion that it revises. Post the grid as it is without that one's awards",
+    )
     voltages: list[VoltageViolation] = Field([], alias="spannungsbandverletzungen", max_length=MAX_ENTRIES)
     currents: list[CurrentViolation] = Field([], alias="grenzstromverletzungen", max_length=MAX_ENTRIES)
     sensitivities: list[SensitivityMatrix] = Field([], alias="sensitivitaetsMatrizen", max_length=1000)
     admittances: list[AdmittanceMatrix] = Field([], alias="admitanzMatrizen", max_length=1000)
 
-    def to_json(self) -> bytes:
+    def to_json(self, *, by_value: bool = False) -> bytes:
         """Dense matrices are written straight from their arrays."""
         dense = {"__all__": {"real", "imaginary"}}
         left_out = {"sensitivities": dense, "admittances": dense}
-        data = self.model_dump(mode="json", exclude_none=True, exclude=left_out)
+        data = self.model_dump(
+            mode="json", exclude_none=True, exclude=left_out, context=BY_VALUE if by_value else None
+        )
         written = data["sensitivitaetsMatrizen"] + data["admitanzMatrizen"]
         for matrix, entry in zip((*self.sensitivities, *self.admittances), written, strict=True):
             if matrix.node_ids is not None:
@@ -276,6 +289,7 @@ class CongestionIn(In):
 class CongestionSummary(CongestionState):
     cell_id: Uuid = Field(alias="netzzelleUuid")
     cascade: bool = Field(alias="vdeArN4140")
+    replaces_id: Uuid | None = Field(None, alias="ersetztNetzengpassUuid")
     start: Time = Field(alias="startzeit")
     end: Time = Field(alias="endzeit")
 

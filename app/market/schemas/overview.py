@@ -65,6 +65,8 @@ class StageOut(SpanOut):
     )
     cost_eur: Money | None = Field(None, alias="kostenEuro", description="EUR, of a congestion that is done")
     complete: bool | None = Field(None, alias="vollstaendigBehoben", description="False for partial relief")
+    replaces_id: Uuid | None = Field(None, alias="ersetztNetzengpassUuid", description="What it revises")
+    replaced_by_id: Uuid | None = Field(None, alias="ersetztDurchNetzengpassUuid", description="Its revision")
 
 
 class IntervalOut(SpanOut):

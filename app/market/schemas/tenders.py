@@ -1,7 +1,10 @@
 """Tenders, and their forwarding by a neighbour."""
 
-from pydantic import AliasChoices, Field
+from typing import Any
 
+from pydantic import AliasChoices, Field, model_validator
+
+from app.accounts.schemas.accounts import VerificationOut
 from app.core.wire import (
     EXAMPLE_UUID,
     In,
@@ -40,8 +43,23 @@ class NeedOut(SpanOut):
     nodes: list[NodeNeedOut] = Field(alias="knotenflexibilitaetsbedarfe")
 
 
+class NodeLeewayOut(Out):
+    """Any change between these two, at this node alone, breaks no posted limit."""
+
+    node_id: str = Field(alias="knotenId", examples=["6"])
+    down_w: Watt = Field(alias="deltaPMinWatt", description="W, 0 or less: less feed-in or more load")
+    up_w: Watt = Field(alias="deltaPMaxWatt", description="W, 0 or more")
+
+
+class LeewayOut(SpanOut):
+    nodes: list[NodeLeewayOut] = Field(alias="knotenspielraeume")
+
+
 class TenderOut(Stamped):
     id: Uuid = Field(alias="ausschreibungUuid")
+    same_id: Uuid | None = Field(
+        None, alias="ausschreibungsUuid", description="The same, as the field test spelt it"
+    )
     cell_id: Uuid = Field(alias="netzzelleUuid")
     bidder_id: Uuid = Field(alias="bieterUuid")
     deadline: Time | None = Field(None, alias="ausschreibungsende", description="Absent in a cascade")
@@ -50,7 +68,16 @@ class TenderOut(Stamped):
     parent_tender_id: Uuid | None = Field(
         None, alias="ursprungsAusschreibungsUuid", description="The tender that was forwarded"
     )
+    replaces_id: Uuid | None = Field(
+        None,
+        alias="ersetztAusschreibungUuid",
+        description="Your tender for the forecast that this one revises",
+    )
+    verification: VerificationOut | None = Field(None, alias="lieferpruefung")
     needs: list[NeedOut] = Field(alias="flexibilitaetsbedarfe")
+    leeway: list[LeewayOut] = Field(
+        [], alias="spielraeume", description="The posted intervals without a violation"
+    )
 
 
 class CouplingNeedIn(In):
@@ -97,6 +124,14 @@ class ForwardingIn(In):
         0, alias="handelsarbitrageProzent", description="% that you add to your bidders' prices"
     )
     needs: list[CouplingNeedIn] = Field(alias="kupplungsFlexibilitaetsbedarfe", min_length=1, max_length=1000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _either_spelling(cls, data: Any) -> Any:
+        """A tender has its id in both spellings, and a client may copy both."""
+        if isinstance(data, dict) and data.get("ausschreibungsUuid", ...) == data.get("ausschreibungUuid"):
+            return {name: value for name, value in data.items() if name != "ausschreibungsUuid"}
+        return data
 
 
 class CouplingNeedOut(Out):

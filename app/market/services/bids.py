@@ -8,10 +8,11 @@ from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
-from app.accounts.model import Account, Role
+from app.accounts.model import Account, Baseline, Role
 from app.accounts.services import cells
 from app.accounts.services.bidders import require_own
 from app.core import stamps
+from app.core.clock import iso
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Fault, NotAllowed, NotFound, Path
 from app.market.engine.needs import NodeNeed, is_harmful
@@ -27,7 +28,7 @@ from app.market.schemas.bids import (
     NodeBidIn,
 )
 from app.market.schemas.common import TenderFilter
-from app.market.services import schedule
+from app.market.services import filed, schedule
 from app.market.services import tenders as tender_service
 from app.market.tables import bids, needs, stages, tender_needs, tenders, withdrawals
 
@@ -87,7 +88,30 @@ def _power_faults(path: Path, node_bid: NodeBidIn, need: NodeNeed | None) -> Ite
         yield Fault((*path, field), getattr(node_bid, field), detail)
 
 
-def _node_bids(body: BidIn, need: Row, own: Sequence[Row], tender: Row) -> list[NodeBid]:
+def _term_faults(path: Path, node_bid: NodeBidIn, cascade: bool) -> Iterator[Fault]:
+    size = abs(node_bid.p_w or node_bid.q_var)
+    if node_bid.least_w is not None and not (node_bid.divisible or cascade):
+        yield Fault(
+            (*path, "least_w"), node_bid.least_w, "needs teilbar: only a divisible bid has a least size"
+        )
+    elif size and (node_bid.least_w or 0) > size:
+        yield Fault((*path, "least_w"), node_bid.least_w, f"is more than the bid's own size, {size}")
+    if node_bid.energy_limit_wh is not None and node_bid.energy_group is None:
+        detail = "needs an energieGruppe, which names the bids that share this limit"
+        yield Fault((*path, "energy_limit_wh"), node_bid.energy_limit_wh, detail)
+
+
+def _without_schedule(tx: Tx, need: Row, own: Sequence[Row], tender: Row) -> set[str]:
+    """The connections that must have filed a schedule for the need's interval, and have not."""
+    if tender.cascade or not tender.settings.verification:
+        return set()
+    wanted = {connection.id for connection in own if connection.baseline is Baseline.SCHEDULE}
+    return wanted and wanted - filed.covering(tx, tender, wanted, need.start, need.end)
+
+
+def _node_bids(tx: Tx, body: BidIn, need: Row, tender: Row) -> list[NodeBid]:
+    own = cells.live_connections(tx, tender.cell_id, tender.bidder_id)
+    unscheduled = _without_schedule(tx, need, own, tender)
     published = {node.node_id: node for node in need.nodes}
     by_node = defaultdict(list)
     for connection in own:
@@ -103,6 +127,7 @@ def _node_bids(body: BidIn, need: Row, own: Sequence[Row], tender: Row) -> list[
             path = (kind, i)
             faults += _power_faults(path, entry, published.get(entry.node_id))
             faults += _price_faults(path, entry, tender.cascade)
+            faults += _term_faults(path, entry, tender.cascade)
             found = connection_at(
                 by_node[entry.node_id], path, "connection_id", entry.node_id, entry.connection_id
             )
@@ -113,6 +138,13 @@ def _node_bids(body: BidIn, need: Row, own: Sequence[Row], tender: Row) -> list[
                     "a coupling on this tender's way" if found.controllable else f"connection {found.id}"
                 )
                 detail = f"a flex bid needs regelbarkeit, which {lacking} lacks"
+                faults.append(Fault((*path, "node_id"), entry.node_id, detail))
+            elif found.id in unscheduled:
+                detail = (
+                    f"connection {found.id} has the basislinie FAHRPLAN, and no schedule for all of "
+                    f"{iso(need.start)} to {iso(need.end)} was filed (POST /Fahrplaene) before "
+                    f"{iso(tender.filed_before)}, when this congestion was first tendered"
+                )
                 faults.append(Fault((*path, "node_id"), entry.node_id, detail))
             else:
                 node_bids.append(
@@ -137,7 +169,7 @@ def place(tx: Tx, account: Account, body: BidIn) -> BidOut:
     if not need or not tender:
         raise NotFound("flexibilitaetsbedarfUuid", body.tender_need_id)
     congestion = schedule.lock_open(tx, tender.congestion_id)
-    node_bids = _node_bids(body, need, cells.live_connections(tx, tender.cell_id, account.id), tender)
+    node_bids = _node_bids(tx, body, need, tender)
     count = congestion.node_bid_count + len(node_bids)
     if count > MAX_NODE_BIDS and _count_in_tender(tx, tender.id) + len(node_bids) > MAX_NODE_BIDS:
         raise BadInput(f"A tender takes at most {MAX_NODE_BIDS} node bids, withdrawn ones included.")

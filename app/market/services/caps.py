@@ -1,56 +1,128 @@
-"""Connections' caps, which hold over all tenders: no power is sold twice."""
+"""What holds at a connection over all tenders: no power is sold twice, and none is bought both ways."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from uuid import UUID
 
 import sqlalchemy as sa
 
+from app.accounts.services import cells
 from app.accounts.tables import connections
-from app.core.database import Row, Tx, locked
-from app.market.engine.offers import Offer
-from app.market.tables import reservations
+from app.core.database import Row, Tx
+from app.market.engine.offers import Detail, Offer
+from app.market.engine.usage import Usage
+from app.market.model import Status
+from app.market.tables import congestions, reservations, stages
 
 Slot = tuple[str, datetime, datetime]
 
 
-def _slot(offer: Offer) -> Slot:
-    return offer.connection_id, offer.start, offer.end
+def _are_opposite(offer: Offer, held: Row) -> bool:
+    return bool(offer.p_w * held.p_w < 0 or offer.q_var * held.q_var < 0)
 
 
-def _rooms(tx: Tx, stage: Row, slots: Collection[Slot], *, lock: bool = False) -> dict[Slot, int]:
-    """What each capped connection has left, at the tightest moment of the interval."""
-    c, r = connections.c, reservations.c
-    capped = sa.select(c.id, c.cap_w).where(c.cell_id == stage.cell_id, c.cap_w.is_not(None)).order_by(c.id)
-    caps = {row.id: row.cap_w for row in tx.all(locked(capped) if lock else capped)}
-    if not (slots := [slot for slot in slots if slot[0] in caps]):
-        return {}
-    others = sa.select(reservations).where(r.cell_id == stage.cell_id, r.stage_id != stage.id)
-    taken = defaultdict(list)
-    for row in tx.all(others.where(r.end > min(s[1] for s in slots), r.start < max(s[2] for s in slots))):
-        taken[row.connection_id].append((row.start, row.end, abs(row.p_w)))
-    rooms = {}
-    for connection_id, start, end in slots:
-        own = taken[connection_id]
-        moments = {start} | {begins for begins, _, _ in own if start < begins < end}
-        peak_w = max(sum(p_w for begins, ends, p_w in own if begins <= moment < ends) for moment in moments)
-        rooms[connection_id, start, end] = max(0, caps[connection_id] - peak_w)
-    return rooms
+def _peak_w(held: Sequence[Row], offer: Offer) -> int:
+    """What the reservations take at the tightest moment of the offer's interval."""
+    moments = {max(offer.start, row.start) for row in held}
+    return max((sum(abs(r.p_w) for r in held if r.start <= moment < r.end) for moment in moments), default=0)
+
+
+class _Others:
+    """What other stages have reserved at a cell's connections, as it bears on one stage's offers."""
+
+    def __init__(self, tx: Tx, stage: Row, offers: Sequence[Offer]) -> None:
+        c, r, g = connections.c, reservations.c, congestions.c
+        capped = sa.select(c.id, c.cap_w).where(c.cell_id == stage.cell_id, c.cap_w.is_not(None))
+        self._caps = {row.id: row.cap_w for row in tx.all(capped)}
+        self._rooms: dict[object, int] = {}
+        self._held: dict[str, list[Row]] = defaultdict(list)
+        origin = sa.func.coalesce(g.origin_id, g.id).label("origin_id")
+        others = (
+            sa.select(reservations, stages.c.congestion_id, g.status, g.cascade, origin)
+            .select_from(reservations.join(stages).join(congestions))
+            .where(r.cell_id == stage.cell_id, r.stage_id != stage.id)
+            .where(r.end > min(offer.start for offer in offers), r.start < max(offer.end for offer in offers))
+        )
+        for row in tx.all(others):
+            self._held[row.connection_id].append(row)
+        if self._held:
+            self._own = tx.one(sa.select(g.id, g.cascade, origin).where(g.id == stage.congestion_id))
+
+    def _meanwhile(self, offer: Offer) -> list[Row]:
+        return [
+            r for r in self._held.get(offer.connection_id, ()) if r.start < offer.end and offer.start < r.end
+        ]
+
+    def _is_replaced(self, held: Row) -> bool:
+        """It is an award of a congestion that this one revises."""
+        return bool(held.origin_id == self._own.origin_id and held.congestion_id != self._own.id)
+
+    def _gives_way(self, held: Row) -> bool:
+        """A cascade takes the cap from a market's proposal."""
+        return bool(self._own.cascade and not held.cascade and held.status is not Status.DONE)
+
+    def _against_cap(self, offer: Offer) -> list[Row]:
+        """An award that the offer would undo leaves it the room."""
+        return [r for r in self._meanwhile(offer) if not (self._is_replaced(r) and offer.p_w * r.p_w < 0)]
+
+    def room_w(self, offer: Offer) -> int | None:
+        if offer.connection_id not in self._caps:
+            return None
+        if (key := (offer.connection_id, offer.start, offer.end, offer.p_w > 0)) not in self._rooms:
+            firm = [held for held in self._against_cap(offer) if not self._gives_way(held)]
+            self._rooms[key] = max(0, self._caps[offer.connection_id] - _peak_w(firm, offer))
+        return self._rooms[key]
+
+    def opposes(self, offer: Offer) -> bool:
+        """Whether it is fix, and its connection holds a fix award the other way."""
+        held = (row for row in self._meanwhile(offer) if row.fix and offer.fix and not self._own.cascade)
+        return any(_are_opposite(offer, row) and not self._is_replaced(row) for row in held)
+
+    def displaced_by(self, awards: Iterable[Offer]) -> list[Row]:
+        """The reservations that must give way, since a cap cannot hold them beside these awards."""
+        wanted_w: Counter[object] = Counter()
+        displaced: list[Row] = []
+        for award in (award for award in awards if award.connection_id in self._caps):
+            wanted_w[slot := (award.connection_id, award.start)] += abs(award.p_w)
+            held = self._against_cap(award)
+            if award.p_w and wanted_w[slot] + _peak_w(held, award) > self._caps[award.connection_id]:
+                displaced += filter(self._gives_way, held)
+        return displaced
 
 
 def with_rooms(tx: Tx, stage: Row, offers: list[Offer]) -> list[Offer]:
-    rooms = _rooms(tx, stage, set(map(_slot, offers)))
-    return [replace(offer, room_w=rooms.get(_slot(offer))) for offer in offers] if rooms else offers
+    """Each offer with what its connection's cap leaves. One that opposes a fix award there is barred."""
+    if not offers:
+        return offers
+    others, marked = _Others(tx, stage, offers), []
+    for offer in offers:
+        if (room_w := others.room_w(offer)) is not None:
+            offer = replace(offer, room_w=room_w)
+        if not offer.barred and others.opposes(offer):
+            offer = replace(offer, barred=Detail.OPPOSITE_DIRECTION)
+        marked.append(offer)
+    return marked
 
 
 def still_fit(tx: Tx, stage: Row, awards: Sequence[Offer]) -> bool:
-    """Lock the cell's capped connections, and see that no other clearing has taken the room meanwhile."""
-    wanted: Counter[Slot] = Counter()
-    for award in awards:
-        wanted[_slot(award)] += abs(award.p_w)
-    return all(wanted[slot] <= room_w for slot, room_w in _rooms(tx, stage, wanted, lock=True).items())
+    """Lock the cell, and see that no other clearing has taken a room or the opposite direction meanwhile."""
+    if not awards:
+        return True
+    cells.lock(tx, stage.cell_id)
+    others, usage = _Others(tx, stage, awards), Usage()
+    for award in (replace(award, room_w=others.room_w(award)) for award in awards):
+        if others.opposes(award) or usage.obstacle(award):
+            return False
+        usage.add(award)
+    return True
+
+
+def displaced_stages(tx: Tx, stage: Row, awards: Sequence[Offer]) -> dict[UUID, UUID]:
+    """The stages whose proposals a cascade's awards take a cap from, each with its congestion."""
+    held = _Others(tx, stage, awards).displaced_by(awards) if awards else ()
+    return {row.stage_id: row.congestion_id for row in held}
 
 
 def release(tx: Tx, stage_ids: Collection[UUID], only_node_bid_ids: Collection[UUID] = ()) -> None:
@@ -60,7 +132,7 @@ def release(tx: Tx, stage_ids: Collection[UUID], only_node_bid_ids: Collection[U
 
 def reserve(tx: Tx, stage: Row, awards: Sequence[Offer]) -> None:
     where = {"stage_id": stage.id, "cell_id": stage.cell_id}
-    fields = ("connection_id", "start", "end", "p_w", "q_var")
+    fields = ("connection_id", "start", "end", "p_w", "q_var", "fix")
     tx.insert(
         reservations, *(where | {"node_bid_id": a.id} | {f: getattr(a, f) for f in fields} for a in awards)
     )

@@ -15,9 +15,11 @@ from app.core import stamps
 from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.core.wire import Page
+from app.market.engine.leeway import NodeLeeway
 from app.market.engine.needs import NodeNeed
+from app.market.model import Leeway
 from app.market.schemas.tenders import CouplingNeedIn, ForwardingIn, ForwardingOut
-from app.market.services import schedule
+from app.market.services import revisions, schedule
 from app.market.services import tenders as tender_service
 from app.market.services.bids import connection_at
 from app.market.tables import needs, stages, tender_needs, tenders
@@ -125,6 +127,16 @@ def _dead_ends(tx: Tx, congestion_id: UUID, cell: Row, held: Sequence[Row]) -> s
     }
 
 
+def _leeway_below(tender: Row, coupling_nodes: set[str], node_ids: set[str]) -> list[Leeway]:
+    """Every node behind the couplings gets the smallest of their leeways."""
+    below = []
+    for interval in tender.leeway or ():
+        above = [node for node in interval.nodes if node.node_id in coupling_nodes]
+        down_w, up_w = max(node.down_w for node in above), min(node.up_w for node in above)
+        below.append(Leeway(interval.start, interval.end, [NodeLeeway(n, down_w, up_w) for n in node_ids]))
+    return below
+
+
 def forward(tx: Tx, vnb: Account, body: ForwardingIn) -> ForwardingOut:
     tender = tender_service.own_tender(tx, vnb, tenders.c.id == body.tender_id)
     if tender is None:
@@ -153,7 +165,9 @@ def forward(tx: Tx, vnb: Account, body: ForwardingIn) -> ForwardingOut:
         "settings": accounts.settings_of(tx, vnb.id),
         "created_at": stamp,
     }
-    tender_service.issue(tx, stage, drafts, addressed, tender_stamps)
+    leeway = _leeway_below(tender, {row["node_id"] for row in rows}, {c.node_id for c in held})
+    before = revisions.forerunners(tx, congestion.origin_id, congestion.id, cell.id)
+    tender_service.issue(tx, stage, drafts, addressed, tender_stamps, leeway, before)
     if congestion.cascade:
         for row in rows:
             schedule.set_awaited(tx, row["tender_need_id"], tender_needs.c.awaited - 1)

@@ -8,7 +8,8 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from app.core.database import Tx
-from app.market.engine.grid import Grid
+from app.market.engine.grid import Complexes, Grid
+from app.market.engine.rest import rest_of
 from app.market.model import GridLayout
 from app.market.tables import grids, needs
 
@@ -17,12 +18,19 @@ from app.market.tables import grids, needs
 class Interval:
     start: datetime
     end: datetime
-    grid: Grid
+    grid: Grid  # as it was posted
+    standing: Complexes | None = (
+        None  # in a revision: the power of all awards that stand, and of the fix ones
+    )
+
+    def to_relieve(self, margin_percent: float) -> Grid:
+        return self.grid if self.standing is None else rest_of(self.grid, self.standing, margin_percent)
 
 
 def store(tx: Tx, congestion_id: UUID, intervals: Sequence[Interval]) -> None:
     first_with: dict[int, int] = {}
-    for position, grid in enumerate(interval.grid for interval in intervals):
+    for position, interval in enumerate(intervals):
+        grid = interval.grid
         z_position = first_with.setdefault(id(grid.z), position)
         row = {
             "layout": GridLayout(grid.node_ids, grid.row_ids, grid.limits),
@@ -31,6 +39,7 @@ def store(tx: Tx, congestion_id: UUID, intervals: Sequence[Interval]) -> None:
             "voltage": grid.voltage,
             "injection": grid.injection,
             "slopes": grid.violation_slopes,
+            "standing": interval.standing,
         }
         tx.insert(grids, row | {"congestion_id": congestion_id, "position": position})
 
@@ -44,5 +53,5 @@ def load(tx: Tx, congestion_id: UUID) -> list[Interval]:
     for row in sorted(rows, key=lambda row: row.position):
         layout, z = row.layout, z_at[row.z_position]
         grid = Grid(layout.node_ids, layout.row_ids, z, row.voltage, row.injection, layout.limits, row.slopes)
-        intervals.append(Interval(row.start, row.end, grid))
+        intervals.append(Interval(row.start, row.end, grid, row.standing))
     return intervals

@@ -3,7 +3,8 @@
 import cmath
 import math
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -78,8 +79,15 @@ def _some(node_ids: Sequence[str]) -> str:
 class Cutter:
     """`needed` nodes must be in the data. `optional` ones must be complete if they are in it at all."""
 
-    def __init__(self, data: CongestionIn, needed: Collection[str], optional: Collection[str]) -> None:
-        self._needed, self._optional = needed, optional
+    def __init__(
+        self,
+        data: CongestionIn,
+        needed: Collection[str],
+        optional: Collection[str],
+        further_cuts: Collection[datetime] = (),
+    ) -> None:
+        self._needed, self._optional, self._further_cuts = needed, optional, further_cuts
+        self._is_revision = data.replaces_id is not None
         self._entries = [_Entry(("voltages", i), posted) for i, posted in enumerate(data.voltages)]
         self._entries += [_Entry(("currents", i), posted) for i, posted in enumerate(data.currents)]
         self._z = [Lookup(matrix, ("sensitivities", i)) for i, matrix in enumerate(data.sensitivities)]
@@ -93,16 +101,39 @@ class Cutter:
         """Cut at every start and end. Only the pieces with a violation count."""
         for entry in self._entries:
             self._check_entry(entry)
-        spans = self._spans()
-        starts = [start for start, _ in spans]
-        covering = zip(*(_spread(items, starts) for items in (self._entries, self._z, self._y)), strict=True)
-        intervals = []
-        for (start, end), (entries, z, y) in zip(spans, covering, strict=True):
-            if grid := self._grid(f"from {iso(start)} to {iso(end)}", entries, z, y):
-                intervals.append(Interval(start, end, grid))
+        spans = self._spans(violated=True)
+        if not spans and not (self._is_revision and self._entries):
+            raise BadInput(
+                "There is no violation: no voltage is outside its band, and no current over its limit."
+            )
+        if len(spans) > MAX_INTERVALS:
+            raise BadInput(f"The times cut it into {len(spans)} intervals; the limit is {MAX_INTERVALS}.")
+        intervals = list(self._built(spans))
         if self._faults:
             raise BadInput(*self._faults)
         return intervals
+
+    def calm_intervals(self) -> list[Interval]:
+        """The pieces in which every entry is inside its limit. One that lacks data is left out."""
+        spans, intervals = self._spans(violated=False), []
+        with suppress(BadInput):  # the limits of size are reached
+            for interval in self._built(spans[:MAX_INTERVALS]):
+                intervals.append(interval)
+        if left_out := len(spans) - len(intervals):
+            cause = self._faults[0].detail if self._faults else "the congestion is too large"
+            self.warnings[f"No leeway is given for {left_out} intervals without a violation: {cause}."] = None
+        return intervals
+
+    @property
+    def posted_span(self) -> tuple[datetime, datetime]:
+        return min(entry.start for entry in self._entries), max(entry.end for entry in self._entries)
+
+    def _built(self, spans: Sequence[tuple[datetime, datetime]]) -> Iterator[Interval]:
+        starts = [start for start, _ in spans]
+        covering = zip(*(_spread(items, starts) for items in (self._entries, self._z, self._y)), strict=True)
+        for (start, end), (entries, z, y) in zip(spans, covering, strict=True):
+            if grid := self._grid(f"from {iso(start)} to {iso(end)}", entries, z, y):
+                yield Interval(start, end, grid)
 
     def _check_entry(self, entry: _Entry) -> None:
         if entry.end - entry.start > MAX_SPAN:
@@ -115,22 +146,17 @@ class Cutter:
                 detail = "is listed twice, with different values"
                 self._faults.append(Fault((*entry.path, "nodes", i, "node_id"), node.node_id, detail))
 
-    def _spans(self) -> list[tuple[datetime, datetime]]:
-        violated = {(entry.start, entry.end) for entry in self._entries if entry.posted.violated}
-        if not violated:
-            raise BadInput(
-                "There is no violation: no voltage is outside its band, and no current over its limit."
-            )
+    def _spans(self, *, violated: bool) -> list[tuple[datetime, datetime]]:
+        """The pieces that have a violation; or else those that have entries, but no violation."""
         timed: list[_Timed] = [*self._entries, *self._z, *self._y]
-        cuts = sorted({time for item in timed for time in (item.start, item.end)})
-        running = np.zeros(len(cuts), int)
-        for start, end in violated:
-            running[bisect_left(cuts, start)] += 1
-            running[bisect_left(cuts, end)] -= 1
-        spans = [span for span, count in zip(pairwise(cuts), running.cumsum(), strict=False) if count]
-        if len(spans) > MAX_INTERVALS:
-            raise BadInput(f"The times cut it into {len(spans)} intervals; the limit is {MAX_INTERVALS}.")
-        return spans
+        cuts = sorted({*self._further_cuts, *(time for item in timed for time in (item.start, item.end))})
+        running = np.zeros((2, len(cuts)), int)  # watched entries, and violated ones
+        for start, end, is_violated in {(e.start, e.end, e.posted.violated) for e in self._entries}:
+            running[int(is_violated), bisect_left(cuts, start)] += 1
+            running[int(is_violated), bisect_left(cuts, end)] -= 1
+        has_watched, has_violated = running.cumsum(axis=1) > 0
+        wanted = has_violated if violated else has_watched & ~has_violated
+        return [span for span, is_wanted in zip(pairwise(cuts), wanted, strict=False) if is_wanted]
 
     def _grid(self, when: str, entries: list[_Entry], z: list[Lookup], y: list[Lookup]) -> Grid | None:
         known_faults = len(self._faults)

@@ -7,10 +7,25 @@ import sqlalchemy as sa
 
 from app.accounts.model import Account
 from app.accounts.tables import cells
-from app.core.database import Tx
+from app.core.database import Row, Tx
 from app.market.model import Status
 from app.market.schemas.overview import CellLightsOut, Colour
 from app.market.tables import congestions, needs, stages
+
+
+def _is_outdated(tx: Tx, need: Row) -> bool:
+    """Whether a revision that still counts has newer data for the need's interval."""
+    c, revision_id = congestions.c, need.replaced_by_id
+    while revision_id and not need.depth:
+        revision = tx.one(
+            sa.select(c.status, c.remarks, c.replaced_by_id, c.created_at).where(c.id == revision_id)
+        )
+        start, end = revision.remarks.posted_span
+        is_covered = start <= need.start and need.end <= end and revision.created_at < need.end
+        if is_covered and revision.status is not Status.CANCELLED:
+            return True
+        revision_id = revision.replaced_by_id
+    return False
 
 
 def list_lights(tx: Tx, vnb: Account, start: datetime, end: datetime) -> list[CellLightsOut]:
@@ -18,12 +33,14 @@ def list_lights(tx: Tx, vnb: Account, start: datetime, end: datetime) -> list[Ce
     c, s, n = congestions.c, stages.c, needs.c
     rows = tx.all(
         sa.select(s.id, s.cell_id, s.congestion_id, s.depth, c.status, c.cascade, n.start, n.end)
+        .add_columns(c.replaced_by_id)
         .select_from(needs.join(stages).join(congestions))
         .where(s.vnb_id == vnb.id, c.status != Status.CANCELLED)
-        .where(c.end > start, c.start < end, n.end > start, n.start < end)
+        .where(c.end > start, n.end > start, n.start < end)
         .distinct()
         .order_by(n.start, s.id)
     )
+    rows = [row for row in rows if not _is_outdated(tx, row)]
     done = {row.id for row in rows if row.status is Status.DONE and not row.depth}
     unrelieved = {
         (congestion.id, relief.start)

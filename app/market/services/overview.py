@@ -16,7 +16,7 @@ from app.market.schemas.common import effect_fields
 from app.market.schemas.overview import StageDetailOut, StageOut, StageQuery
 from app.market.services import tree as tree_service
 from app.market.services.tree import Phase
-from app.market.tables import clearings, congestions, needs, stages, verdicts
+from app.market.tables import clearings, congestions, displacements, needs, stages, verdicts
 
 _c, _s, _n = congestions.c, stages.c, needs.c
 _PHASES = {Phase.TO_CLEAR: "WARTEND", Phase.AWAITING_VERDICT: Status.IN_REVIEW, Phase.SETTLED: Status.DONE}
@@ -24,16 +24,24 @@ _PHASES = {Phase.TO_CLEAR: "WARTEND", Phase.AWAITING_VERDICT: Status.IN_REVIEW, 
 
 def _own(tx: Tx, vnb: Account, awaiting: bool = False) -> Select:
     due_at = clearings.c.verdict_due_at
-    unjudged = sa.select(due_at).select_from(clearings.outerjoin(verdicts)).where(verdicts.c.id.is_(None))
+    unjudged = (
+        sa.select(due_at)
+        .select_from(clearings.outerjoin(verdicts).outerjoin(displacements))
+        .where(verdicts.c.id.is_(None), displacements.c.clearing_id.is_(None))
+    )
+    # A revision without any violation has no needs.
+    start = sa.func.coalesce(
+        sa.select(sa.func.min(_n.start)).where(_n.stage_id == _s.id).scalar_subquery(), _c.start
+    )
+    end = sa.func.coalesce(
+        sa.select(sa.func.max(_n.end)).where(_n.stage_id == _s.id).scalar_subquery(), _c.end
+    )
     awaited = unjudged.where(clearings.c.stage_id == _s.id, due_at > tx.now(), _c.status == Status.IN_REVIEW)
     query = (
         sa.select(_s.id, _s.created_at, _s.congestion_id, _s.cell_id, _s.depth, _s.arbitrage_percent)
         .add_columns(_c.status, _c.cascade, _c.deadline, _c.effect, cells.c.voltage_kv)
-        .add_columns(
-            sa.select(sa.func.min(_n.start)).where(_n.stage_id == _s.id).label("start"),
-            sa.select(sa.func.max(_n.end)).where(_n.stage_id == _s.id).label("end"),
-            awaited.label("verdict_due_at"),
-        )
+        .add_columns(_c.replaces_id, _c.replaced_by_id)
+        .add_columns(start.label("start"), end.label("end"), awaited.label("verdict_due_at"))
         .select_from(stages.join(congestions).join(cells, cells.c.id == _s.cell_id))
         .where(_s.vnb_id == vnb.id)
     )

@@ -13,7 +13,8 @@ import sqlalchemy as sa
 
 from app.core.clock import iso
 from app.core.database import Tx
-from app.market.engine.offers import Reason
+from app.market.engine.costs import pro_rata
+from app.market.engine.offers import Cause, Offer
 from app.market.model import Judge, Status
 from app.market.services import deadlines, grids, results, rounds, schedule, verdicts
 from app.market.services import tree as tree_service
@@ -32,20 +33,23 @@ def failure(congestion_id: UUID, cause: str) -> Step:
     return Step(lambda tx: results.publish(tx, congestion_id, outcome), last=True)
 
 
+def _as_ordered(winner: Offer, at_root: Offer) -> Offer:
+    """The congested cell may order less of a divisible bid than a forwarding has passed up."""
+    cost_eur = pro_rata(winner.cost_eur, at_root.size, winner.size)
+    return replace(winner, p_w=at_root.p_w, q_var=at_root.q_var, cost_eur=cost_eur)
+
+
 def _outcome(tx: Tx, tree: Tree, fee_eur_per_mwh: Decimal) -> results.Outcome:
     root = tree.stages[-1]
     winners = tree.winners(root)
     ordered = {winner.id: winner for winner in winners}
-    awards, reasons = {}, dict[UUID, Reason]()
+    awards, reasons = {}, dict[UUID, Cause]()
     for stage in tree.stages:
         last = tree.rounds[stage.id][-1]
         reasons |= tx.scalar(sa.select(clearings.c.reasons).where(clearings.c.id == last.id))
         reasons |= tree.overruled(stage)
-        # In a cascade the root may order less than a forwarding passed up.
         awards[stage.id] = [
-            replace(winner, p_w=ordered[winner.id].p_w, q_var=ordered[winner.id].q_var)
-            for winner in tree.winners(stage)
-            if winner.id in ordered
+            _as_ordered(winner, ordered[winner.id]) for winner in tree.winners(stage) if winner.id in ordered
         ]
     proposal = tree.rounds[root.id][-1].proposal
     effect = proposal.effect

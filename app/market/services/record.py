@@ -1,5 +1,6 @@
 """A stage's record for its VNB and the regulator, and the replay of a round from it."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 from uuid import UUID
@@ -8,13 +9,14 @@ import sqlalchemy as sa
 
 from app.accounts.model import Account, Method
 from app.core.database import Row, Tx
-from app.market.engine.offers import Reason
+from app.market.engine.offers import Offer, Reason
 from app.market.model import Status
 from app.market.schemas.clearings import RecordOut, ReplayOut
+from app.market.schemas.common import reason_fields
 from app.market.services import bids as bid_service
 from app.market.services import results, rounds
 from app.market.services import verdicts as verdict_service
-from app.market.tables import bids, clearings, congestions, stages, verdicts
+from app.market.tables import bids, clearings, congestions, displacements, stages, verdicts
 
 _with_inputs = verdict_service.rounds.add_columns(clearings.c.inputs, clearings.c.reasons)
 
@@ -22,17 +24,23 @@ _with_inputs = verdict_service.rounds.add_columns(clearings.c.inputs, clearings.
 def _anonymous_bids(tx: Tx, stage: Row) -> list[dict[str, Any]]:
     shown = []
     for bid in tx.all(bid_service.standing.where(bids.c.stage_id == stage.id).order_by(bids.c.arrival)):
-        node_bids = [replace(node_bid, group=None) for node_bid in bid.node_bids]  # a name could give it away
+        # A group's name could give the bidder away.
+        node_bids = [replace(b, group=None, block=None, energy_group=None) for b in bid.node_bids]
         shown.append(bid_service.by_kind(bid._asdict() | {"node_bids": node_bids}))
     return shown
 
 
 def _round(tx: Tx, row: Row) -> dict[str, Any]:
-    rules, numbers = row.inputs.rules, dict[str, str]()
+    rules, numbers = row.inputs.rules, defaultdict[str, dict[str, str]](dict)
+
+    def numbered(offer: Offer, kind: str) -> str | None:
+        name = getattr(offer, kind)
+        return name and numbers[kind].setdefault(name, str(len(numbers[kind]) + 1))
+
     candidates = [
         verdict_service.offer_fields(offer)
-        | {"reason": row.reasons.get(offer.id, Reason.AWARDED)}
-        | {"group": offer.group and numbers.setdefault(offer.group, str(len(numbers) + 1))}
+        | reason_fields(row.reasons.get(offer.id, Reason.AWARDED))
+        | {kind: numbered(offer, kind) for kind in ("group", "block", "energy_group")}
         for offer in row.inputs.offers
     ]
     verdict = tx.first(sa.select(verdicts).where(verdicts.c.clearing_id == row.id))
@@ -41,6 +49,9 @@ def _round(tx: Tx, row: Row) -> dict[str, Any]:
         **vars(rules),
         "method": Method.OPTIMAL if rules.optimal_seconds else Method.MERIT_ORDER,
         "candidates": candidates,
+        "displaced_at": tx.scalar(
+            sa.select(displacements.c.created_at).where(displacements.c.clearing_id == row.id)
+        ),
         "verdict": verdict and verdict._asdict(),
     }
 

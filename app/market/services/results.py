@@ -13,9 +13,10 @@ from app.accounts.model import Account, Role
 from app.accounts.services.bidders import require_own
 from app.core import stamps
 from app.core.database import Row, Tx
-from app.core.errors import BadInput, NotAllowed, NotFound
-from app.market.engine.offers import Offer, Reason
+from app.core.errors import NotAllowed, NotFound
+from app.market.engine.offers import Cause, Detail, Offer, Reason
 from app.market.model import Effect, ResultEntry, Status
+from app.market.schemas.common import reason_fields
 from app.market.schemas.results import ResultOut, ResultPage
 from app.market.services import awards, caps, schedule, tree
 from app.market.services import bids as bid_service
@@ -26,31 +27,35 @@ from app.market.tables import bids, congestions, results, stages, tenders
 class Outcome:
     status: Status
     awards: dict[UUID, list[Offer]] = field(default_factory=dict)  # the final ones, as each stage sees them
-    reasons: dict[UUID, Reason] = field(default_factory=dict)
+    reasons: dict[UUID, Cause] = field(default_factory=dict)
     effect: Effect | None = None
     failure: str | None = None
     fee_eur_per_mwh: Decimal | None = None  # None in a cascade
+    replaced: bool = False  # it is cancelled by a revision
+
+
+def _entry(outcome: Outcome, node_bid_id: UUID, award: Offer | None) -> ResultEntry:
+    if award:
+        shown = ("p_w", "q_var", "cost_eur", "start", "end", "node_id", "connection_id", "kind")
+        return ResultEntry(node_bid_id, Reason.AWARDED, **{name: getattr(award, name) for name in shown})
+    cause: Cause
+    if outcome.status is Status.DONE:
+        cause = outcome.reasons[node_bid_id]
+    elif outcome.status is Status.FAILED:
+        cause = Reason.FAILED
+    else:
+        cause = Detail.REPLACED if outcome.replaced else Reason.CANCELLED
+    return ResultEntry(node_bid_id, **reason_fields(cause))
 
 
 def _entries(outcome: Outcome, node_bid_ids: Sequence[UUID], won: dict[UUID, Offer]) -> list[ResultEntry]:
-    common = {Status.CANCELLED: Reason.CANCELLED, Status.FAILED: Reason.FAILED}.get(outcome.status)
-    return [
-        ResultEntry(
-            id_,
-            Reason.AWARDED,
-            a.p_w,
-            a.q_var,
-            a.cost_eur,
-            a.start,
-            a.end,
-            a.node_id,
-            a.connection_id,
-            a.kind,
-        )
-        if (a := won.get(id_))
-        else ResultEntry(id_, common or outcome.reasons[id_])
-        for id_ in node_bid_ids
-    ]
+    return [_entry(outcome, node_bid_id, won.get(node_bid_id)) for node_bid_id in node_bid_ids]
+
+
+def recipients(tx: Tx, congestion_id: UUID) -> set[UUID]:
+    """Everyone who could get a result of the congestion."""
+    query = sa.select(stages.c.vnb_id, tenders.c.bidder_id).outerjoin_from(stages, tenders)
+    return {id_ for row in tx.all(query.where(stages.c.congestion_id == congestion_id)) for id_ in row if id_}
 
 
 def _rows(
@@ -120,8 +125,6 @@ def own_stage(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> Row:
 
 def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
     require_own(account, page.bidder_id)
-    if [page.bidder_id, page.congestion_id, page.forwarding_id].count(None) < 2:
-        raise BadInput("Give at most one of bieterUuid, netzengpassUuid and ausschreibungsWeitergabeUuid.")
     in_stage = stages.c.id == sa.func.coalesce(results.c.stage_id, tenders.c.stage_id)
     query = sa.select(results, stages.c.cell_id).where(results.c.recipient_id == account.id)
     query = query.select_from(results.outerjoin(tenders).join(stages, in_stage))
@@ -131,18 +134,21 @@ def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
         query = query.where(stages.c.cell_id == page.cell_id)
     if page.bidder_id:
         query = query.where(results.c.tender_id.is_not(None))
-    if stage_id := page.congestion_id or page.forwarding_id:
+    elif stage_id := page.forwarding_id or page.congestion_id:
         if account.role is not Role.VNB:
             raise NotAllowed("Only a VNB has congestions and forwardings. A bidder asks with its bieterUuid.")
         own_stage(tx, account, stage_id, forwarding=page.forwarding_id is not None)
         query = query.where(results.c.stage_id == stage_id)
-    return [
-        ResultOut.model_validate(
-            row._asdict()
-            | {
-                "tender_id": row.tender_id or row.congestion_id,
-                "forwarding_id": row.tender_id and row.stage_id,
-            }
-        )
-        for row in stamps.read_page(tx, query, results.c.created_at, page)
-    ]
+    if page.congestion_id:
+        query = query.where(results.c.congestion_id == page.congestion_id)
+    if page.forwarding_id:
+        query = query.where(stages.c.id == page.forwarding_id, stages.c.depth > 0)
+    return [_shown(row) for row in stamps.read_page(tx, query, results.c.created_at, page)]
+
+
+def _shown(result: Row) -> ResultOut:
+    tender_id = result.tender_id or result.congestion_id
+    ids = {"tender_id": tender_id, "same_tender_id": tender_id}
+    if result.tender_id:
+        ids |= {"bidder_id": result.recipient_id, "forwarding_id": result.stage_id}
+    return ResultOut.model_validate(result._asdict() | ids)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from uuid import UUID, uuid4, uuid5
+from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
@@ -15,11 +15,12 @@ from app.core.database import Row, Tx
 from app.market.engine import costs
 from app.market.engine.clearing import Rules, clear
 from app.market.engine.grid import Coupling
-from app.market.engine.offers import Offer, Reason
+from app.market.engine.offers import Cause, Offer, Reason
 from app.market.engine.relief import reliefs
+from app.market.engine.rules import VERSION
 from app.market.model import Effect, Inputs, Judge, NodeBid, Proposal
 from app.market.services import bids as bid_service
-from app.market.services import caps, deadlines, grids, verdicts
+from app.market.services import caps, deadlines, displacing, grids, terms, verdicts
 from app.market.services.grids import Interval
 from app.market.services.tree import Tree
 from app.market.tables import bids, clearings, needs, tender_needs
@@ -29,7 +30,7 @@ from app.market.tables import bids, clearings, needs, tender_needs
 class Round:
     inputs: Inputs
     proposal: Proposal
-    reasons: dict[UUID, Reason]
+    reasons: dict[UUID, Cause]
 
 
 def _cost_eur(node_bid: NodeBid, bid: Row) -> Decimal:
@@ -56,12 +57,23 @@ def _own_offers(tx: Tx, stage: Row, connections: _Connections, cascade: bool) ->
         need, start, end, bidder_id = bid.position, bid.start, bid.end, bid.bidder_id
         for arrival, b in enumerate(bid.node_bids, bid.arrival):
             yield Offer(
-                *(b.id, need, start, end, b.node_id, b.connection_id, b.p_w, b.q_var, b.fix),
+                id=b.id,
+                need=need,
+                start=start,
+                end=end,
+                node_id=b.node_id,
+                connection_id=b.connection_id,
+                p_w=b.p_w,
+                q_var=b.q_var,
+                fix=b.fix,
                 cost_eur=Decimal("0.00") if cascade else _cost_eur(b, bid),
                 priority=b.p_w < 0 and b.connection_id in connections.priority,
-                group=b.group and uuid5(bidder_id, b.group).hex,
+                group=terms.name_of(bidder_id, b.group),
                 arrival=arrival,
                 barred=connections.bar(b.connection_id, b.node_id, bidder_id, b.fix),
+                least_w=(b.least_w or 0) if b.divisible else b.least_w,
+                block=terms.name_of(bidder_id, b.block),
+                energy_group=terms.name_of(bidder_id, b.energy_group),
             )
 
 
@@ -84,6 +96,7 @@ def _forwarded_offers(tx: Tx, tree: Tree, child: Row, connections: _Connections)
             connection_id=coupling_id,
             cost_eur=costs.with_arbitrage(winner.cost_eur, child.arbitrage_percent),
             room_w=None,
+            searched=False,
             barred=connections.bar(coupling_id, node_id, child.vnb_id, winner.fix),
         )
 
@@ -102,6 +115,21 @@ def _without_unwanted_parts(offers: list[Offer], forwarded: Sequence[Row]) -> li
     return cut
 
 
+def _rules(congestion: Row, stage: Row, optimal_seconds: float) -> Rules:
+    """The margin, the budget and the method are for the congested cell alone. A cascade has no prices."""
+    settings, is_root = stage.settings, not stage.depth
+    rules = Rules(version=VERSION, margin_percent=settings.margin_percent if is_root else 0)
+    if congestion.cascade:
+        return replace(rules, divisible=True)
+    return replace(
+        rules,
+        budget_eur=congestion.budget_eur if is_root else None,
+        optimal_seconds=optimal_seconds if is_root and settings.method is Method.OPTIMAL else None,
+        ceiling_eur_per_mwh=settings.ceiling_eur_per_mwh,
+        priority_factor=settings.priority_factor,
+    )
+
+
 def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
     congestion = tree.congestion
     connections = _Connections(cells.live_connections(tx, stage.cell_id))
@@ -113,25 +141,22 @@ def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
     excluded = tree.excluded(stage)
     offers = [replace(o, barred=excluded[o.id]) if o.id in excluded else o for o in offers]
     offers.sort(key=lambda offer: offer.arrival)
-    rules = Rules(divisible=congestion.cascade)
-    if not stage.depth:
-        rules = replace(rules, margin_percent=stage.settings.margin_percent)
-        if not congestion.cascade:
-            optimal = stage.settings.method is Method.OPTIMAL
-            rules = replace(
-                rules, budget_eur=congestion.budget_eur, optimal_seconds=optimal_seconds if optimal else None
-            )
-    return Inputs(rules, caps.with_rooms(tx, stage, offers))
+    offers = terms.completed(tx, congestion.id, tree.ids_from(stage), offers)
+    return Inputs(_rules(congestion, stage, optimal_seconds), caps.with_rooms(tx, stage, offers))
 
 
 def effect_on(intervals: Sequence[Interval], awards: Sequence[Offer]) -> Effect:
     by_need = defaultdict(list)
     for award in awards:
         by_need[award.need].append(award)
+    relieved = []
+    for need, own in enumerate(intervals):
+        standing = None if own.standing is None else own.standing[0]
+        relieved += reliefs(own.grid, own.start, own.end, by_need[need], standing)
     return Effect(
         cost_eur=costs.total_eur(award.cost_eur for award in awards),
-        ac_checked=all(interval.grid.injection is not None for interval in intervals),
-        reliefs=[r for n, i in enumerate(intervals) for r in reliefs(i.grid, i.start, i.end, by_need[n])],
+        ac_checked=bool(intervals) and all(interval.grid.injection is not None for interval in intervals),
+        reliefs=relieved,
     )
 
 
@@ -144,7 +169,8 @@ def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
         effect = Effect(costs.total_eur(award.cost_eur for award in choice.awards))
     else:
         intervals = grids.load(tx, stage.congestion_id)
-        choice = clear([interval.grid for interval in intervals], inputs.offers, inputs.rules)
+        targets = [interval.to_relieve(inputs.rules.margin_percent) for interval in intervals]
+        choice = clear(targets, inputs.offers, inputs.rules)
         effect = effect_on(intervals, choice.awards)
     return Round(inputs, Proposal(choice.awards, effect, choice.proven_optimal), choice.reasons)
 
@@ -152,7 +178,10 @@ def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
 def store(tx: Tx, tree: Tree, stage: Row, round_: Round) -> None:
     """Put the round before its VNB, unless a cap has filled up meanwhile: then it is computed again."""
     awards = round_.proposal.awards
+    rivals = displacing.lock_rivals(tx, stage, awards) if tree.congestion.cascade else set()
     if not caps.still_fit(tx, stage, awards):
+        return
+    if tree.congestion.cascade and not displacing.displace(tx, stage, awards, rivals):
         return
     caps.release(tx, [stage.id])
     caps.reserve(tx, stage, awards)

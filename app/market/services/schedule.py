@@ -40,6 +40,8 @@ def lock(tx: Tx, congestion_id: UUID) -> Row:
 def lock_open(tx: Tx, congestion_id: UUID) -> Row:
     """Hold the tender open until commit: what is written meanwhile is in the clearing."""
     congestion = lock(tx, congestion_id)
+    if congestion.status is Status.CANCELLED and congestion.replaced_by_id:
+        raise Conflict("The tender is closed: its VNB has cancelled it, and posted a revised forecast.")
     if congestion.status is Status.CANCELLED:
         raise Conflict("The tender is closed: its VNB has cancelled it.")
     if congestion.status is not Status.OPEN or tx.now() >= congestion.deadline:

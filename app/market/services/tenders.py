@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -15,8 +16,9 @@ from app.core import stamps
 from app.core.database import Row, Tx
 from app.core.errors import BadInput
 from app.market.engine.needs import NodeNeed
-from app.market.model import Status
+from app.market.model import Leeway, Status
 from app.market.schemas.tenders import TenderOut, TenderPage
+from app.market.services.revisions import Forerunners
 from app.market.tables import congestions, needs, stages, tender_needs, tenders
 
 MAX_NODE_NEEDS = 200_000  # connections × intervals of one cell
@@ -34,6 +36,7 @@ class Draft:
 class Addressee:
     bidder_id: UUID
     needs: list[dict[str, Any]]  # rows of tender_needs, with a draft's position for its id
+    node_ids: Collection[str] = ()
 
 
 def address(
@@ -58,7 +61,7 @@ def address(
                 awaited = sum(id_ not in dead_ends for id_ in helping) if own[0].role is Role.VNB else 1
                 rows.append({"position": position, "nodes": list(dict.fromkeys(amounts)), "awaited": awaited})
         if rows:
-            addressed.append(Addressee(bidder_id, rows))
+            addressed.append(Addressee(bidder_id, rows, dict.fromkeys(c.node_id for c in own)))
     return addressed
 
 
@@ -68,8 +71,12 @@ def issue(
     drafts: Sequence[Draft],
     addressed: Sequence[Addressee],
     tender_stamps: Sequence[datetime],
+    leeway: Sequence[Leeway] = (),
+    before: Forerunners | None = None,
 ) -> None:
-    """Store a stage with its needs and tenders."""
+    """Store a stage with its needs and tenders. `before` is given for a revision."""
+    before = before or Forerunners({}, None)
+    leeway_by_node = [{node.node_id: node for node in interval.nodes} for interval in leeway]
     need_rows = [
         d.row | {"id": uuid4(), "stage_id": stage["id"], "position": i} for i, d in enumerate(drafts)
     ]
@@ -80,20 +87,30 @@ def issue(
             "stage_id": stage["id"],
             "bidder_id": addressee.bidder_id,
             "created_at": stamp,
+            "replaces_id": before.tenders.get(addressee.bidder_id),
+            "leeway": [
+                replace(interval, nodes=[by_node[node_id] for node_id in addressee.node_ids])
+                for interval, by_node in zip(leeway, leeway_by_node, strict=True)
+            ]
+            or None,
         }
         tender_rows.append(tender)
         for need in addressee.needs:
             ids = {"id": uuid4(), "tender_id": tender["id"], "need_id": need_rows[need["position"]]["id"]}
             own_rows.append(ids | {"nodes": need["nodes"], "awaited": need["awaited"]})
-    tx.insert(stages, stage)
+    tx.insert(stages, stage | {"first_tendered_at": before.first_tendered_at})
     tx.insert(needs, *need_rows)
     tx.insert(tenders, *tender_rows)
     tx.insert(tender_needs, *own_rows)
 
 
+# A schedule counts for a tender if it was filed before this. A cell's tenders have their stage's stamp.
+filed_before = sa.func.coalesce(stages.c.first_tendered_at, stages.c.created_at)
 _tenders = (
     sa.select(tenders, stages.c.cell_id, stages.c.congestion_id, stages.c.parent_tender_id)
-    .add_columns(congestions.c.cascade, congestions.c.deadline)
+    .add_columns(
+        congestions.c.cascade, congestions.c.deadline, stages.c.settings, filed_before.label("filed_before")
+    )
     .select_from(tenders.join(stages).join(congestions, congestions.c.id == stages.c.congestion_id))
 )
 _needs = (
@@ -123,9 +140,18 @@ def list_tenders(tx: Tx, account: Account, page: TenderPage) -> list[TenderOut]:
     by_tender = defaultdict(list)
     for need in needs_where(tx, tender_needs.c.tender_id.in_([row.id for row in rows])) if rows else ():
         by_tender[need.tender_id].append(need._asdict())
-    return [
-        TenderOut.model_validate(
-            row._asdict() | {"needs": by_tender[row.id], "deadline": None if row.cascade else row.deadline}
-        )
-        for row in rows
-    ]
+    return [_shown(row, by_tender[row.id]) for row in rows]
+
+
+def _shown(tender: Row, own_needs: list[dict[str, Any]]) -> TenderOut:
+    verification = tender.settings.verification
+    if verification and tender.cascade:
+        verification = replace(verification, penalty_eur_per_mwh=Decimal(0))
+    fields = {
+        "same_id": tender.id,
+        "deadline": None if tender.cascade else tender.deadline,
+        "verification": verification,
+        "needs": own_needs,
+        "leeway": tender.leeway or [],
+    }
+    return TenderOut.model_validate(tender._asdict() | fields)

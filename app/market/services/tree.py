@@ -1,6 +1,7 @@
 """A congestion's tree of stages as it stands, and what follows from the rounds and verdicts so far."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -11,7 +12,13 @@ import sqlalchemy as sa
 from app.core.database import Row, Tx
 from app.market.engine.offers import Offer, Reason
 from app.market.model import Judge
-from app.market.tables import clearings, congestions, stages, verdicts
+from app.market.tables import clearings, congestions, displacements, stages, verdicts
+
+
+def with_block(awards: Sequence[Offer], node_bid_id: UUID) -> list[UUID]:
+    """The award, and the others of its block."""
+    block = next((award.block for award in awards if award.id == node_bid_id), None)
+    return [award.id for award in awards if award.block == block] if block else [node_bid_id]
 
 
 class Phase(Enum):
@@ -33,20 +40,31 @@ class Tree:
             by_parent[stage.parent_id].append(stage)
         return by_parent
 
+    def ids_from(self, stage: Row) -> set[UUID]:
+        """Of the stage, and of all stages below it."""
+        return {stage.id}.union(*map(self.ids_from, self.children[stage.id]))
+
     def phase(self, stage: Row) -> Phase:
         if not self.rounds[stage.id]:
             return Phase.TO_CLEAR
         last = self.rounds[stage.id][-1]
+        if last.displaced_at:
+            return Phase.TO_CLEAR
         if last.judge is None:
             return Phase.AWAITING_VERDICT if last.verdict_due_at else Phase.SETTLED
         return Phase.TO_CLEAR if last.exclusions and not last.accepted else Phase.SETTLED
 
     def excluded(self, stage: Row) -> dict[UUID, Reason]:
-        return {
-            exclusion.node_bid_id: Reason.WOULD_VIOLATE if exclusion.follow_up else Reason.EXCLUDED
-            for round_ in self.rounds[stage.id]
-            for exclusion in round_.exclusions or ()
-        }
+        """The node bids that the stage's verdicts have excluded, with the others of their blocks."""
+        excluded: dict[UUID, Reason] = {}
+        for round_ in self.rounds[stage.id]:
+            for exclusion in round_.exclusions or ():
+                for node_bid_id in with_block(round_.proposal.awards, exclusion.node_bid_id):
+                    excluded.setdefault(node_bid_id, Reason.EXCLUDED)
+                excluded[exclusion.node_bid_id] = (
+                    Reason.WOULD_VIOLATE if exclusion.follow_up else Reason.EXCLUDED
+                )
+        return excluded
 
     def winners(self, stage: Row) -> list[Offer]:
         """Of a settled stage."""
@@ -72,7 +90,8 @@ def load(tx: Tx, congestion_id: UUID) -> Tree:
     rounds = defaultdict(list)
     for row in tx.all(
         sa.select(c.id, c.stage_id, c.verdict_due_at, c.proposal, v.judge, v.accepted, v.exclusions)
-        .select_from(clearings.join(stages).outerjoin(verdicts))
+        .add_columns(displacements.c.created_at.label("displaced_at"))
+        .select_from(clearings.join(stages).outerjoin(verdicts).outerjoin(displacements))
         .where(stages.c.congestion_id == congestion_id)
         .order_by(c.round)
     ):

@@ -18,7 +18,8 @@ from app.market.model import Exclusion, Judge, Status
 from app.market.schemas.clearings import ClearingOut, ClearingPage, VerdictIn, VerdictOut
 from app.market.schemas.common import effect_fields
 from app.market.services import caps, schedule
-from app.market.tables import clearings, stages, verdicts
+from app.market.services.tree import with_block
+from app.market.tables import clearings, displacements, stages, verdicts
 
 _c = clearings.c
 rounds = (
@@ -87,7 +88,8 @@ def record(
     if not accepted:
         caps.release(tx, [stage_id])
     elif exclusions:
-        caps.release(tx, [stage_id], [exclusion.node_bid_id for exclusion in exclusions])
+        awards = tx.scalar(sa.select(_c.proposal).where(_c.id == clearing_id)).awards
+        caps.release(tx, [stage_id], {id_ for e in exclusions for id_ in with_block(awards, e.node_bid_id)})
     return VerdictOut.model_validate(row)
 
 
@@ -100,6 +102,8 @@ def judge(tx: Tx, vnb: Account, body: VerdictIn) -> VerdictOut:
         raise Conflict("The clearing already has its verdict, by automatischeFreigabe.")
     if earlier is Judge.VNB:
         raise Conflict("The clearing already has its verdict.")
+    if tx.first(sa.select(displacements).where(displacements.c.clearing_id == round_.id)):
+        raise Conflict("A cascade has taken power that this clearing proposed. A new round replaces it.")
     if round_.verdict_due_at:
         if earlier or tx.now() >= round_.verdict_due_at:
             raise Conflict(f"The time for a verdict ended at {iso(round_.verdict_due_at)}.")

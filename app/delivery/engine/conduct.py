@@ -1,0 +1,173 @@
+"""A connection's conduct in figures: its prices, its proofs against other values, and its baseline."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+
+from app.arrays import Floats
+from app.delivery.engine.baselines import Records
+from app.delivery.engine.series import QUARTER, Spans, quarter_of
+from app.market.engine.offers import Offer
+
+
+@dataclass
+class Ratio:
+    part: float = 0
+    whole: float = 0
+
+    def add(self, part: float, whole: float) -> None:
+        self.part += part
+        self.whole += whole
+
+    @property
+    def value(self) -> float | None:
+        return self.part / self.whole if self.whole else None
+
+
+@dataclass
+class Conduct:
+    """Of one connection in a period."""
+
+    needs: int = 0  # that it bid on
+    pivotal: int = 0
+    pivotal_price: Ratio = field(default_factory=Ratio)  # EUR per MWh
+    other_price: Ratio = field(default_factory=Ratio)
+    delivered: Ratio = field(default_factory=Ratio)
+    unproven: int = 0  # awards
+    off_meter: Ratio = field(default_factory=Ratio)
+    off_live: Ratio = field(default_factory=Ratio)
+    rise: Ratio = field(default_factory=Ratio)
+    runs: int = 0  # of awards, that `rise` could compare
+
+    @property
+    def price(self) -> float | None:
+        """Over all its bids."""
+        parts = self.pivotal_price, self.other_price
+        return Ratio(sum(own.part for own in parts), sum(own.whole for own in parts)).value
+
+
+class Awarded(NamedTuple):
+    """A quarter hour, or the part of one, in which a connection had awards."""
+
+    start: datetime
+    end: datetime
+    baseline_w: float
+    awarded_w: float
+    tendered_at: datetime
+
+
+def _usable_shares(offers: Sequence[Offer]) -> Floats:
+    """Roughly how much of each offer can win: the largest of an exclusive group, and what a cap leaves."""
+    largest: dict[str, Offer] = {}
+    for offer in offers:
+        if offer.group and not offer.barred and offer.size > largest.setdefault(offer.group, offer).size:
+            largest[offer.group] = offer
+    usable = [not o.barred and (not o.group or largest[o.group] is o) for o in offers]
+    offered_w: dict[str, int] = defaultdict(int)
+    for offer, is_usable in zip(offers, usable, strict=True):
+        offered_w[offer.connection_id] += abs(offer.p_w) * is_usable
+    capped = [
+        1 if o.room_w is None else min(1, o.room_w / max(offered_w[o.connection_id], 1)) for o in offers
+    ]
+    return np.array(usable) * np.array(capped)
+
+
+def note_bids(
+    conducts: Mapping[str, Conduct], offers: Sequence[Offer], shares: Floats, holders: Mapping[str, Hashable]
+) -> None:
+    """One need's offers. `shares` is violations × offers: the share of each excess that each offer removes.
+
+    A connection is pivotal if it helps a violation that the other holders' offers cannot cover.
+    """
+    helping, own_offers = np.maximum(shares, 0) * _usable_shares(offers), defaultdict(list)
+    by_holder: dict[Hashable, Floats] = defaultdict(lambda: np.zeros(len(shares)))
+    for index, offer in enumerate(offers):
+        own_offers[offer.connection_id].append(index)
+        by_holder[holders[offer.connection_id]] += helping[:, index]
+    everyone = helping.sum(axis=1)
+    for connection_id, indexes in own_offers.items():
+        is_lacking = everyone - by_holder[holders[connection_id]] < 1 - 1e-9
+        is_pivotal = bool((shares[:, indexes][is_lacking] > 0).any())
+        conduct = conducts[connection_id]
+        conduct.needs += 1
+        conduct.pivotal += is_pivotal
+        for offer in (offers[index] for index in indexes):
+            price = conduct.pivotal_price if is_pivotal else conduct.other_price
+            price.add(float(offer.cost_eur), abs(offer.p_w or offer.q_var) * offer.hours / 1e6)
+
+
+def note_proof(
+    conduct: Conduct,
+    records: Records,
+    start: datetime,
+    end: datetime,
+    order_w: float,
+    live: Sequence[tuple[float, float]],
+) -> None:
+    """One ordered window's proof against the meter, and against the live schedule and actual values in it.
+
+    What is in the holder's favour counts as positive, and the opposite makes up for it.
+    """
+    planned, proven = records.planned.mean(start, end), records.proven.mean(start, end)
+    if not (planned and proven):
+        return
+    seconds, favour = (end - start).total_seconds(), np.sign(order_w)
+    steps = [(piece.step.start, piece.step.end) for piece in records.meter.pieces(start, end) or ()]
+    if steps and all(records.awarded.within(*step) == [step] for step in steps):  # else their means differ
+        metered = records.meter.mean(start, end) or proven
+        conduct.off_meter.add(favour * (proven.p_w - metered.p_w) * seconds, abs(order_w) * seconds)
+    if live:
+        off_w = median(schedule_w for schedule_w, _ in live) - planned.p_w
+        if len(live) >= 3:  # a single value may be from before the plant has followed its order
+            off_w += proven.p_w - median(actual_w for _, actual_w in live)
+        conduct.off_live.add(favour * off_w * seconds, abs(order_w) * seconds)
+
+
+def _free_power_w(records: Records, start: datetime) -> float | None:
+    """In a quarter hour without an award: by the meter, else by the holder's proof or its schedule."""
+    end = start + QUARTER
+    if records.awarded.within(start, end):
+        return None
+    known = records.meter.mean(start, end) or records.proven.mean(start, end)
+    known = known or records.filed.mean(start, end, before=start)
+    return known.p_w if known else None
+
+
+def _rises_w(records: Records, run: Sequence[Awarded]) -> Iterator[float]:
+    """By how much the run's baseline lies above each kind of comparable time, in the direction that pays."""
+    first, last, sign = run[0], run[-1], -np.sign(run[0].awarded_w)
+    # A holder can raise its power as soon as it sees the tender, so the time before that counts too.
+    earlier = [
+        _free_power_w(records, quarter_of(time) - QUARTER) for time in (first.start, first.tendered_at)
+    ]
+    if steps_up := [sign * (first.baseline_w - power_w) for power_w in earlier if power_w is not None]:
+        yield max(steps_up)
+    after = last.end if last.end == quarter_of(last.end) else quarter_of(last.end) + QUARTER
+    if (power_w := _free_power_w(records, after)) is not None:
+        yield sign * (last.baseline_w - power_w)
+    above_usual = []
+    for window in run[:: max(len(run) // 4, 1)]:
+        days = islice(records.like_days(window.start), 10)
+        usual = (_free_power_w(records, quarter_of(day.moment)) for day in days)
+        if powers_w := [power_w for power_w in usual if power_w is not None][:5]:
+            above_usual.append(sign * (window.baseline_w - fmean(powers_w)))
+    if above_usual:
+        yield fmean(above_usual)
+
+
+def note_baselines(conduct: Conduct, records: Records, windows: Sequence[Awarded]) -> None:
+    """Wind and sun are strong whenever they congest a grid. So a run of awards counts with the least of its
+    rises: it must lie above the time before it, the time after it, and the same time on other days."""
+    spans, runs = Spans((window.start, window.end) for window in windows), defaultdict(list)
+    for window in sorted(windows):
+        runs[spans.run_start(window.start)].append(window)
+    for run in runs.values():
+        if rises_w := list(_rises_w(records, run)):
+            conduct.rise.add(min(rises_w), fmean(max(abs(w.baseline_w), abs(w.awarded_w)) for w in run))
+            conduct.runs += 1
