@@ -1,8 +1,9 @@
 """The platform, as a tool reaches it."""
 
 import os
+import time
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, Self
 
 import httpx
@@ -75,13 +76,14 @@ class Client:
 
     def _send(self, method: str, path: str, headers: dict[str, str], **options: Any) -> httpx.Response:
         try:
-            response = self._http.request(method, path, headers=self._headers | headers, **options)
+            own = headers if "files" in options else self._headers | headers
+            response = self._http.request(method, path, headers=own, **options)
         except httpx.RequestError as error:
             raise Away(
                 f"The platform at {self.url} does not answer: {error or type(error).__name__}"
             ) from None
         status = response.status_code
-        if status == 200 and response.headers.get("content-type", "").startswith("application/json"):
+        if status in (200, 202) and response.headers.get("content-type", "").startswith("application/json"):
             return response
         # Anything but the platform's own problem details comes from a proxy, or from another service.
         if response.headers.get("content-type") != "application/problem+json":
@@ -116,12 +118,30 @@ class Client:
             "POST", path, headers, auth=None if anonymous else self._auth, content=content
         ).json()
 
+    def delete(self, path: str) -> Json:
+        return self._send("DELETE", path, self._bearer, auth=self._auth).json()
+
+    def upload(self, path: str, content: bytes, form: dict[str, str]) -> Json:
+        """A file. If the platform makes a job of it, this waits for the job's result."""
+        answer = self._send("POST", path, self._bearer, auth=self._auth, files={"datei": content}, data=form)
+        if answer.status_code == 200:
+            return answer.json()
+        job = f"/Auftraege/{answer.json()['auftragUuid']}"
+        while self.get(job)["status"] in ("WARTEND", "LAEUFT"):
+            time.sleep(1)
+        return self.get(f"{job}/Ergebnis")
+
     def close(self) -> None:
         self._http.close()
 
 
 def span_of(entry: Json) -> tuple[datetime, datetime]:
     return datetime.fromisoformat(entry["startzeit"]), datetime.fromisoformat(entry["endzeit"])
+
+
+def duration_of(text: str) -> timedelta:
+    hours, minutes, seconds = map(float, text.split(":"))
+    return timedelta(hours=hours, minutes=minutes, seconds=seconds)
 
 
 def to_json(value: Json) -> bytes:

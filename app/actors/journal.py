@@ -110,12 +110,18 @@ class Journal:
         row = sha256(key.encode()).hexdigest(), path, to_json(body), to_json(tag)
         self._file.execute("INSERT OR IGNORE INTO outbox (key, path, body, tag) VALUES (?, ?, ?, ?)", row)
 
+    def queue_deletion(self, path: str, tag: Json = None) -> None:
+        """It has no body, and needs no key: the platform takes it any number of times."""
+        row = sha256(f"DELETE {path}".encode()).hexdigest(), path, to_json(tag)
+        self._file.execute("INSERT OR IGNORE INTO outbox (key, path, tag) VALUES (?, ?, ?)", row)
+
     def send(self, handle: Callable[[Reply], None] = lambda _: None) -> None:
         """Post the queue in its order. While the platform is away, this raises and keeps the rest."""
         while row := self._file.execute("SELECT key, path, body, tag FROM outbox ORDER BY id").fetchone():
             key, path, body, tag = row
             try:
-                reply = Reply(path, orjson.loads(tag), self.client.post(path, body, key))
+                answer = self.client.delete(path) if body is None else self.client.post(path, body, key)
+                reply = Reply(path, orjson.loads(tag), answer)
             except Refused as refusal:
                 log.warning("Refused: %s", refusal)
                 reply = Reply(path, orjson.loads(tag), refusal=refusal)

@@ -4,6 +4,7 @@ import csv
 import json
 from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -83,6 +84,53 @@ def test_it_tenders_checks_and_calls_no_more_than_needed(world, desk, cell):
     step(world, start(desk, cell), 3.5)
     assert calls_kw(cell) == [called_kw, 0]
     assert len(cell.vnb.get("/NetzengpassDaten")) == 1
+
+
+def needs_kw(tender):
+    nodes = (node for need in tender["flexibilitaetsbedarfe"] for node in need["knotenflexibilitaetsbedarfe"])
+    return [node["deltaPMaxWatt"] / 1000 for node in nodes]
+
+
+def test_it_revises_when_the_forecast_has_moved_enough(world, desk, cell):
+    path = desk.file(cell.vnb, f"bidding_minutes = 25\n{SETTINGS}")
+    for minute, kw in ((-55, 3000), (-50, 3030), (-45, 3300), (-40, 3300), (-35, 1000)):
+        desk.series("fix", {0: min(kw, 2400)}), desk.series("flex", {0: kw})
+        step(world, desk.start(Vnb, VnbConfig, path), minute)
+    first, second = cell.a.get("/Ausschreibungen")
+    assert second["ersetztAusschreibungUuid"] == first["ausschreibungUuid"]
+    assert needs_kw(second)[0] - needs_kw(first)[0] == pytest.approx(-300, rel=0.05)
+    statuses = [own["status"] for own in cell.vnb.get("/NetzengpassDaten")]
+    assert statuses == ["ABGEBROCHEN", "ABGEBROCHEN", "ABGESCHLOSSEN"]
+
+
+def test_after_the_result_it_buys_only_the_rest(world, desk, cell):
+    path = desk.file(cell.vnb, f"fix_only = true\n{SETTINGS}")
+    cell.vnb.call("PATCH", f"/VnbDaten/{cell.vnb.id}", json={"ausschreibungsendeVorlaufzeit": "00:45:00"})
+    step(world, desk.start(Vnb, VnbConfig, path), -58)
+    [first] = cell.a.get("/Ausschreibungen")
+    cell.a.bid(first, [fix(-2000, 50, "2", teilbar=True)])
+    for _ in range(2):
+        step(world, desk.start(Vnb, VnbConfig, path), -45)
+    cell.vnb.call("PATCH", f"/VnbDaten/{cell.vnb.id}", json={"ausschreibungsendeVorlaufzeit": "00:30:00"})
+    desk.series("flex", {0: 3300})
+    step(world, desk.start(Vnb, VnbConfig, path), -40)
+    second = cell.a.get("/Ausschreibungen")[1]
+    assert needs_kw(second) == pytest.approx([-300], rel=0.05)
+    cell.a.bid(second, [fix(-2000, 50, "2", teilbar=True)])
+    for _ in range(2):
+        step(world, desk.start(Vnb, VnbConfig, path), -30)
+    results = cell.a.get("/AusschreibungsErgebnisse")
+    bought_kw = sum(result["ausschreibungsErgebnisEintraege"][0]["deltaPWatt"] for result in results) / 1000
+    assert 1.0495 < highest_pu(3300 + bought_kw) <= 1.05
+
+
+def test_the_leeway_that_it_posts_is_harmless(world, desk, cell):
+    step(world, desk.start(Vnb, VnbConfig, desk.file(cell.vnb, f"leeway = true\n{SETTINGS}")), -45)
+    [tender] = cell.a.get("/Ausschreibungen")
+    calm = tender["spielraeume"][0]
+    assert calm["startzeit"] == iso(world.start + timedelta(minutes=15))
+    [node] = calm["knotenspielraeume"]
+    assert 1.049 < highest_pu(1000 + node["deltaPMaxWatt"] / 1000) <= 1.05
 
 
 def test_it_can_buy_the_worst_case_as_fix_bids_within_a_budget(world, desk, cell):
@@ -204,7 +252,28 @@ def test_the_commands_register_a_cell_and_post_tables_once(world, desk):
     assert len(vfh("register", path, "--min-kw", 0).stdout.splitlines()) == 3
     for _ in range(2):
         assert "Posted as congestion" in vfh("report", path, EXAMPLES / "congestion-tables").stdout
-    assert len(world.stranger.get("/NetzengpassDaten")) == 1
+    [posted] = world.stranger.get("/NetzengpassDaten")
+    vfh("report", path, EXAMPLES / "congestion-tables", "--replaces", posted["netzengpassUuid"])
+    assert [own["status"] for own in world.stranger.get("/NetzengpassDaten")] == [
+        "ABGEBROCHEN",
+        "AUSGESCHRIEBEN",
+    ]
+    assert world.stranger.get(f"/VnbDaten/{invitation}")["lieferpruefung"]
+
+
+@pytest.mark.parametrize("as_job", [False, True])
+def test_the_meter_command_sends_a_file(world, desk, monkeypatch, as_job):
+    cell = world.cell(a={"zaehlpunktId": "DE1"})
+    path, values = desk.file(cell.vnb, 'grid = "grid.json"'), desk.folder / "values.csv"
+    assert "cannot be read" in vfh("meter", path, values, fails=True).output
+    values.write_text("Beginn;kWh\n04.03.2031 09:00;25\n04.03.2031 09:15;50\n")
+    if as_job:
+        monkeypatch.setattr("app.community.services.meters.DIRECT_FILE_BYTES", 1)
+        monkeypatch.setattr("app.actors.client.time", SimpleNamespace(sleep=lambda _: world.run_jobs()))
+    printed = vfh("meter", path, values, "--point", "DE1", "--direction", "erzeugung").stdout
+    assert printed.startswith("a: 2 quarter hours from 2031-03-04T08:00")
+    [sent] = cell.a.get("/Zaehlwerte")
+    assert [own["leistungPWatt"] for own in sent["zeitschritte"]] == [100_000, 200_000]
 
 
 def test_the_example_shows_its_traffic_light_and_both_methods(tmp_path):

@@ -19,6 +19,8 @@ class Site:
     node_id: str
     controllable: bool
     cap_w: int | None
+    baseline: str = "NACHWEIS"
+    has_bounds: bool = False  # then a flex award is paid only with a baseline, even if it is not called
 
 
 @dataclass(frozen=True)
@@ -151,8 +153,15 @@ class Account:
                     raise ToolError(
                         f"'{sites[place].plant.name}' has the same connection. Make them one plant."
                     )
-                cap_w = found.get("flexibilitaetWatt")
-                sites[place] = Site(plant, place, found["knotenId"], found["regelbarkeit"], cap_w)
+                sites[place] = Site(
+                    plant,
+                    place,
+                    node_id=found["knotenId"],
+                    controllable=found["regelbarkeit"],
+                    cap_w=found.get("flexibilitaetWatt"),
+                    baseline=found.get("basislinie", "NACHWEIS"),
+                    has_bounds="mindestleistungWatt" in found or "hoechstleistungWatt" in found,
+                )
             except ToolError as fault:
                 faults.append(f"Plant '{plant.name}': {fault}")
         self.sites = self.sites | sites if self.id else sites

@@ -21,7 +21,12 @@ class Need:
     fix_percent: float
     nodes_w: dict[str, int]
     most_bids: int  # its part of the node bids that a tender takes
-    answered: list[str] = field(default_factory=list)  # by these connections
+    answered: list[str] = field(
+        default_factory=list
+    )  # by these connections, with a bid that stands or was refused
+    bids_sent: int = 0
+    run: tuple[datetime, datetime] | None = None  # the tender's unbroken needs, of which it is one
+    filed_before: datetime | None = None  # under verified delivery: only earlier schedules count
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,20 @@ class Offer:
     need: Need
     blocks: list[Block]
     is_fix: dict[str, bool] = field(default_factory=dict)  # by node bid, once the platform has named them
+    bid_id: str | None = None
+    is_withdrawing: bool = False
+    is_final: bool = False  # the platform has refused its withdrawal
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How far a connection may change its power in a time without a congestion."""
+
+    place: Place
+    start: datetime
+    end: datetime
+    down_w: int
+    up_w: int
 
 
 class Book:
@@ -38,6 +57,7 @@ class Book:
         self.offers = Notes(journal, "offer", Offer)
         self.awards = Notes(journal, "award", Block)
         self.calls = Notes(journal, "call", Block)  # the last of each connection
+        self.leeway = Notes(journal, "leeway", Leeway)
 
     def taken(self) -> dict[Place, list[Block]]:
         offered = (offer.blocks for offer in self.offers.all.values())
@@ -47,4 +67,5 @@ class Book:
         oldest = now - self._memory
         self.offers.drop_if(lambda offer: offer.need.end < oldest)
         self.awards.drop_if(lambda award: award.end < oldest)
+        self.leeway.drop_if(lambda leeway: leeway.end < oldest)
         self.calls.drop_if(lambda call: call.end < oldest)

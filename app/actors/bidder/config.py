@@ -28,6 +28,9 @@ class _Plant(Config):
     available_kw: Kw | None = None
     markup: Decimal = Field(Decimal("1.5"), ge=0, le=100)
     capacity_eur_per_mw_h: Decimal = Field(Decimal(0), ge=0, le=1000)
+    divisible: bool = True
+    least_kw: Kw = 0  # the smallest change that it takes an order for
+    block_minutes: float = Field(0, ge=0, le=1440)  # it takes orders only for so long in a row
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -35,7 +38,7 @@ class _Plant(Config):
             raise ValueError("name needs a Latin letter or a digit, by which its columns are found.")
         if not (self.connection or self.permission):
             raise ValueError("needs its connection (the anschlussId) or permission (the berechtigungUuid).")
-        for key in ("available_kw", "minimum_kw"):
+        for key in ("available_kw", "minimum_kw", "least_kw"):
             if (getattr(self, key, None) or 0) > self.power_kw:
                 raise ValueError(f"{key} is above power_kw.")
         if (rate := max(self.eur_per_mwh(1), self.eur_per_mwh(-1))) > MAX_EUR_PER_MWH:
@@ -121,6 +124,7 @@ class BidderConfig(ToolConfig):
     headroom_percent: int = Field(10, ge=0, le=1000)
     live_seconds: float = Field(60, ge=0, le=86_400)  # 0 sends none
     correction_hours: float = Field(48, ge=0, le=2400)
+    schedule_hours: float = Field(24, ge=0, le=168)  # how far ahead schedules are filed; 0 files none
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

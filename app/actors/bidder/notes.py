@@ -22,6 +22,9 @@ class Block:
     end: datetime
     power_w: int
     fix: bool = False
+    # An offer of a battery: its tender, whose winners deliver at most so much energy together.
+    tender_id: str | None = None
+    limit_wh: float | None = None
 
     def overlaps(self, start: datetime, end: datetime) -> bool:
         return self.start < end and start < self.end

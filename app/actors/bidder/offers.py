@@ -22,20 +22,32 @@ def peak_w(blocks: Sequence[Block], start: datetime, end: datetime) -> int:
 
 
 def energy_wh(blocks: Sequence[Block], since: datetime) -> float:
-    return sum(abs(b.power_w) * ((b.end - max(b.start, since)) / HOUR) for b in blocks if b.end > since)
+    """The most that blocks of one direction can deliver from then on."""
+    by_tender: dict[str | None, list[Block]] = {}
+    for block in blocks:
+        if block.end > since:
+            by_tender.setdefault(block.tender_id, []).append(block)
+    total_wh = 0.0
+    for own in by_tender.values():
+        offered_wh = sum(abs(b.power_w) * ((b.end - max(b.start, since)) / HOUR) for b in own)
+        total_wh += min([offered_wh, *(b.limit_wh for b in own if b.limit_wh is not None)])
+    return total_wh
 
 
 def shares(
-    free_w: int, need_w: int, fix_percent: float, headroom_percent: int, slices: int
+    free_w: int, need_w: int, fix_percent: float, headroom_percent: int, slices: int, least_w: int = 0
 ) -> Iterator[tuple[bool, list[int]]]:
-    """Fix or not, and its slices: the flex share first, then the fix share, then a slice more for each."""
+    """Fix or not, and its slices: the flex share first, then the fix share, then a slice more for each.
+
+    No slice is smaller than `least_w`.
+    """
     flex_w = int(need_w * (100 - Decimal(str(fix_percent))) / 100)
     wanted = [(False, flex_w, slices), (True, need_w - flex_w, slices)]
     wanted += [(fix, share_w * headroom_percent // 100, 1) for fix, share_w, _ in wanted]
     for fix, wanted_w, most in wanted:
-        if (power_w := min(wanted_w, free_w)) > 0:
+        if wanted_w and (power_w := min(max(wanted_w, least_w), free_w)) >= max(least_w, 1):
             free_w -= power_w
-            count = max(1, min(most, power_w // SMALLEST_SLICE_W))
+            count = max(1, min(most, power_w // max(SMALLEST_SLICE_W, least_w)))
             yield fix, [power_w // count + (i < power_w % count) for i in range(count)]
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from app.actors.bidder.account import Account
 from app.actors.bidder.bidding import kinds
@@ -11,6 +11,8 @@ from app.actors.bidder.notes import Block, kw, span
 from app.actors.bidder.proofs import PROVABLE, Proofs
 from app.actors.client import Client, Json, span_of
 from app.actors.journal import log
+from app.formats.dates import QUARTER_S
+from app.formats.model import QUARTER_HOUR
 
 
 class Orders:
@@ -27,13 +29,26 @@ class Orders:
         for number, award in enumerate(awards):
             self._book.awards.put(f"{tender_id} {number}", award)
             intervals.setdefault(span(award.start, award.end), []).append(award)
+            site = self._account.sites.get(award.place)
             if award.fix:
+                self._expect_order(award)
+            elif site and site.has_bounds:
                 self._proofs.expect(award)
         for interval, own in intervals.items():
             log.info("Won for %s: %s", interval, self._account.describe(own))
         if not any(entry["angenommen"] for entry in entries):
-            reasons = ", ".join(sorted({entry["grund"] for entry in entries})) or result["status"]
+            reasons = (
+                ", ".join(sorted({entry.get("grundDetail", entry["grund"]) for entry in entries}))
+                or result["status"]
+            )
             log.info("Won nothing in tender %s: %s", tender_id, reasons)
+
+    def _expect_order(self, order: Block) -> None:
+        """Where the baseline is the meter's value before an order, that quarter hour is proven too."""
+        self._proofs.expect(order)
+        if (site := self._account.sites.get(order.place)) and site.baseline == "VORHER":
+            until = order.start - timedelta(seconds=order.start.timestamp() % QUARTER_S)
+            self._proofs.expect(replace(order, start=until - QUARTER_HOUR, end=until))
 
     def _awards(self, tender_id: str, won: list[Json]) -> list[Block]:
         """With the slices joined again. A result names neither the cell nor which bids are fix."""
@@ -68,4 +83,4 @@ class Orders:
                 a for a in awards if a.place == place and not a.fix and a.overlaps(call.start, call.end)
             ]
             for block in called or [call]:
-                self._proofs.expect(block)
+                self._expect_order(block)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from app.actors.bidder.account import Account
 from app.actors.bidder.notes import Block, Notes, Place, kw, span
 from app.actors.bidder.sources import Meters, Reading
-from app.actors.client import Json
+from app.actors.client import Json, duration_of
 from app.actors.errors import ToolError
 from app.actors.journal import Journal, Reply, log
 from app.core.clock import iso
@@ -79,10 +79,21 @@ class Proofs:
                 fresh.setdefault(step.place, []).append((step, reading))
         with self._journal.transaction():
             for own in fresh.values():
-                self._queue(sorted(own, key=lambda pair: pair[0].start)[:MAX_STEPS], now)
+                for part in self._in_parts(sorted(own, key=lambda pair: pair[0].start), now):
+                    self._queue(part, now)
         if recheck and not faults:
             self._checked = now, file_version
         return faults
+
+    def note_terms(self, tender: Json) -> None:
+        if terms := tender.get("lieferpruefung"):
+            self._journal.note("proof period", tender["netzzelleUuid"], terms["nachweisfrist"])
+
+    def _in_parts(self, fresh: list[tuple[Step, Reading]], now: datetime) -> list[list[tuple[Step, Reading]]]:
+        """A step that may be past its deadline goes alone, or its refusal would take the others with it."""
+        period = self._journal.notes("proof period").get(fresh[0][0].place[0])
+        late = [pair for pair in fresh if period and pair[0].end + duration_of(period) <= now]
+        return [part for part in (fresh[len(late) :][:MAX_STEPS], *([pair] for pair in late)) if part]
 
     def _is_recheck_due(self, file_version: object, now: datetime) -> bool:
         """A file is compared again when it has changed, and a function after a while."""

@@ -47,13 +47,18 @@ class Setpoints:
         self._names, self._path, self._callback = names, path, callback
         self._lock = threading.RLock()
         self._orders: Mapping[str, Orders] = {}
+        self._restoring: Mapping[str, Sequence[Stretch]] = {}
         self._latest: datetime | None = None
         self._next_change: datetime | None = None
         self._stale, self._handed = True, False
         self.current_w = dict.fromkeys(names, 0)
 
-    def plan(self, orders: Mapping[str, Orders]) -> None:
+    def plan(
+        self, orders: Mapping[str, Orders], restoring: Mapping[str, Sequence[Stretch]] | None = None
+    ) -> None:
+        """`restoring` is advice for batteries. It is written to the file, and changes no set-point."""
         with self._lock:
+            self._restoring = restoring or {}
             self._orders, self._stale = orders, True
 
     def publish(self, now: datetime) -> None:
@@ -81,13 +86,15 @@ class Setpoints:
             self._stale = False
 
     def _write(self, path: Path, now: datetime, plans: dict[str, list[Stretch]]) -> None:
+        def listed(stretches: Sequence[Stretch]) -> list[dict[str, object]]:
+            return [
+                {"start": iso(start), "end": iso(end), "delta_kw": w / 1000} for start, end, w in stretches
+            ]
+
         plants = {
-            name: {
-                "delta_kw": self.current_w[name] / 1000,
-                "plan": [
-                    {"start": iso(start), "end": iso(end), "delta_kw": w / 1000} for start, end, w in plan
-                ],
-            }
+            name: {"delta_kw": self.current_w[name] / 1000, "plan": listed(plan)}
             for name, plan in plans.items()
         }
+        for name, stretches in self._restoring.items():
+            plants[name]["restore"] = listed([stretch for stretch in stretches if stretch[1] > now])
         write_whole(path, orjson.dumps({"time": iso(now), "plants": plants}, option=orjson.OPT_INDENT_2))

@@ -40,6 +40,7 @@ class Forecasts:
         self._function, self._plants, self.file = function, config.plants, None
         if config.availability and not function:
             names, daily = [plant.name for plant in config.plants], config.availability_repeats_daily
+            names += [f"{plant.name} schedule" for plant in config.plants if isinstance(plant, Battery)]
             self.file = SeriesFile(config.availability, names, config.time_zone, daily)
         for plant in config.plants:
             if not (function or self.file or self._constant_kw(plant) is not None):
@@ -71,6 +72,19 @@ class Forecasts:
         if power_w is None or not math.isfinite(power_w):
             raise ToolError(f"The availability of {plant.name} is not known for {span(start, end)}.")
         return power_w, power_w
+
+    def planned_w(self, plant: Plant, start: datetime, end: datetime) -> float:
+        """Its mean power without an order. A battery rests, unless the file has its `NAME schedule`."""
+        column = f"{plant.name} schedule" if isinstance(plant, Battery) else plant.name
+        if isinstance(plant, Battery) and not (self.file and self.file.has(column)):
+            return 0
+        if not self.file or (column == plant.name and self._constant_kw(plant) is not None):
+            return self.range_w(plant, start, end)[0]
+        rows, seconds = self.file.rows(start, end)
+        power_kw = self.file.values(column, rows, -1.2 * plant.power_kw, 1.2 * plant.power_kw, "kW") @ seconds
+        if math.isnan(power_kw):
+            raise ToolError(f"{self.file.series.source}: {column} has no value for {span(start, end)}.")
+        return 1000 * float(power_kw / seconds.sum())
 
     def checks(self) -> list[Callable[[], object]]:
         if not (file := self.file):

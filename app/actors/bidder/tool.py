@@ -3,19 +3,25 @@
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
+from app.actors.bidder import schedules
 from app.actors.bidder.account import Account
 from app.actors.bidder.bidding import Bidding
 from app.actors.bidder.book import Book
-from app.actors.bidder.config import BidderConfig
+from app.actors.bidder.config import Battery, BidderConfig
 from app.actors.bidder.live import LiveValues
 from app.actors.bidder.notes import by_place
 from app.actors.bidder.orders import Orders
 from app.actors.bidder.proofs import Proofs
+from app.actors.bidder.restoring import note_leeway, restoring
+from app.actors.bidder.schedules import Schedules
 from app.actors.bidder.setpoints import OnSetpoints, Setpoints
 from app.actors.bidder.sources import Availability, Charge, Forecasts, Measurement, Meters
+from app.actors.client import Json
 from app.actors.errors import ToolError
 from app.actors.journal import Journal, Reply
 from app.actors.running import each
+
+_REFRESH = timedelta(minutes=1)
 
 
 def _raise(faults: list[ToolError]) -> None:
@@ -44,12 +50,14 @@ class Bidder:
         self._meters = meters = Meters(config, measurement, state_of_charge)
         self._account = account = Account(config.plants, journal)
         self._book = book = Book(journal, config.memory)
-        self._bidding = Bidding(config, journal, account, book, self._forecasts, meters)
+        self._schedules = Schedules(config, journal, account, self._forecasts)
+        self._bidding = Bidding(config, journal, account, book, self._forecasts, meters, self._schedules)
         self._proofs = Proofs(journal, account, meters, timedelta(hours=config.correction_hours))
         self._orders = Orders(client, account, book, self._proofs)
         self._live = LiveValues(client, account, meters, timedelta(seconds=config.live_seconds))
         self._setpoints = Setpoints([plant.name for plant in config.plants], config.setpoints, on_setpoints)
         self._planned: object = None
+        self._refresh_at: datetime | None = None  # when the connections are read again; None: at once
         self._plan()
 
     @property
@@ -82,26 +90,35 @@ class Bidder:
         self._setpoints.publish(now.astimezone(UTC))
 
     def bid(self, now: datetime) -> None:
-        """Read tenders, and answer their needs."""
+        """File schedules, read tenders, and bring the bids into line with what the plants have free."""
         now = now.astimezone(UTC)
         self.connect()
-        self._journal.receive("/Ausschreibungen", partial(self._bidding.note_tender, now=now))
+        self._journal.receive("/Ausschreibungen", partial(self._note_tender, now=now))
         self._send()
+        if self._refresh_at is None or now >= self._refresh_at:
+            self._account.refresh()
+            self._refresh_at = now + _REFRESH
         faults = []
         if self._forecasts.file:
             try:
                 self._forecasts.file.refresh()
             except ToolError as fault:
                 faults.append(fault)
-        needs = self._book.needs.all
-        while needs:  # again if a refusal has put a need back
-            self._account.refresh()
+        self._schedules.follow(now)
+        self._schedules.queue_changes(now)
+        while True:  # again after a withdrawal, or after a refusal that has put a need back
             faults += self._bidding.answer(now)
-            waiting = dict(needs)
+            waiting = dict(self._book.needs.all)
             self._send()
-            if needs == waiting:
+            if self._book.needs.all == waiting:
                 break
         _raise(faults)
+
+    def _note_tender(self, tender: Json, now: datetime) -> None:
+        self._bidding.note_tender(tender, now)
+        self._proofs.note_terms(tender)
+        note_leeway(self._book, self._account.sites.values(), tender)
+        self._refresh_at = None
 
     def report(self, now: datetime) -> None:
         """Send live values, and the proofs that are due."""
@@ -115,15 +132,24 @@ class Bidder:
 
     def _send(self) -> None:
         def note(reply: Reply) -> None:
-            (self._bidding if reply.path == "/Gebote" else self._proofs).note_reply(reply)
+            if reply.path.startswith("/Gebote"):
+                self._bidding.note_reply(reply)
+            else:
+                (self._schedules if reply.path == schedules.PATH else self._proofs).note_reply(reply)
 
         self._journal.send(note)
 
     def _plan(self) -> None:
         book, sites = self._book, self._account.sites
-        if (state := (book.awards.all, book.calls.all, sites)) != self._planned:
-            self._planned = tuple(part.copy() for part in state)
-            awards, calls = by_place(book.awards.all.values()), {c.place: c for c in book.calls.all.values()}
-            self._setpoints.plan(
-                {s.plant.name: (awards.get(at, []), calls.get(at)) for at, s in sites.items()}
-            )
+        if (state := (book.awards.all, book.calls.all, book.leeway.all, sites)) == self._planned:
+            return
+        self._planned = tuple(part.copy() for part in state)
+        awards, calls = by_place(book.awards.all.values()), {c.place: c for c in book.calls.all.values()}
+        orders, advice = {}, {}
+        for place, site in sites.items():
+            own, call = orders[site.plant.name] = awards.get(place, []), calls.get(place)
+            leeway = [free for free in book.leeway.all.values() if free.place == place]
+            if leeway and isinstance(site.plant, Battery):
+                ordered = [*(award for award in own if award.fix), *filter(None, [call])]
+                advice[site.plant.name] = restoring(site.plant, ordered, own, leeway)
+        self._setpoints.plan(orders, advice)

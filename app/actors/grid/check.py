@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import linprog
 
 from app.actors.errors import ToolError
 from app.actors.grid.flow import Changes, Flow, Limits, by_node, power_flow
-from app.actors.grid.model import Grid, Taps
+from app.actors.grid.model import UNSUPPLIED, Grid, Taps
 from app.arrays import Complexes, Flags, Floats
 
 _TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
+_OFFERED_SHARE = 0.8  # of a node's power, that its bids are expected to have
+_LEAST_EFFECT = 0.01  # of the strongest on a violation; the platform tenders no weaker node
 
 
 def side_effect(excess: Floats) -> float:
@@ -20,6 +23,25 @@ def side_effect(excess: Floats) -> float:
     Any curtailment moves the other feeders a little, which is no reason to leave a far larger violation.
     """
     return 0.02 * max(float(excess.max()), 0)
+
+
+def can_cure_without_side_effects(flow: Flow, limits: Limits, node_ids: Collection[str] | None) -> bool:
+    """By the sensitivities: whether the units at these nodes can remove the violations of the flow's first
+    step, and keep every limit. Only a node with an effect on a violation gets a tender, and only its way."""
+    grid, excess = flow.circuit.grid, flow.excess(limits)[0]
+    places = {grid.place(node_id) for node_id in (grid.nodes if node_ids is None else node_ids)}
+    nodes = sorted(places - {UNSUPPLIED})
+    rows = np.flatnonzero(excess > -side_effect(excess))
+    slopes = flow.slopes(rows).real
+    strongest = np.abs(slopes).max(axis=1, keepdims=True, initial=1e-200)
+    scaled = (slopes / strongest)[excess[rows] > 0][:, nodes]
+    leading = scaled[np.abs(scaled).argmax(axis=0), np.arange(len(nodes))]
+    # Giving up what a node feeds in or draws, as far as that is the way that its tender asks for.
+    given_up_w = -_OFFERED_SHARE * flow.injections_va()[0, nodes].real
+    given_up_w *= (np.abs(leading) >= _LEAST_EFFECT) & (given_up_w * leading < 0)
+    size = max(excess.max(), 1e-200)
+    effects = slopes[:, nodes] * given_up_w / size
+    return bool(nodes) and linprog(np.zeros(len(nodes)), effects, -excess[rows] / size, bounds=(0, 1)).success
 
 
 def _harm(before: Flow, limits: Limits, cases_va: Complexes, tolerance: float) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from app.actors.errors import ToolError
-from app.actors.grid.check import side_effect
+from app.actors.grid.check import can_cure_without_side_effects, side_effect
 from app.actors.grid.circuit import Circuit
 from app.actors.grid.flow import Flow
 from app.actors.grid.model import SQRT3, UNSUPPLIED
@@ -20,8 +20,24 @@ from app.formats.model import QUARTER_HOUR
 Json = dict[str, Any]
 
 MAX_NODES = 2000  # the platform's
+MAX_LEEWAY_BRANCHES = 1000
 _LISTS = ("spannungsbandverletzungen", "grenzstromverletzungen", "sensitivitaetsMatrizen", "admitanzMatrizen")
 _NO_BAND_PU = 0.2, 5.0
+
+
+def _is_congested(state: State, step: int) -> bool:
+    return bool(state.excess[step, state.reported(step)].max() > 0)
+
+
+def _needs_room(state: State, step: int, node_ids: Collection[str] | None) -> bool:
+    """Whether a watched node is so near its limit that it would bar the relief."""
+    excess = state.excess[step, state.reported(step)]
+    voltages = excess[: 2 * len(state.grid.banded)]
+    if not ((-side_effect(excess) < voltages) & (voltages <= 0)).any():
+        return False
+    return not can_cure_without_side_effects(
+        state.flows[step].only(state.reported(step)), state.limits, node_ids
+    )
 
 
 def congestion_body(
@@ -30,14 +46,18 @@ def congestion_body(
     cell_id: str,
     node_ids: Collection[str] | None = None,
     length: timedelta = QUARTER_HOUR,
+    *,
+    calm_too: bool = False,
+    emergency: bool = False,
 ) -> Json:
-    """`starts` has the start of each step to report; one without a violation is left out.
+    """`starts` has the start of each step to report; one without a violation is left out, unless
+    `calm_too`: then the platform gives its leeway. An `emergency` always allows small side effects.
 
     Every bus is listed, unless `node_ids` names the connections' nodes: then those and the cell's level are.
     """
     runs: list[list[int]] = []
     for step in sorted(starts, key=lambda step: starts[step]):
-        if state.excess[step, state.reported(step)].max() > 0:
+        if calm_too or _is_congested(state, step):
             last = runs[-1][-1] if runs else None
             if last is None or state.taps[last] != state.taps[step] or starts[last] + length != starts[step]:
                 runs.append([])
@@ -45,6 +65,7 @@ def congestion_body(
     if not runs:
         raise ToolError("None of these steps has a violation to report.")
     body: Json = {"netzzelleUuid": cell_id} | {name: [] for name in _LISTS}
+    tolerant = {step: emergency or _needs_room(state, step, node_ids) for run in runs for step in run}
     for run in runs:
         view = _View(state.flows[run[0]].circuit, node_ids)
         spans = {
@@ -56,7 +77,9 @@ def congestion_body(
             if admittances:
                 body["admitanzMatrizen"].append(spans[step] | {"knotenAdmitanzen": admittances})
         for step in run:  # only now does the view hold the ends of all reported branches
-            body["spannungsbandverletzungen"] += [spans[step] | e for e in _voltages(state, step, view)]
+            body["spannungsbandverletzungen"] += [
+                spans[step] | e for e in _voltages(state, step, view, tolerant[step])
+            ]
         whole = spans[run[0]] | {"endzeit": spans[run[-1]]["endzeit"]}
         body["sensitivitaetsMatrizen"].append(whole | view.sensitivities())
     return body
@@ -127,7 +150,7 @@ def _fix_percent(state: State, step: int) -> Floats:
     return (shares.clip(0, 1) * 100).round(2)
 
 
-def _voltages(state: State, step: int, view: _View) -> list[Json]:
+def _voltages(state: State, step: int, view: _View, tolerant: bool) -> list[Json]:
     grid, limits, count = state.grid, state.limits, len(state.grid.banded)
     point = view.operating_point(
         state.flows[step].only(state.reported(step)), (limits.lower_pu + limits.upper_pu) / 2
@@ -155,10 +178,9 @@ def _voltages(state: State, step: int, view: _View) -> list[Json]:
             or not limits.lower_pu < point[i]["spannungVolt"] / grid.cell_v < limits.upper_pu
         )
     ]
-    # The watched nodes get room for side effects, or one of them at its limit would bar nearly all bids.
     watched = np.where(excess > 0, -np.inf, excess)
     nearest = int(watched.argmax())
-    room = max(side_effect(state.excess[step, state.reported(step)]) + watched[nearest], 0)
+    room = max(side_effect(state.excess[step, state.reported(step)]) + watched[nearest], 0) if tolerant else 0
     entries = [
         entry(i, limits.lower_pu - wider, limits.upper_pu + wider, float(fix_percent[rank[node]]))
         for i, (node, _) in enumerate(view.nodes.values())
@@ -174,7 +196,9 @@ def _currents(state: State, step: int, view: _View) -> tuple[list[Json], list[Js
     grid, flow = state.grid, state.flows[step].only(state.reported(step))
     circuit, shares = flow.circuit, flow.loading_percent[0] / state.limits.current_percent
     fix_percent = _fix_percent(state, step)[2 * len(grid.banded) :]
-    near = np.flatnonzero((shares >= state.limits.watch_share) & (shares > 0))
+    # Leeway lets power change by any amount, so in a calm step every branch counts.
+    has_leeway = not _is_congested(state, step) and len(grid.branches) <= MAX_LEEWAY_BRANCHES
+    near = np.flatnonzero((shares >= (0 if has_leeway else state.limits.watch_share)) & (shares > 0))
     entries, admittances = {}, []
     for i in sorted(near, key=lambda i: -shares[i]):
         branch, side = grid.branches[i], flow.end_loadings[:, 0, i].argmax()

@@ -74,8 +74,24 @@ def report(
     file: ConfigFile,
     tables: Annotated[Path, typer.Argument(help="A folder of CSV files, or a workbook.")],
     cascade: Annotated[bool, typer.Option("--cascade", help="An emergency, under VDE-AR-N 4140.")] = False,
+    replaces: Annotated[UUID | None, typer.Option(help="The congestion whose forecast it revises.")] = None,
 ) -> None:
     """Post a congestion from a set of tables. The same set is posted only once."""
     from app.actors.vnb import posting
 
-    posting.report(file, tables, cascade)
+    posting.report(file, tables, cascade, replaces)
+
+
+@vnb.command()
+def meter(
+    file: ConfigFile,
+    values: Annotated[Path, typer.Argument(help="MSCONS, ebUtilities XML, a portal's export or a table.")],
+    point: Annotated[str | None, typer.Option(help="The metering point, if the file names none.")] = None,
+    direction: Annotated[
+        str | None, typer.Option(help="VERBRAUCH or ERZEUGUNG, if the file has none.")
+    ] = None,
+) -> None:
+    """Send a file of meter values, by which delivery is verified."""
+    from app.actors.vnb import posting
+
+    posting.send_meter_file(file, values, point, direction and direction.upper())

@@ -49,6 +49,8 @@ class _Keys(GridConfig):
     horizon_hours: float = Field(2, ge=1, le=72)
     bidding_minutes: float = Field(15, ge=1, le=1440)
     reaction_seconds: float = Field(30, ge=0, le=900)
+    revise_percent: float = Field(10, ge=0, le=1000)  # of a quarter hour's worst excess; 0 never revises
+    leeway: bool | None = None  # by default, if a storage has a connection
     fix_only: bool = False
     cascade: bool = True
     max_eur_per_quarter_hour: int | None = Field(None, ge=0)

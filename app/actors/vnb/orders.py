@@ -1,7 +1,7 @@
 """What a cell's VNB has bought and called, as its journal keeps it."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import UUID
@@ -40,10 +40,13 @@ class _Order:
     end: datetime
     change: Change
     fix: bool
+    congestion_id: str | None
 
     @classmethod
     def of(cls, entry: Json) -> "_Order":
-        return cls(*span_of(entry), change_of(entry), entry.get("gebotsart") == "FIX")
+        return cls(
+            *span_of(entry), change_of(entry), entry.get("gebotsart") == "FIX", entry.get("netzengpassUuid")
+        )
 
 
 class Orders:
@@ -60,6 +63,7 @@ class Orders:
             won = [entry for entry in result["ausschreibungsErgebnisEintraege"] if entry["angenommen"]]
             for entry in won:
                 entry["startzeit"] = iso(max(now, span_of(entry)[0]))  # a cascade's result can come later
+                entry["netzengpassUuid"] = result["netzengpassUuid"]
                 self._awards[entry["knotengebotUuid"]] = order = _Order.of(entry)
                 self._journal.note("award", entry["knotengebotUuid"], entry, order.end + KEPT_FOR)
             finished.append(result["netzengpassUuid"])
@@ -87,11 +91,23 @@ class Orders:
         return [start, *{order.start for order in self._awards.values() if start < order.start < end}]
 
     def awarded(
-        self, start: datetime, end: datetime | None = None, *, fix_only: bool = False
+        self,
+        start: datetime,
+        end: datetime | None = None,
+        *,
+        fix_only: bool = False,
+        without: Collection[str] = (),
     ) -> list[Change]:
-        """The awards that last from `start` to `end`, with the flex bids as if called in full."""
+        """The awards that last from `start` to `end`, with the flex bids as if called in full.
+
+        `without` names congestions whose awards are left out.
+        """
         lasting = (o for o in self._awards.values() if o.start <= start < o.end and (end or start) <= o.end)
-        return [order.change for order in lasting if order.fix or not fix_only]
+        return [
+            order.change
+            for order in lasting
+            if (order.fix or not fix_only) and order.congestion_id not in without
+        ]
 
     def in_force(self, moment: datetime) -> list[Change]:
         """The fix awards and the calls of that moment."""

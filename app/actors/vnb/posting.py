@@ -1,13 +1,13 @@
-"""The VNB's commands that post one thing: its cell, or a congestion from tables."""
+"""The VNB's commands that post one thing: its cell, a congestion from tables, or a file of meter values."""
 
 import csv
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from hashlib import sha256
 from pathlib import Path
 from uuid import UUID
 
-from app.actors.client import Client, Json, to_json
+from app.actors.client import Client, Json, NotAdmitted, to_json
 from app.actors.config import read_config
 from app.actors.errors import ToolError
 from app.actors.grid import read_congestion_tables, read_grid
@@ -21,6 +21,22 @@ def _post_once(client: Client, path: str, body: Json) -> Json:
     """Running the command again, because its answer was lost, stores nothing twice."""
     content = to_json(body)
     return client.post(path, content, sha256(content).hexdigest())
+
+
+def _make_account(client: Client, path: Path, invitation: UUID) -> None:
+    """With verified delivery. If the account is there already, its settings stay."""
+    if not client.config.username:
+        raise ToolError(f"{path}: a new account needs username and password under [platform].")
+    with suppress(NotAdmitted):
+        if client.get("/Konto").get("vnbUuid") == str(invitation):
+            return
+    body = {
+        "vnbUuid": invitation,
+        "anmeldeDaten": {"benutzername": client.config.username, "passwort": client.config.secret()},
+        "ausschreibungsendeVorlaufzeit": "00:30:00",
+        "lieferpruefung": {},
+    }
+    client.post("/VnbDaten", body, str(invitation), anonymous=True)
 
 
 def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool) -> None:
@@ -37,11 +53,7 @@ def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool)
     ]
     with closing(Client(config.platform)) as client:
         if invitation:
-            if not config.platform.username:
-                raise ToolError(f"{path}: a new account needs username and password under [platform].")
-            login = {"benutzername": config.platform.username, "passwort": config.platform.secret()}
-            body = {"vnbUuid": invitation, "anmeldeDaten": login, "ausschreibungsendeVorlaufzeit": "00:30:00"}
-            client.post("/VnbDaten", body, str(invitation), anonymous=True)
+            _make_account(client, path, invitation)
         if new_cell or not client.get("/NetzzellenDaten", limit=1):
             body = {"spannungsebene": grid.cell_v / 1000, "anschlussZugangsberechtigungen": connections}
             cell = own_cell(client, UUID(_post_once(client, "/NetzzellenDaten", body)["netzzelleUuid"]))
@@ -64,13 +76,34 @@ def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool)
     )
 
 
-def report(path: Path, tables: Path, cascade: bool) -> None:
+def report(path: Path, tables: Path, cascade: bool, replaces: UUID | None = None) -> None:
     config = read_config(path, ReportConfig)
     with closing(Client(config.platform)) as client:
         cell_id = own_cell(client, config.cell)["netzzelleUuid"]
         body = read_congestion_tables(tables, cell_id, config.forecast.time_zone) | {"vdeArN4140": cascade}
+        if replaces:
+            body["ersetztNetzengpassUuid"] = replaces
         answer = _post_once(client, "/NetzengpassDaten", body)
     for warning in answer["warnungen"]:
         print(f"Warning: {warning}", file=sys.stderr)
     until = f" Bids are taken until {answer['ausschreibungsende']}." if not cascade else ""
+    if answer["status"] == "ABGESCHLOSSEN":
+        until = " Nothing is left to buy."
     print(f"Posted as congestion {answer['netzengpassUuid']}.{until}")
+
+
+def send_meter_file(path: Path, meter_file: Path, point_id: str | None, direction: str | None) -> None:
+    config = read_config(path, ReportConfig)
+    try:
+        content = meter_file.read_bytes()
+    except OSError as error:
+        raise ToolError(f"{meter_file}: cannot be read: {error.strerror}.") from None
+    form = {"zaehlpunktId": point_id, "richtung": direction, "zeitzone": config.forecast.time_zone.key}
+    with closing(Client(config.platform)) as client:
+        answer = client.upload("/Zaehlwerte/Datei", content, {name: own for name, own in form.items() if own})
+    for warning in answer["warnungen"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    for own in answer["anschluesse"]:
+        print(
+            f"{own['anschlussId']}: {own['anzahl']} quarter hours from {own['startzeit']} to {own['endzeit']}"
+        )

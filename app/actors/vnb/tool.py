@@ -1,11 +1,14 @@
 """The VNB's tool, a step at a time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 
-from app.actors.client import Json, to_json
+from app.actors.client import Json, duration_of, to_json
 from app.actors.files import write_whole
-from app.actors.grid import Light, State, congestion_body, plan_calls
+from app.actors.grid import Change, Light, State, congestion_body, plan_calls
+from app.actors.grid.report import MAX_LEEWAY_BRANCHES
 from app.actors.journal import Journal, Reply, log
 from app.actors.running import each
 from app.actors.vnb import checking
@@ -13,17 +16,13 @@ from app.actors.vnb.cascades import MARGIN_PERCENT, MARGIN_PU, Cascades
 from app.actors.vnb.config import VnbConfig
 from app.actors.vnb.orders import Orders, change_of, own_cell
 from app.actors.vnb.outlook import Outlook, described, quarter_of, quarters
+from app.actors.vnb.tendering import ASKED, Horizon, Tendering
 from app.core.clock import iso
 from app.formats.model import QUARTER_HOUR
 
 _FORECAST_EVERY = timedelta(minutes=5)
 _LEAST_BIDDING = timedelta(minutes=1)
 _SLACK = 0.02  # a call is not lowered by less than this share
-
-
-def _duration(text: str) -> timedelta:
-    hours, minutes, seconds = map(float, text.split(":"))
-    return timedelta(hours=hours, minutes=minutes, seconds=seconds)
 
 
 class Vnb:
@@ -40,13 +39,27 @@ class Vnb:
             cell = own_cell(self.journal.client, self.config.cell)
             self.outlook.live_connections(cell)
             self.orders = Orders(self.journal, cell["netzzelleUuid"])
-            self._cascades = Cascades(self.journal, self.orders, self._body, self.config.cascade)
+            emergency_body, body = partial(self._body, emergency=True), partial(self._body, calm_too=True)
+            self._cascades = Cascades(self.journal, self.orders, emergency_body, self.config.cascade)
+            self._tendering = Tendering(self.config, self.journal, body, self._wants_leeway)
             self.cell_id = cell["netzzelleUuid"]
 
-    def _body(self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER_HOUR) -> Json:
-        cell = self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}")
-        node_ids = [connection["knotenId"] for connection in self.outlook.live_connections(cell)]
-        return congestion_body(state, starts, self.cell_id, node_ids, length)
+    def _connections(self) -> list[Json]:
+        return self.outlook.live_connections(self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}"))
+
+    def _body(
+        self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER_HOUR, **options: bool
+    ) -> Json:
+        node_ids = [connection["knotenId"] for connection in self._connections()]
+        return congestion_body(state, starts, self.cell_id, node_ids, length, **options)
+
+    def _wants_leeway(self) -> bool:
+        if len(self.outlook.grid.branches) > MAX_LEEWAY_BRANCHES:
+            return False
+        if self.config.leeway is not None:
+            return self.config.leeway
+        storages = {name for u in self.outlook.grid.units if u.kind == "storage" for name in (u.id, u.name)}
+        return bool(storages) and any(one["anschlussId"] in storages for one in self._connections())
 
     def step(self, now: datetime) -> None:
         self._connect()
@@ -67,6 +80,7 @@ class Vnb:
             for warning in reply.answer["warnungen"]:
                 log.warning("%s", warning)
         self._cascades.answered(reply)
+        self._tendering.answered(reply)
 
     def _show(self, **status: Json) -> None:
         self.status |= status
@@ -74,25 +88,30 @@ class Vnb:
             write_whole(self.config.status_file, to_json(self.status))
 
     def forecast(self, now: datetime) -> None:
-        """Tender each yellow quarter hour once, as late as the time for bidding allows."""
+        """Tender what is yellow, revise what has moved, and start a cascade for what is sure and too near."""
         if self._forecast_due and now < self._forecast_due:
             return
         settings = self.journal.client.get(f"/VnbDaten/{self._vnb_id}")
-        lead = _duration(settings["ausschreibungsendeVorlaufzeit"])
+        lead = duration_of(settings["ausschreibungsendeVorlaufzeit"])
         window_end = now + lead + timedelta(minutes=self.config.bidding_minutes) + _FORECAST_EVERY
         times = quarters(now, max(window_end, now + timedelta(hours=self.config.horizon_hours)))
         fix_va, flex_va = self.outlook.forecasts(times, now, self.orders.in_force)
-        awards = [self.orders.awarded(max(start, now), start + QUARTER_HOUR) for start in times]
-        state = self.outlook.state(flex_va if self.config.fix_only else fix_va, flex_va, awards)
-        asked = self.journal.notes("asked")
+
+        def awards(without: Sequence[str] = ()) -> list[list[Change]]:
+            return [self.orders.awarded(max(t, now), t + QUARTER_HOUR, without=without) for t in times]
+
+        def state_without(congestion_ids: Sequence[str] = ()) -> State:
+            return self.outlook.state(
+                flex_va if self.config.fix_only else fix_va, flex_va, awards(congestion_ids)
+            )
+
+        state, asked = state_without(), self.journal.notes(ASKED)
         in_time = [start >= now + lead + _LEAST_BIDDING for start in times]
-        due = [
-            i for i in state.congested if in_time[i] and times[i] < window_end and iso(times[i]) not in asked
-        ]
-        if due:
-            self._tender(state, {i: times[i] for i in due})
+        horizon = Horizon(times, in_time, state, state_without)
+        self._tendering.revise(horizon)
+        self._tendering.tender(horizon, window_end)
         if times[1] - now <= _FORECAST_EVERY:  # what is sure to come next is too late for the market
-            sure = self.outlook.state(fix_va[1], fix_va[1], awards[1:2], asked.get(iso(times[1])))
+            sure = self.outlook.state(fix_va[1], fix_va[1], awards()[1:2], asked.get(iso(times[1])))
             self._cascades.start(sure, times[1], now)
         for i in state.diverged:
             log.warning("The power flow of %s does not converge", iso(times[i]))
@@ -100,16 +119,6 @@ class Vnb:
         self._forecast_due = now + _FORECAST_EVERY - (now - quarter_of(now)) % _FORECAST_EVERY
         self.journal.prune(now)
         self.journal.send(self._answered)
-
-    def _tender(self, state: State, starts: dict[int, datetime]) -> None:
-        body, key = self._body(state, starts), f"{self.cell_id} {iso(min(starts.values()))}"
-        if self.config.max_eur_per_quarter_hour is not None:
-            body["maximalpreisEuro"] = self.config.max_eur_per_quarter_hour * len(starts)
-        with self.journal.transaction():
-            self.journal.queue(key, "/NetzengpassDaten", body, "tender")
-            for step, start in starts.items():
-                self.journal.note("asked", iso(start), state.taps[step], start + QUARTER_HOUR)
-                log.info("Tendering %s: %s", iso(start), state.violations(step)[0])
 
     def call(self, now: datetime) -> None:
         """While a measured limit is exceeded: the tap changer, then the priority list, then a cascade."""
@@ -125,7 +134,7 @@ class Vnb:
         if self._planned and awards == self._planned[0] and basis[1] in (None, self._planned[1]):
             return
         uncalled = [*fix, *(replace(order, power_va=-order.power_va) for order in measured.orders)]
-        planned_taps = self.journal.notes("asked").get(iso(quarter_of(now)))
+        planned_taps = self.journal.notes(ASKED).get(iso(quarter_of(now)))
         taps = self.outlook.state(measured_va, measured_va, [uncalled], planned_taps).taps[0]
         plan = plan_calls(
             self.outlook.grid,

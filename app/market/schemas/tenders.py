@@ -74,6 +74,9 @@ class TenderOut(Stamped):
         description="Your tender for the forecast that this one revises",
     )
     verification: VerificationOut | None = Field(None, alias="lieferpruefung")
+    filed_before: Time | None = Field(
+        None, alias="fahrplanStichzeit", description="With `lieferpruefung`: only earlier schedules count"
+    )
     needs: list[NeedOut] = Field(alias="flexibilitaetsbedarfe")
     leeway: list[LeewayOut] = Field(
         [], alias="spielraeume", description="The posted intervals without a violation"

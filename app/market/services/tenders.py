@@ -151,6 +151,7 @@ def _shown(tender: Row, own_needs: list[dict[str, Any]]) -> TenderOut:
         "same_id": tender.id,
         "deadline": None if tender.cascade else tender.deadline,
         "verification": verification,
+        "filed_before": tender.filed_before if verification else None,
         "needs": own_needs,
         "leeway": tender.leeway or [],
     }

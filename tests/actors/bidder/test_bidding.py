@@ -60,16 +60,18 @@ def test_a_battery_counts_won_energy_until_it_is_restored_or_measured(rig):
 
 
 def test_what_lost_was_refused_or_was_cancelled_is_free_again(rig):
-    rig.start(STEADY | {"available_kw": 100})
+    rig.start(STEADY | {"available_kw": 100, "divisible": False})
     cancelled = rig.post()
     rig.step()
-    rig.post()
-    rig.step()  # nothing is left for this one
+    lost = rig.post(maximalpreisEuro="0.01")
+    rig.step()
+    assert rig.offered_kw() == [-100]  # nothing is left for the second tender
     rig.cell.vnb.call("DELETE", f"/NetzengpassDaten/{cancelled['netzengpassUuid']}")
     refused = rig.post()
     rig.cell.vnb.call("DELETE", f"/NetzengpassDaten/{refused['netzengpassUuid']}")
     rig.step()
-    rig.win(maximalpreisEuro="0.01")
+    assert len(rig.cell.a.get("/Gebote", ausschreibungUuid=rig.cell.a.tender(lost)["ausschreibungUuid"])) == 1
+    rig.world.close(lost)
     rig.post(minutes=5, begin=5)
     rig.step()
     assert rig.offered_kw() == [-100, -100, -100]
