@@ -3,10 +3,11 @@
 import gzip
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from app.demo.client import Json, Party, forwarding_body
+from app.demo.client import Json, Party, forwarding_body, quarter_hour
 
 DATA = Path(__file__).parent / "data"
 LEAD_TIME = timedelta(minutes=30)
@@ -23,6 +24,27 @@ def timed(data: Json, cell_id: str, start: datetime, minutes: float = 15) -> Jso
     span = {"startzeit": start.isoformat(), "endzeit": (start + timedelta(minutes=minutes)).isoformat()}
     lists = {name: [span | entry for entry in data.get(name, [])] for name in _TIMED}
     return data | lists | {"netzzelleUuid": cell_id}
+
+
+def feeder_congestion(cell_id: str, start: datetime, too_much_w: Sequence[float]) -> Json:
+    """A made-up 20 kV feeder with one node, `end`, where 10 kW of feed-in raise the voltage by 1 V.
+
+    It has so much too much feed-in in each quarter hour from `start`.
+    """
+    spans = [quarter_hour(start + index * timedelta(minutes=15)) for index in range(len(too_much_w))]
+    node = {"knotenId": "end", "spannungVolt": 20_000}
+    violation = node | {"spannungDeltaFixGeboteProzent": 100, "unteresSpannungsbandVolt": 18_000}
+    sensitivity = {"knotenId1": "end", "knotenId2": "end", "realTeil": 2, "imaginaerTeil": 0}
+    return {
+        "netzzelleUuid": cell_id,
+        "spannungsbandverletzungen": [
+            span
+            | violation
+            | {"oberesSpannungsbandVolt": 20_000 - power_w / 10_000, "knotenspannungen": [node]}
+            for span, power_w in zip(spans, too_much_w, strict=True)
+        ],
+        "sensitivitaetsMatrizen": [span | {"knotenSensitivitaeten": [sensitivity]} for span in spans],
+    }
 
 
 class FieldTest:

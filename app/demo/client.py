@@ -1,12 +1,16 @@
 """The parties of a market, as thin clients of the public API."""
 
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import httpx
 
 Json = Any
+
+_QUARTER_HOUR = timedelta(minutes=15)
 
 
 def connect(url: str) -> httpx.Client:
@@ -105,3 +109,16 @@ def forwarding_body(tender: Json, cell_id: str, arbitrage_percent: float = 0) ->
             for node in need["knotenflexibilitaetsbedarfe"]
         ],
     }
+
+
+def series_body(cell_id: str, connection_id: str, start: datetime, powers_w: Iterable[float]) -> Json:
+    """For `/Fahrplaene` and `/Zaehlwerte`: one quarter hour after the other."""
+    steps = [
+        quarter_hour(start + index * _QUARTER_HOUR) | {"leistungPWatt": round(float(power_w))}
+        for index, power_w in enumerate(powers_w)
+    ]
+    return {"netzzelleUuid": cell_id, "anschlussId": connection_id, "zeitschritte": steps}
+
+
+def quarter_hour(start: datetime) -> Json:
+    return {"startzeit": start.isoformat(), "endzeit": (start + _QUARTER_HOUR).isoformat()}

@@ -31,7 +31,7 @@ def play(
     scenario = Scenario(day, seed)
     unit_ids, end = [unit.id for unit in scenario.units], scenario.times[-1] + QUARTER_HOUR
     moments = quarters(
-        scenario.times[0] - 3 * QUARTER_HOUR, end + QUARTER_HOUR
+        scenario.times[0] - 4 * QUARTER_HOUR, end + QUARTER_HOUR
     )  # tenders come before, proofs after
     with ExitStack() as stack:
         stack.callback(log.setLevel, log.level)
@@ -67,6 +67,7 @@ def play(
                 with_market[step] = pool.submit(judge.extremes, unit_ids, true_va)
             progress(done / len(moments))
 
+        parties.send_meter_values()
         period = {"startzeit": iso(scenario.times[0]), "endzeit": iso(end)}
         return Outcome(
             scenario,
@@ -76,4 +77,5 @@ def play(
             statements={
                 name: party.get("/Abrechnungen", **period) for name, party in parties.accounts.items()
             },
+            flagged=parties.flagged(period),
         )

@@ -26,6 +26,7 @@ class Outcome:
     with_market: Sequence[Extremes]
     congestions: list[Json]
     statements: dict[str, Json]  # by party
+    flagged: Sequence[Json] = ()  # by the watch for gaming
 
     def _kwh(self, kind: str, field: str | None = None) -> list[float]:
         """By quarter hour, what the congested cell's VNB has awarded; or a field of those lines."""
@@ -40,18 +41,24 @@ class Outcome:
 
     def figures(self) -> dict[str, Any]:
         cascades = [congestion for congestion in self.congestions if congestion["vdeArN4140"]]
+        revisions = [congestion for congestion in self.congestions if "ersetztNetzengpassUuid" in congestion]
         balances = {party: Decimal(statement["saldoEuro"]) for party, statement in self.statements.items()}
         return {
             "quarter_hours": len(self.without),
             "congested_without_market": sum(map(is_congested, self.without)),
             "congested_with_market": sum(map(is_congested, self.with_market)),
-            "tenders": len(self.congestions) - len(cascades),
+            "tenders": len(self.congestions) - len(cascades) - len(revisions),
+            "revisions": len(revisions),
             "quarter_hours_with_cascade": len({cascade["endzeit"] for cascade in cascades}),
             "cost_eur": float(-balances["vnb"]),
             "energy_fix_kwh": round(sum(self._kwh("FIX")), 1),
             "energy_reserved_kwh": round(sum(self._kwh("FLEX")), 1),
             "energy_called_kwh": round(sum(self._kwh("FLEX", "bestelltKwh")), 1),
             "energy_curtailed_kwh": round(float(-self.scenario.change_w.sum()) / 4000, 1) + 0,
+            "energy_verified_kwh": round(
+                sum(self._kwh("FIX", "geliefertKwh") + self._kwh("FLEX", "geliefertKwh")), 1
+            ),
+            "flagged_connections": len(self.flagged),
             "balances_eur": {party: float(euro) for party, euro in balances.items()},
             "open_statements": sum(statement["status"] == "OFFEN" for statement in self.statements.values()),
         }

@@ -18,7 +18,7 @@ from app.actors.running import ToolConfig, journal_of
 from app.actors.vnb.config import VnbConfig
 from app.actors.vnb.outlook import Outlook
 from app.actors.vnb.tool import Vnb
-from app.demo.client import Party
+from app.demo.client import Party, series_body
 from app.simulation.dataset import GRID_PATH
 from app.simulation.scenario import COUPLING_NODE, LIMITS, NEIGHBOUR_NODES, Scenario, Sensors
 
@@ -31,6 +31,8 @@ _WIND = {"kind": "wind", "reference_eur_per_mwh": "89.00"} | _MARKET  # the fiel
 _PV = {"kind": "pv", "reference_eur_per_mwh": "110.00"} | _MARKET
 _CHP = {"kind": "chp", "cost_eur_per_mwh": "90.00", "revenue_eur_per_mwh": "170.00"}
 _PLANTS = {"Wind_MV": _WIND, "PV_MV": _PV, "lv_RES": _PV, "Biomass_MV": _CHP}  # by SimBench's types
+_BASELINES = {"Wind_MV": "VORHER", "PV_MV": "VORHER", "lv_RES": "NACHWEIS", "Biomass_MV": "FAHRPLAN"}
+_TERMS: Json = {"lieferpruefung": {}}
 
 
 class Parties(ExitStack):
@@ -40,7 +42,8 @@ class Parties(ExitStack):
         super().__init__()
         self._scenario, self._folder, self._fix_only = scenario, folder, fix_only
         self._url = str(operator.http.base_url)
-        self.accounts = {"vnb": operator.invite(), "neighbour": operator.invite()}
+        self._metered: list[tuple[Party, str, str]] = []  # each plant's VNB, cell and connection
+        self.accounts = {"vnb": operator.invite(**_TERMS), "neighbour": operator.invite(**_TERMS)}
         plants = [unit for unit in read_grid(GRID_PATH).units if unit.type in _PLANTS]
         behind = [unit for unit in plants if int(unit.node_id) in NEIGHBOUR_NODES]
         own = [unit for unit in plants if unit not in behind]
@@ -59,12 +62,33 @@ class Parties(ExitStack):
 
     def _cell(self, vnb: str, units: Sequence[Unit], *more: Json) -> dict[str, Json]:
         connections = [
-            {"anschlussId": unit.id, "knotenId": unit.node_id, "regelbarkeit": True, "einspeisevorrang": True}
+            {
+                "anschlussId": unit.id,
+                "knotenId": unit.node_id,
+                "regelbarkeit": True,
+                "einspeisevorrang": True,
+                "basislinie": _BASELINES[unit.type],
+            }
             for unit in units
         ]
         body = {"spannungsebene": 20, "anschlussZugangsberechtigungen": [*connections, *more]}
-        made = self.accounts[vnb].post("/NetzzellenDaten", body)["anschlussZugangsberechtigungen"]
-        return {connection["anschlussId"]: connection for connection in made}
+        made = self.accounts[vnb].post("/NetzzellenDaten", body)
+        self._metered += [(self.accounts[vnb], made["netzzelleUuid"], unit.id) for unit in units]
+        return {
+            connection["anschlussId"]: connection for connection in made["anschlussZugangsberechtigungen"]
+        }
+
+    def send_meter_values(self) -> None:
+        """The whole day's, as the grid operators get them the morning after."""
+        day = self._scenario
+        for vnb, cell_id, unit_id in self._metered:
+            powers_w = (day.free_va.real + day.change_w)[:, day.place[unit_id]]
+            vnb.post("/Zaehlwerte", series_body(cell_id, unit_id, day.times[0], powers_w))
+
+    def flagged(self, period: Json) -> list[Json]:
+        """What the grid operators' watch for gaming finds."""
+        watched = (self.accounts[vnb].get("/Marktbeobachtung", **period) for vnb in ("vnb", "neighbour"))
+        return [conduct for own in watched for conduct in own if conduct["auffaellig"]]
 
     def _set_up(self, name: str, model: type[AnyConfig], **settings: Any) -> tuple[AnyConfig, Journal]:
         token = self.accounts[name].post("/ApiTokens", {"name": "tool"})["token"]
@@ -81,6 +105,7 @@ class Parties(ExitStack):
             tap_changer=False,
             uncertainty_percent=_UNCERTAINTY_PERCENT,
             horizon_hours=1,
+            bidding_minutes=30,  # so that a newer forecast can revise a tender
             reaction_seconds=0,
             fix_only=self._fix_only,
         )
@@ -95,7 +120,8 @@ class Parties(ExitStack):
         day = self._scenario
 
         def available_w(name: str, start: datetime, _end: datetime) -> float:
-            return float(day.at(day.bidders_va, start)[day.place[name]].real)
+            is_planned = _PLANTS[day.units[day.place[name]].type] is _CHP  # no weather to get wrong
+            return float(day.at(day.free_va if is_planned else day.bidders_va, start)[day.place[name]].real)
 
         def measured_w(name: str, start: datetime, _end: datetime) -> tuple[float, float]:
             free_w, change_w = (

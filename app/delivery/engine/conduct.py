@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.amounts import fitting
 from app.arrays import Floats
 from app.delivery.engine.baselines import Records
+from app.delivery.engine.credit import Window
 from app.delivery.engine.series import QUARTER, Spans, quarter_of
 from app.market.engine.offers import Offer
 
@@ -39,6 +41,8 @@ class Conduct:
     pivotal_price: Ratio = field(default_factory=Ratio)  # EUR per MWh
     other_price: Ratio = field(default_factory=Ratio)
     delivered: Ratio = field(default_factory=Ratio)
+    forwarded: Ratio = field(default_factory=Ratio)  # the part of `delivered` that other cells have judged
+    explained_kwh: float = 0  # of what is missing: see `note_estimate`
     unproven: int = 0  # awards
     off_meter: Ratio = field(default_factory=Ratio)
     off_live: Ratio = field(default_factory=Ratio)
@@ -50,6 +54,12 @@ class Conduct:
         """Over all its bids."""
         parts = self.pivotal_price, self.other_price
         return Ratio(sum(own.part for own in parts), sum(own.whole for own in parts)).value
+
+    @property
+    def followed(self) -> float | None:
+        """The share of its own plant's orders that it delivered, with the benefit of the doubt."""
+        delivered_kwh = self.delivered.part - self.forwarded.part + self.explained_kwh
+        return Ratio(delivered_kwh, round(self.delivered.whole - self.forwarded.whole, 6)).value
 
 
 class Awarded(NamedTuple):
@@ -129,6 +139,19 @@ def note_proof(
         conduct.off_live.add(favour * off_w * seconds, abs(order_w) * seconds)
 
 
+def note_estimate(conduct: Conduct, records: Records, window: Window, order_w: float) -> None:
+    """An estimated baseline can hide a delivery, as when the wind rises. What the holder's proven schedule
+    shows of it is not paid, but it is no sign of gaming either. That schedule is watched as its baseline."""
+    planned = records.planned.mean(window.start, window.end)
+    if planned is None or window.baseline_w is None or window.actual_w is None:
+        return
+    by_proof, by_estimate = (
+        abs(fitting(order_w, window.actual_w - baseline_w)) for baseline_w in (planned.p_w, window.baseline_w)
+    )
+    hours = (window.end - window.start).total_seconds() / 3600
+    conduct.explained_kwh += max(by_proof - by_estimate, 0) * hours / 1000
+
+
 def _free_power_w(records: Records, start: datetime) -> float | None:
     """In a quarter hour without an award: by the meter, else by the holder's proof or its schedule."""
     end = start + QUARTER
@@ -163,11 +186,14 @@ def _rises_w(records: Records, run: Sequence[Awarded]) -> Iterator[float]:
 
 def note_baselines(conduct: Conduct, records: Records, windows: Sequence[Awarded]) -> None:
     """Wind and sun are strong whenever they congest a grid. So a run of awards counts with the least of its
-    rises: it must lie above the time before it, the time after it, and the same time on other days."""
+    rises: it must lie above the time before it, the time after it, and the same time on other days.
+
+    One of these alone says nothing, since every morning's sun rises.
+    """
     spans, runs = Spans((window.start, window.end) for window in windows), defaultdict(list)
     for window in sorted(windows):
         runs[spans.run_start(window.start)].append(window)
     for run in runs.values():
-        if rises_w := list(_rises_w(records, run)):
+        if len(rises_w := list(_rises_w(records, run))) > 1:
             conduct.rise.add(min(rises_w), fmean(max(abs(w.baseline_w), abs(w.awarded_w)) for w in run))
             conduct.runs += 1

@@ -45,8 +45,8 @@ def signs(conduct: Conduct, others_eur_per_mwh: float | None) -> Iterator[tuple[
     """Each with its reason. The price is the median of the cell's other connections."""
     if reason := _price_reason(conduct, others_eur_per_mwh):
         yield Sign.PRICE, reason
-    if (share := conduct.delivered.value) is not None and share < LEAST_DELIVERED:
-        yield Sign.DELIVERY, f"It delivered {share:.0%} of what was ordered."
+    if (share := conduct.followed) is not None and share < LEAST_DELIVERED:
+        yield Sign.DELIVERY, f"It delivered {conduct.delivered.value:.0%} of what was ordered."
     if conduct.unproven:
         yield Sign.SILENCE, f"{conduct.unproven} of its awards were not proven in time."
     if (share := conduct.off_meter.value or 0) > MOST_OFF_METER:

@@ -17,8 +17,16 @@ from app.arrays import Floats
 from app.core.calendar import Calendar
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput
-from app.delivery.engine.baselines import Records
-from app.delivery.engine.conduct import Awarded, Conduct, Ratio, note_baselines, note_bids, note_proof
+from app.delivery.engine.baselines import Records, Source
+from app.delivery.engine.conduct import (
+    Awarded,
+    Conduct,
+    Ratio,
+    note_baselines,
+    note_bids,
+    note_estimate,
+    note_proof,
+)
 from app.delivery.engine.credit import Delivery, Window
 from app.delivery.engine.series import QUARTER, Span, quarter_windows
 from app.delivery.engine.signs import signs
@@ -87,16 +95,35 @@ def _windows(award: Row, delivery: Delivery, known: Records) -> Iterator[Window]
         yield Window(start, end, planned.p_w if planned else None, None)
 
 
+def _is_estimated(delivery: Delivery) -> bool:
+    sources = delivery.evidence.baseline_sources if delivery.evidence else ()
+    return Source.BEFORE in sources or Source.HISTORY in sources
+
+
+def _claimed_w(window: Window, known: Records, is_estimated: bool) -> float | None:
+    """The power that the holder says it had. Without an order, that is what the meter shows."""
+    if is_estimated and (planned := known.planned.mean(window.start, window.end)):
+        return planned.p_w
+    if known.ordered.within(window.start, window.end):
+        return window.baseline_w
+    metered = known.meter.mean(window.start, window.end)
+    return metered.p_w if metered else window.baseline_w
+
+
 def _note_awards(
     conduct: Conduct, won: Sequence[tuple[Row, Delivery]], known: Records, live: Sequence[Row], now: datetime
 ) -> None:
     """Of one holder's awards at a connection. `live` is in order of time."""
     ordered_w: dict[Span, float] = defaultdict(float)
     awarded: dict[Span, Awarded] = {}
+    estimated: dict[Span, Window] = {}
     for award, delivery in won:
-        if delivery.proven and award.end <= now:
+        is_settled = delivery.proven and award.end <= now
+        if is_settled:
             paid = settlement.payment_of(award, delivery)
             conduct.delivered.add(float(paid.delivered_kwh), float(paid.ordered_kwh))
+            if award.source_id:
+                conduct.forwarded.add(float(paid.delivered_kwh), float(paid.ordered_kwh))
         if award.source_id:  # its plant is watched in its own cell
             continue
         is_overdue = not delivery.proven and now >= award.end + Verification().proof_period
@@ -104,9 +131,13 @@ def _note_awards(
         for window in _windows(award, delivery, known):
             span = window.start, window.end
             ordered_w[span] += delivery.ordered[0] / ((award.end - award.start) / timedelta(milliseconds=1))
-            if window.baseline_w is not None:
-                first = awarded.get(span) or Awarded(*span, window.baseline_w, 0, award.tendered_at)
+            if is_settled and _is_estimated(delivery):
+                estimated[span] = window
+            if (claimed_w := _claimed_w(window, known, _is_estimated(delivery))) is not None:
+                first = awarded.get(span) or Awarded(*span, claimed_w, 0, award.tendered_at)
                 awarded[span] = first._replace(awarded_w=first.awarded_w + award.p_w)
+    for span, window in estimated.items():
+        note_estimate(conduct, known, window, ordered_w[span])
     times = [row.measured_at for row in live]
     for (start, end), order_w in ordered_w.items():
         readings = (row.reading for row in live[bisect_left(times, start) : bisect_left(times, end)])
