@@ -41,6 +41,14 @@ _GERMAN = {
     r"has no awarded flex bid at this time.*": "Hat jetzt kein Flexgebot mit Zuschlag",
     r"is outside the awarded flex bids.*": "Liegt außerhalb der Flexgebote mit Zuschlag",
     r"a flex bid needs regelbarkeit.*": "Flexgebote brauchen Regelbarkeit, auch an jeder Kupplung",
+    r"connection .* has the basislinie FAHRPLAN.*": "Vor der Ausschreibung war dafür kein Fahrplan gemeldet",
+    r"needs teilbar.*": "Nur ein teilbares Gebot hat eine Mindestgröße",
+    r"is more than the bid's own size.*": "Ist größer als das Gebot selbst",
+    r"needs an energieGruppe.*": "Bitte auch die Energiegruppe benennen",
+    r"must not be above hoechstleistungWatt.*": "Darf nicht über der Höchstleistung liegen",
+    r"is already the meter of connection (.*)": r"Gehört schon zum Anschluss \1",
+    r"None of your .* zaehlpunktId (.*?)(?:\. Set it .*)?": r"Kein Anschluss hat den Zählpunkt \1",
+    r"The time from .* is already tendered.*": "Für schon ausgeschriebene Zeiten gilt der frühere Fahrplan",
     r"no lines within .* reach (\d+)\.(\d+) kW: .* give (\d+)\.(\d+) to (\d+)\.(\d+) kW": (
         r"Keine Geraden nach StromNEV, Anlage 4, ergeben \1,\2 kW: möglich sind \3,\4 bis \5,\6 kW"
     ),
@@ -104,6 +112,11 @@ _ENGLISH = {
     r"The time for a verdict ended .*": "The time for a verdict is over",
     r"The congestion is already .*": "The congestion has already ended",
     r"is no entry of this clearing": "A chosen bid is not proposed in this round",
+    r"connection .* has the basislinie FAHRPLAN.*": "No schedule was filed for this time before the tender",
+    r"needs teilbar.*": "Only a divisible bid has a smallest part",
+    r"is more than the bid's own size.*": "This is more than the bid itself",
+    r"needs an energieGruppe.*": "Name the energy group too",
+    r"must not be above hoechstleistungWatt.*": "Must not be above the highest power",
     r"Input should be a valid UUID.*": "This is not a valid code",
     r"The Idempotency-Key .*": "This form was already sent with other content. Send it again",
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 
 from pydantic import ValidationError
@@ -83,6 +83,16 @@ class Form:
             self._locale.t("Enter a date, such as 2030-06-01.", "Bitte ein Datum eingeben, etwa 01.06.2030."),
         )
         return default
+
+    def time_of_day(self, name: str) -> time:
+        try:
+            return datetime.strptime(self.text(name), "%H:%M").time()  # noqa: DTZ007
+        except ValueError:
+            self.fail(
+                name,
+                self._locale.t("Enter a time, such as 12:15.", "Bitte eine Uhrzeit eingeben, etwa 12:15."),
+            )
+            return time()
 
     def file(self, name: str) -> bytes:
         upload = self._data.get(name)

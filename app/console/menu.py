@@ -19,6 +19,7 @@ MENU: dict[Role | None, tuple[tuple[str, str, str], ...]] = {
     Role.BIDDER: (
         ("/console/tenders", "Tenders", "Ausschreibungen"),
         ("/console/awards", "Awards and calls", "Zuschläge und Abrufe"),
+        ("/console/schedules", "Schedules", "Fahrpläne"),
         ("/console/statement", "Earnings", "Erlöse"),
         _TENDENCY,
     ),

@@ -12,8 +12,10 @@ from app.console.pages import (
     congestions,
     lights,
     operator,
+    schedules,
     settings,
     statement,
+    verification,
 )
 from app.console.pages.community import comparisons, imports, jobs, overview, statements
 from app.console.visits import AsAnyone
@@ -23,7 +25,9 @@ PAGES = (
     account,
     bidder,
     calculators,
-    settings,  # before cells, whose `{cell_id}` would take its path
+    schedules,
+    settings,  # this and the next before cells, whose `{cell_id}` would take their paths
+    verification,
     cells,
     congestions,
     lights,

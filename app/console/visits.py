@@ -35,7 +35,7 @@ LOGIN_COOKIE, LANGUAGE_COOKIE, _STRANGER_COOKIE, _NOTICE_COOKIE = (
     "vfh_notice",
 )
 _FORM_BYTES, _UPLOAD_BYTES, _STRANGER_BYTES = 2 * MB, 70 * MB, 64_000
-_CALCULATING = ("/console/communities", "/console/calculators")
+_CALCULATING = ("/console/communities", "/console/calculators", "/console/cells/meters")
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("app.console"),
     autoescape=True,

@@ -33,6 +33,21 @@ WORDS = {
     "AUSGESCHLOSSEN": ("excluded by the grid operator", "vom Netzbetreiber ausgeschlossen"),
     "ABGELEHNT": ("its round was rejected", "Runde abgelehnt"),
     "KEINE_BEWERTUNG": ("its round got no verdict", "Runde nicht bewertet"),
+    "HOECHSTPREIS": ("over the price ceiling", "über dem Höchstpreis"),
+    "GEGENRICHTUNG": (
+        "the connection has won the other direction",
+        "Anschluss hat die Gegenrichtung gewonnen",
+    ),
+    "ENERGIEGRENZE": ("over its energy limit", "über seiner Energiegrenze"),
+    "BLOCKGRUPPE": ("its block did not win", "sein Block hat nicht gewonnen"),
+    "ERSETZT": ("replaced by a revised forecast", "durch eine neue Prognose ersetzt"),
+    # Where a baseline or an actual value comes from
+    "NACHWEIS": ("proof", "Nachweis"),
+    "FAHRPLAN": ("filed schedule", "gemeldeter Fahrplan"),
+    "VORHER": ("meter before the order", "Zähler vor der Anweisung"),
+    "HISTORISCH": ("meter on earlier days", "Zähler an früheren Tagen"),
+    "ZAEHLER": ("meter", "Zähler"),
+    "KEINE": ("missing", "fehlt"),
     # Communities
     "GEA": ("shared plant (GEA)", "GEA"),
     "EEG_LOKAL": ("local EEG", "lokale EEG"),
@@ -74,6 +89,7 @@ WORDS = {
     ",": ("comma", "Komma"),
     ".": ("point", "Punkt"),
     # Calculations
+    "Zaehlwerte": ("Reading the meter values", "Zählwerte lesen"),
     "DATEI_VORSCHAU": ("Reading the file", "Datei lesen"),
     "DATEI_UEBERNAHME": ("Importing the file", "Datei übernehmen"),
     "UEBERSICHT": ("Summing up the energy", "Energie summieren"),

@@ -111,9 +111,8 @@ def join(visit: AsAnyone) -> Response:
     code, login = form.text("code"), {"benutzername": form.text("username"), "passwort": form.raw("password")}
     names = {"benutzername": "username", "passwort": "password", "vnbUuid": "code"}
     with form.checked(**names, invitation_id="code", permission_id="code"):
-        body = VnbIn.model_validate(
-            {"vnbUuid": code, "anmeldeDaten": login, "ausschreibungsendeVorlaufzeit": "PT30M"}
-        )
+        settings = {"ausschreibungsendeVorlaufzeit": "PT30M", "lieferpruefung": {}}
+        body = VnbIn.model_validate({"vnbUuid": code, "anmeldeDaten": login} | settings)
         with visit.database.read() as tx:
             role = accounts.invited_role(tx, body.invitation_id)
             permission = BidderIn.model_validate({"berechtigungUuid": code, "anmeldeDaten": login})

@@ -10,6 +10,7 @@ from fastapi import Response
 from app.accounts.schemas.cells import MAX_POWER_W, HeldConnectionOut
 from app.accounts.services import bidders
 from app.console import routing
+from app.console.forms import Form
 from app.console.visits import AsBidder, Visit
 from app.core.database import Tx
 from app.core.errors import NotFound
@@ -66,6 +67,7 @@ def tender_page(visit: AsBidder, tender_id: UUID) -> Response:
         connections=connections,
         needs={need.id: need for need in tender.needs},
         amounts=visit.slice(amounts, 20, "needs"),
+        leeway=visit.slice([(free, node) for free in tender.leeway for node in free.nodes], 20, "leeway"),
         node_bids=visit.slice(node_bids),
         outcomes={entry.node_bid_id: entry for result in ended for entry in result.entries},
     )
@@ -85,6 +87,18 @@ def _directed(visit: Visit, name: str, wanted: int) -> int:
     return round(abs(kilo) * 1000) * (-1 if wanted < 0 else 1)
 
 
+def _terms(form: Form) -> dict[str, Any]:
+    least_kw = form.optional_number("least_w", 0, MAX_POWER_W / 1000)
+    limit_kwh = form.optional_number("energy_limit_wh", 0, 10**11)
+    return {
+        "teilbar": "divisible" in form or None,
+        "mindestWatt": None if least_kw is None else round(least_kw * 1000),
+        "blockGruppe": form.text("block", required=False) or None,
+        "energieGruppe": form.text("energy_group", required=False) or None,
+        "energiegrenzeWattstunden": None if limit_kwh is None else float(limit_kwh * 1000),
+    }
+
+
 def _node_bid(
     visit: Visit, tender: TenderOut, need: NeedOut, connection: HeldConnectionOut
 ) -> dict[str, Any]:
@@ -101,6 +115,7 @@ def _node_bid(
     }
     if tender.cascade:
         return {"fixGebote": [node_bid]}
+    node_bid |= _terms(form)
     eur_per_wh = form.number("price", 0, float(MAX_EUR_PER_WH * 10**6)).scaleb(-6)
     eur_per_w = (form.optional_number("capacity", 0, float(MAX_EUR_PER_W * 10**6)) or Decimal(0)).scaleb(-6)
     if form.raw("kind") == "flex":
@@ -118,7 +133,14 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
     with visit.database.read() as tx:
         tender, connections = _tender(tx, visit, tender_id)
     needs, places = {str(need.id): need for need in tender.needs}, {one.id: one for one in connections}
-    with form.checked(node_id="kind", p_w="kw", q_var="kvar", price_eur="price"):
+    with form.checked(
+        node_id="kind",
+        p_w="kw",
+        q_var="kvar",
+        price_eur="price",
+        blockGruppe="block",
+        energieGruppe="energy_group",
+    ):
         if "withdraw" in form:
             body = TenderFilter.whole({"ausschreibungUuid": tender_id})
             with visit.database.write() as tx:
@@ -141,7 +163,8 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
 def awards_page(visit: AsBidder) -> Response:
     with visit.database.read() as tx:
         now = tx.now()
-        lines = statements.statement(tx, visit.account, StatementQuery.model_validate({})).lines
+        query = StatementQuery.model_validate({})
+        lines = statements.statement(tx, visit.account, query, visit.settings.calendar).lines
         got = calls.list_calls(tx, visit.account, MessagePage.whole({"afterCreationTime": now - _RECENT}))
     last = {(call.cell_id, call.connection_id): call for call in got}
     return visit.page(

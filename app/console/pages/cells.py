@@ -6,6 +6,7 @@ from uuid import UUID
 
 from fastapi import Response
 
+from app.accounts.model import Baseline
 from app.accounts.schemas.cells import MAX_POWER_W, CellIn, ConnectionChange, ConnectionIn, ConnectionOut
 from app.accounts.services import cells
 from app.amounts import reach
@@ -86,12 +87,24 @@ def _call(visit: Visit, cell_id: UUID) -> CallIn:
 
 def _terms(visit: Visit) -> dict[str, Any]:
     form = visit.form
-    cap_kw = form.optional_number("cap", 0, MAX_POWER_W / 1000)
-    return {
+
+    def power_w(name: str, least_kw: float | None = None) -> int | None:
+        kw = form.optional_number(name, least_kw, MAX_POWER_W / 1000)
+        return None if kw is None else round(kw * 1000)
+
+    terms: dict[str, Any] = {
         "regelbarkeit": "controllable" in form,
         "einspeisevorrang": "priority" in form,
-        "flexibilitaetWatt": None if cap_kw is None else round(cap_kw * 1000),
+        "flexibilitaetWatt": power_w("cap", 0),
     }
+    if "baseline" in form:
+        terms |= {
+            "basislinie": form.choice("baseline", list(Baseline)),
+            "zaehlpunktId": form.text("point_id", required=False) or None,
+            "mindestleistungWatt": power_w("least_w"),
+            "hoechstleistungWatt": power_w("most_w"),
+        }
+    return terms
 
 
 def _grant(visit: Visit, cell_id: UUID, connection_id: str, node_id: str) -> Response:
@@ -113,7 +126,9 @@ def call_or_add(visit: AsVnb, cell_id: UUID) -> Response:
             notice = visit.t("The call is sent.", "Der Abruf ist gesendet.")
             return visit.redirect(visit.url("/console/cells/{}", cell_id), notice)
     else:
-        with form.checked(id="connection", anschlussId="connection", knotenId="node"):
+        with form.checked(
+            id="connection", anschlussId="connection", knotenId="node", zaehlpunktId="point_id"
+        ):
             return _grant(visit, cell_id, form.text("connection"), form.text("node"))
     return cell_page(visit, cell_id)
 
@@ -136,7 +151,7 @@ def connection_page(visit: AsVnb, cell_id: UUID) -> Response:
 @router.post("/cells/{cell_id}/connection")
 def change_connection(visit: AsVnb, cell_id: UUID) -> Response:
     form, t, known = visit.form, visit.t, _connection(visit, cell_id)
-    with form.checked():
+    with form.checked(zaehlpunktId="point_id"):
         if "grant" in form:
             return _grant(visit, cell_id, known.id, known.node_id)
         if "revoke" in form:

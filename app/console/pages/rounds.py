@@ -31,6 +31,14 @@ class Line:
     reason: Reason | None
     rank: int | None = None
     ordered: ClearingEntryOut | ResultEntryOut | None = None
+    detail: str | None = None  # a more exact reason
+
+    @property
+    def is_partly(self) -> bool:
+        return self.ordered is not None and (self.ordered.p_w, self.ordered.q_var) != (
+            self.offer.p_w,
+            self.offer.q_var,
+        )
 
     @property
     def won(self) -> bool:
@@ -78,7 +86,14 @@ def lines_of(
 
     def line_of(offer: OfferOut) -> Line:
         entry = entries.get(offer.id)
-        return Line(offer, reason(offer), entry.rank if entry else None, final.get(offer.id, entry))
+        judged = final.get(offer.id, offer if isinstance(offer, CandidateOut) else None)
+        return Line(
+            offer=offer,
+            reason=reason(offer),
+            rank=entry.rank if entry else None,
+            ordered=final.get(offer.id, entry),
+            detail=judged.detail if judged else None,
+        )
 
     if round_:
         lines = [line_of(offer) for offer in round_.candidates if offer.start == start]
@@ -89,11 +104,11 @@ def lines_of(
 
 def kept_below(
     bids: Sequence[AnonymousBidOut], round_: RoundOut | None, final: dict[UUID, ResultEntryOut]
-) -> Counter[Reason]:
+) -> Counter[str]:
     """Of the node bids that never came up to a coupling, the result tells only the reasons."""
     own = {one.id for bid in bids for one in (*bid.fix, *bid.flex)}
     own |= {candidate.id for candidate in round_.candidates} if round_ else set()
-    return Counter(entry.reason for id_, entry in final.items() if id_ not in own)
+    return Counter(entry.detail or entry.reason for id_, entry in final.items() if id_ not in own)
 
 
 def merit_order(locale: Locale, lines: Sequence[Line], is_final: bool) -> charts.Chart:

@@ -50,7 +50,9 @@ def statement_page(visit: AsMarketParty) -> Response:
         start, end = (datetime.combine(day, time(), zone) for day in (first, last + _DAY))
         query = {"startzeit": start, "endzeit": end, "version": form.text("version", required=False) or None}
         with visit.database.read() as tx:
-            statement = statements.statement(tx, visit.account, StatementQuery.model_validate(query))
+            statement = statements.statement(
+                tx, visit.account, StatementQuery.model_validate(query), visit.settings.calendar
+            )
         if (format_ := form.raw("format")) in (Format.CSV, Format.XLSX):
             return downloads.answer(
                 answers.written(statement, Format(format_), zone), Format(format_), "Abrechnung"

@@ -45,3 +45,10 @@ def file(tx: Tx, account: Account, body: FiledScheduleIn) -> FiledScheduleOut:
 
 def list_schedules(tx: Tx, account: Account, page: MessagePage) -> list[FiledScheduleOut]:
     return [FiledScheduleOut.model_validate(row) for row in messages.read_page(tx, schedules, account, page)]
+
+
+def latest(tx: Tx, holder: Account, count: int) -> list[FiledScheduleOut]:
+    """The holder's last ones, the newest first."""
+    query = sa.select(schedules).where(schedules.c.holder_id == holder.id)
+    rows = tx.all(query.order_by(schedules.c.created_at.desc()).limit(count))
+    return [FiledScheduleOut.model_validate(row) for row in rows]
