@@ -190,15 +190,14 @@ def demo(
     keep: Annotated[bool, typer.Option("--keep", help="Fill it, and leave its console running.")] = False,
     port: Annotated[int, typer.Option(min=0, max=65535, help="For --keep; 0 takes a free one.")] = 0,
 ) -> None:
-    """Play a field test's tender, a SimBench congestion and an energy community on a temporary server."""
+    """Play tenders, a revised forecast, a metered delivery and an energy community on a temporary server."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its server is stopped too
-    if keep:
-        from app.simulation import keep as kept
-
-        return kept.run(port)
     from app.demo import show
+    from app.simulation import keep as kept
 
-    show.run()
+    if keep:
+        return kept.run(port)
+    show.run(kept.show_revision)
 
 
 cli.add_typer(vnb, name="vnb")

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -90,16 +91,19 @@ def _simbench(console: Console, case: GridCase, congestion: Json) -> None:
     _account(console, case.vnb, congestion)
 
 
-def run() -> None:
+def run(finale: Callable[[Console], None] = lambda _: None) -> None:
+    """`finale` is what needs a clock that can be moved, which a client of the API does not have."""
     console, began = Console(highlight=False), time.monotonic()
     console.print("Starting a server and its worker on a temporary SQLite file…")
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server, connect(server.url) as http:
         operator = Party(http, server.operator_token)
-        test, case = FieldTest(operator), GridCase(operator, load(DATA / "mv-rural.json.gz"), bidders=10)
+        test = FieldTest(operator, lieferpruefung={})
+        case = GridCase(operator, load(DATA / "mv-rural.json.gz"), bidders=10, lieferpruefung={})
         console.print(f"Posting two congestions, whose tenders end in {_BIDDING.seconds} s…")
         start = datetime.now(UTC) + LEAD_TIME + _BIDDING
         first, second = test.play(start), case.play(start)
         _field_test(console, test, first)
         _simbench(console, case, second)
         community.show(console, operator)
+    finale(console)
     console.print(f"\nDone in {time.monotonic() - began:.0f} s. `vfh serve` runs a service of your own.")

@@ -6,12 +6,17 @@ from datetime import datetime, timedelta
 
 from app.demo import community
 from app.demo.cases import DATA, FieldTest, GridCase, load
-from app.demo.client import Json, Party
+from app.demo.client import Json, Party, series_body
 
 _QUARTER, _HOUR = timedelta(minutes=15), timedelta(hours=1)
 _LEAD = 3 * _HOUR  # so that a clearing can wait some hours for its verdict
 HISTORY = timedelta(hours=60)
-_SETTINGS = {"ausschreibungsendeVorlaufzeit": "PT3H", "bewertungsfrist": "PT3H", "poenaleProzent": 20}
+_SETTINGS: Json = {
+    "ausschreibungsendeVorlaufzeit": "PT3H",
+    "bewertungsfrist": "PT3H",
+    "poenaleProzent": 20,
+    "lieferpruefung": {},
+}
 
 
 class Showroom:
@@ -42,7 +47,7 @@ class Showroom:
                 vnb.post("/FlexibilitaetsAbrufe", amount | {"netzzelleUuid": cell_id})
 
     def _report(self, start: datetime, live: bool) -> None:
-        """Each plant's live value, or its proof."""
+        """Each plant's live value, or its proof and its meter value."""
         span = {"startzeit": start.isoformat(), "endzeit": (start + _QUARTER).isoformat()}
         plants = [party for name, party in self._test.parties.items() if name not in self._test.vnbs]
         for bidder in (*plants, *self._case.bidders.values()):
@@ -61,6 +66,12 @@ class Showroom:
                     bidder.post("/MomentanDaten", place | reading)
                 else:
                     bidder.post("/Erfuellungsnachweise", place | {"zeitschritte": [span | reading]})
+                    metered = series_body(cell_id, connection_id, start, [powers["istwertPWatt"]])
+                    self._vnb_of(cell_id).post("/Zaehlwerte", metered)
+
+    def _vnb_of(self, cell_id: str) -> Party:
+        names = (name for name, own_id in self._test.cell_ids.items() if own_id == cell_id)
+        return self._test.vnbs[next(names, "primary")]
 
     def _plan(self, case: FieldTest | GridCase, start: datetime, now: datetime) -> None:
         """All of a congestion's life. The clearing of one that is still to come is left for the visitor."""

@@ -23,7 +23,6 @@ _NEED_SHARES = (0.6, 1.5, 0.6, 1.5, 0.6)  # of what the rival offers, in the fiv
 _WIND_W, _CHP_W = 2_000_000.0, 1_000_000.0
 _RIVAL = Honest("wind", "VORHER", eur_per_mwh=120)
 _TERMS: Json = {"automatischeFreigabe": True, "lieferpruefung": {"poenaleEuroProMwh": 100}}
-_PROOF_PERIOD = timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -115,8 +114,7 @@ def _play_run(
 ) -> None:
     service.clock.time = start - 2 * LEAD_TIME
     congestions = [cell.tender(run, share) for cell in cells]
-    service.clock.time = start - LEAD_TIME
-    service.worker.catch_up()
+    service.move_to(start - LEAD_TIME)
     for cell, congestion in zip(cells, congestions, strict=True):
         for player in cell.players:
             player.follow(congestion, run)
@@ -152,7 +150,7 @@ def play(last_day: date, progress: Callable[[float], object] = lambda _: None) -
         service.clock.time = end
         for player in (player for cell in cells.values() for player in cell.players):
             vnb.post("/Zaehlwerte", player.meter_values())
-        service.clock.time = end + _PROOF_PERIOD
+        service.clock.time = end + server.PROOF_PERIOD
         period = {"startzeit": origin.isoformat(), "endzeit": end.isoformat()}
         scores = {strategy: cell.score(period) for strategy, cell in cells.items()}
     return [Comparison(cheat, scores[cheat], scores[twin]) for cheat, twin in twins.items()]

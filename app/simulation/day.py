@@ -68,6 +68,7 @@ def play(
             progress(done / len(moments))
 
         parties.send_meter_values()
+        service.clock.time = end + server.PROOF_PERIOD  # orders from midnight have no meter value before them
         period = {"startzeit": iso(scenario.times[0]), "endzeit": iso(end)}
         return Outcome(
             scenario,

@@ -1,15 +1,15 @@
-"""`vfh demo --keep`: a temporary service that is filled on a fast clock, and then runs on the real one."""
+"""What `vfh demo` plays on a fast clock. With `--keep`, the filled service then runs on the real one."""
 
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime
 from pathlib import Path
 
 from rich.console import Console
 
 from app.core.clock import Clock
 from app.core.errors import CannotStart
+from app.demo import revised
 from app.demo.client import Party, connect
 from app.demo.server import Server
 from app.demo.showroom import HISTORY, Showroom
@@ -17,17 +17,22 @@ from app.simulation import server
 from app.terminal import print_table
 
 
+def show_revision(console: Console) -> None:
+    now = Clock().now()
+    with (
+        tempfile.TemporaryDirectory(prefix="vfh-demo-") as folder,
+        server.running(Path(folder), now) as service,
+        connect(service.url) as http,
+    ):
+        revised.show(console, Party(http, service.operator_token), service.move_to, now)
+
+
 @contextmanager
 def filled(port: int = 0) -> Iterator[tuple[Server, dict[str, Party]]]:
     now = Clock().now()
     with tempfile.TemporaryDirectory(prefix="vfh-demo-") as folder:
         with server.running(Path(folder), now - HISTORY) as service, connect(service.url) as http:
-
-            def move_to(time: datetime) -> None:
-                service.clock.time = time
-                service.worker.catch_up()
-
-            parties = Showroom(Party(http, service.operator_token), move_to).fill(now)
+            parties = Showroom(Party(http, service.operator_token), service.move_to).fill(now)
         try:
             real = Server(Path(folder), "--port", str(port), fee_eur_per_mwh=str(server.FEE_EUR_PER_MWH))
         except RuntimeError as error:

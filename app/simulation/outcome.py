@@ -36,7 +36,7 @@ class Outcome:
                 line["art"] == kind
                 and (step := self.scenario.step(datetime.fromisoformat(line["startzeit"]))) is not None
             ):
-                sums[step] += line[field] if field else abs(line["deltaPWatt"]) / 4000
+                sums[step] += line.get(field, 0) if field else abs(line["deltaPWatt"]) / 4000
         return sums
 
     def figures(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 import uvicorn
 from pydantic import SecretStr
 
+from app.accounts.model import Verification
 from app.core import schema
 from app.core.clock import MovableClock
 from app.core.database import Database
@@ -23,6 +24,7 @@ from app.serve import listen
 from app.worker import Worker
 
 FEE_EUR_PER_MWH = Decimal("0.09")
+PROOF_PERIOD = Verification().proof_period
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Service:
     clock: MovableClock
     database: Database
     worker: Worker
+
+    def move_to(self, time: datetime) -> None:
+        self.clock.time = time
+        self.worker.catch_up()
 
     def last_messages(self) -> object:
         """Changes whenever anyone has something new to poll."""

@@ -92,6 +92,8 @@ def check_without_the_extra(vfh):
     assert "Awarded 4 of 36 bids: -2,795.4 kW for 65.22 EUR" in output
     assert "Bills in EUR, by price mechanism" in output
     assert "The audit finds 7 of 288" in output
+    assert re.search(r"revised +550 +-50 +10.00", output)
+    assert re.search(r"the meter +900 +650 +62.5 +15.00 +35.00", output)
     assert not list(vfh.folder.glob("*.db"))
     vfh.run("bidder", BIDDER, "--check")
     for arguments in (("vnb", "run", VNB), ("neighbour", NEIGHBOUR), ("simulate",)):

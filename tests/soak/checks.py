@@ -11,6 +11,7 @@ from tests.soak.market import (
     CLEARINGS,
     CONGESTIONS,
     FORWARDINGS,
+    METER_VALUES,
     PROOFS,
     RESULTS,
     TENDERS,
@@ -27,12 +28,13 @@ STORED = {
     VERDICTS: ("clearingBewertungUuid", "verdicts WHERE judge = 'VNB'"),
     CALLS: ("flexibilitaetsAbrufUuid", "calls"),
     PROOFS: ("erfuellungsnachweisUuid", "proofs"),
+    METER_VALUES: ("zaehlwerteUuid", "meter_values"),
     TENDERS: ("ausschreibungUuid", "tenders"),
     CLEARINGS: ("clearingUuid", "clearings"),
     RESULTS: ("ausschreibungsErgebnisUuid", "results"),
 }
-SENT = (CONGESTIONS, FORWARDINGS, BIDS, VERDICTS, CALLS, PROOFS)
-POLLED = (TENDERS, CLEARINGS, RESULTS, CALLS, PROOFS)
+SENT = (CONGESTIONS, FORWARDINGS, BIDS, VERDICTS, CALLS, PROOFS, METER_VALUES)
+POLLED = (TENDERS, CLEARINGS, RESULTS, CALLS, PROOFS, METER_VALUES)
 
 
 def _compare(what, expected, found):
@@ -82,7 +84,17 @@ def one_result_per_tender(run):
         due[bid["ausschreibungUuid"]] = (bid["bieterUuid"], ids(bid))
         for above in {tender["ursprungsEngpassUuid"], tender.get("ursprungsAusschreibungsUuid")} & due.keys():
             due[above][1].extend(ids(bid))
-    expected = [(who, tender, "ABGESCHLOSSEN", *sorted(bids)) for tender, (who, bids) in due.items()]
+    # Only a revision cancels, and then all who take part in that congestion must be told the same.
+    told = {result["ausschreibungUuid"]: result["status"] for _, result in seen(market, RESULTS)}
+    cancelled = {id_ for id_ in market.replaced() if told.get(id_) == "ABGEBROCHEN"}
+    cancelled |= {id_ for id_, tender in parents.items() if tender["ursprungsEngpassUuid"] in cancelled}
+    for who, tender in seen(market, TENDERS):  # also those who have not bid
+        if tender["ausschreibungUuid"] in cancelled:
+            due.setdefault(tender["ausschreibungUuid"], (who, []))
+    expected = [
+        (who, tender, "ABGEBROCHEN" if tender in cancelled else "ABGESCHLOSSEN", *sorted(bids))
+        for tender, (who, bids) in due.items()
+    ]
     found = [
         (who, r["ausschreibungUuid"], r["status"], *sorted(e["knotengebotUuid"] for e in entries))
         for who, r in seen(market, RESULTS)

@@ -7,14 +7,16 @@ from datetime import datetime, timedelta
 from app.demo.cases import LEAD_TIME
 from app.demo.client import forwarding_body
 from tests.proof.depth import CHANCE
-from tests.world import Cell, fix, flex, grid, over, span
+from tests.world import QUARTER, Cell, fix, flex, grid, over, span
 
 TENDERS, RESULTS, CLEARINGS = "/Ausschreibungen", "/AusschreibungsErgebnisse", "/ClearingErgebnisse"
 CONGESTIONS, FORWARDINGS, BIDS = "/NetzengpassDaten", "/AusschreibungsWeitergaben", "/Gebote"
 VERDICTS, CALLS, PROOFS = "/ClearingBewertungen", "/FlexibilitaetsAbrufe", "/Erfuellungsnachweise"
+METER_VALUES = "/Zaehlwerte"
 DELIVERY = timedelta(hours=2)  # longer than the run, so that there is a moment at which all awards run
 ARBITRAGE_PERCENT = 10
 _GRID = grid(over(fix=50), a={"a": 10, "b": 10, "c": 10})
+_REVISED_GRID = grid(over(volts=100, fix=50), a={"a": 10, "b": 10, "c": 10})
 
 
 def won(results):
@@ -22,7 +24,10 @@ def won(results):
 
 
 class Market:
-    """Each cell has two bidders. Every fourth congested cell also has a neighbour, who forwards."""
+    """Each cell has two bidders. Every fourth congested cell also has a neighbour, who forwards.
+
+    Every second VNB verifies delivery, and a quarter of the forecasts revise their cell's last one.
+    """
 
     def __init__(self, operator, size, traffic, clock):
         self.operator, self._size, self._traffic, self._clock = operator, size, traffic, clock
@@ -30,7 +35,11 @@ class Market:
         self.seen = defaultdict(list)  # by party and path
         self.unfinished, self.reactions = set(), set()
         self._turns = defaultdict(asyncio.Lock)
-        self.vnbs = [operator.invite(automatischeFreigabe=bool(i % 2)) for i in range(size.vnbs)]
+        self.vnbs = [
+            operator.invite(automatischeFreigabe=bool(i % 2), lieferpruefung=None if i % 2 else {})
+            for i in range(size.vnbs)
+        ]
+        self._revisable = {}  # by cell
         self.congested, self.below = [], {}
         for i in range(size.bidders // 10):
             vnb, neighbour = self.vnbs[i % size.vnbs], self.vnbs[(i + 1) % size.vnbs]
@@ -50,7 +59,7 @@ class Market:
             yield vnb, PROOFS, 0, size.poll_s
         for i, bidder in enumerate(self.bidders):
             yield (bidder, TENDERS, 30, 0) if i % 2 else (bidder, TENDERS, 0, size.poll_s)
-            yield from ((bidder, path, 0, size.poll_s * 6) for path in (RESULTS, CALLS))
+            yield from ((bidder, path, 0, size.poll_s * 6) for path in (RESULTS, CALLS, METER_VALUES))
 
     async def follow(self, party, path, wait_s, pause_s):
         await asyncio.sleep(CHANCE.uniform(0, pause_s or self._size.poll_s))
@@ -93,8 +102,12 @@ class Market:
 
     async def post(self, cell):
         start = self._clock.now() + LEAD_TIME + timedelta(seconds=self._size.bidding_s)
-        body = cell.body(_GRID, start, DELIVERY.total_seconds() / 60)
+        earlier = self._revisable.pop(cell.id, None) if CHANCE.random() < 0.25 else None
+        data = _REVISED_GRID if earlier else _GRID
+        body = cell.body(data, start, DELIVERY.total_seconds() / 60, ersetztNetzengpassUuid=earlier)
         if congestion := await self._send(cell.vnb, CONGESTIONS, body):
+            if not earlier:
+                self._revisable[cell.id] = congestion["netzengpassUuid"]
             told = {result["ausschreibungUuid"] for result in self.seen[cell.vnb.id, RESULTS]}
             self.unfinished |= {congestion["netzengpassUuid"]} - told
         return congestion
@@ -113,10 +126,14 @@ class Market:
         await self._send(vnb, VERDICTS, body | {"clearingUuid": clearing["clearingUuid"]})
 
     def has_seen_all(self):
-        """A verdict, a flex award and a forwarded one. In a short run, the faults can have prevented each."""
+        """A verdict, a revision, and a flex, a forwarded and a verified award. Faults can prevent each."""
         awards = won(result for vnb in self.vnbs for result in self.seen[vnb.id, RESULTS])
+        own = [award for award in won(self.seen[self.vnbs[0].id, RESULTS]) if award["anschlussId"] != "c"]
         kinds = {award[field] for award in awards for field in ("gebotsart", "anschlussId")}
-        return bool(self.acknowledged[VERDICTS]) and {"FLEX", "c"} <= kinds
+        return bool(self.acknowledged[VERDICTS] and self.replaced() and own) and {"FLEX", "c"} <= kinds
+
+    def replaced(self):
+        return {sent.get("ersetztNetzengpassUuid") for sent in self.acknowledged[CONGESTIONS]} - {None}
 
     def last_start(self):
         starts = [c["spannungsbandverletzungen"][0]["startzeit"] for c in self.acknowledged[CONGESTIONS]]
@@ -132,12 +149,21 @@ class Market:
             await self._send(cell.vnb, CALLS, body)
 
     async def prove(self, cell, node):
-        """The bidder has delivered all that it won."""
-        bidder = getattr(cell, node)
+        """The bidder has delivered all that it won. Where that is verified, only the meter shows it."""
+        bidder, is_verified = getattr(cell, node), self.vnbs.index(cell.vnb) % 2 == 0
         await self.catch_up(bidder, RESULTS)
-        if awards := won(self.seen[bidder.id, RESULTS]):
-            starts = [datetime.fromisoformat(award["startzeit"]) for award in awards]
-            power = {"fahrplanwertPWatt": -sum(award["deltaPWatt"] for award in awards), "istwertPWatt": 0}
-            step = span(min(starts), max(starts) - min(starts) + DELIVERY) | {"leistungsDaten": power}
-            body = {"netzzelleUuid": cell.id, "anschlussId": node, "zeitschritte": [step]}
-            await self._send(bidder, PROOFS, body)
+        if not (awards := won(self.seen[bidder.id, RESULTS])):
+            return
+        start = min(datetime.fromisoformat(award["startzeit"]) for award in awards)
+        end = max(datetime.fromisoformat(award["endzeit"]) for award in awards)
+        starts = (start + i * QUARTER for i in range(-((start - end) // QUARTER)))
+        spans = [span(begin, min(QUARTER, end - begin)) for begin in starts]
+        planned_w = -sum(award["deltaPWatt"] for award in awards)
+        power = {"fahrplanwertPWatt": planned_w, "istwertPWatt": planned_w if is_verified else 0}
+        place = {"netzzelleUuid": cell.id, "anschlussId": node}
+        await self._send(
+            bidder, PROOFS, place | {"zeitschritte": [s | {"leistungsDaten": power} for s in spans]}
+        )
+        if is_verified:
+            metered = [own | {"leistungPWatt": 0} for own in spans]
+            await self._send(cell.vnb, METER_VALUES, place | {"zeitschritte": metered})
