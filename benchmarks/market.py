@@ -13,6 +13,7 @@ import logging
 import sys
 import tempfile
 import time
+import timeit
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
@@ -31,27 +32,59 @@ from app.worker import Worker
 from benchmarks.large_grid import large_case
 from benchmarks.report import peak_mb
 
-GRID = Path(__file__).parents[1] / "tests/cases/mv-rural.pandapower.json.gz"
+CASES = Path(__file__).parents[1] / "tests/cases"
 
 
-def optimal_power_flow_s(case: dict) -> float:
-    """The cheapest curtailment that brings every node into the band; the median of five after a warm-up."""
+def controllable_net(name: str, upper_pu: float):
+    """All plants can be curtailed, at one price."""
     logging.getLogger("pandapower").setLevel(logging.ERROR)
-    net = pp.from_json_string(gzip.decompress(GRID.read_bytes()).decode(), convert=True)
+    text = gzip.decompress((CASES / f"{name}.pandapower.json.gz").read_bytes()).decode()
+    net = pp.from_json_string(text, convert=True)
     net.load["controllable"] = net.storage["controllable"] = net.ext_grid["controllable"] = False
     net.ext_grid[["min_p_mw", "min_q_mvar", "max_p_mw", "max_q_mvar"]] = [-1000.0, -1000.0, 1000.0, 1000.0]
     net.sgen["controllable"] = True
     net.sgen["min_p_mw"], net.sgen["max_p_mw"] = 0.0, net.sgen.p_mw
     net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = net.sgen.q_mvar
-    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, case["obereGrenzePu"]
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, upper_pu
     pp.create_poly_costs(net, net.sgen.index, "sgen", cp1_eur_per_mw=-100)
-    seconds = []
-    for _ in range(6):
-        began = time.perf_counter()
-        pp.runopp(net, calculate_voltage_angles=False, numba=False)  # its 150° shift would not converge
-        seconds.append(time.perf_counter() - began)
+    return net
+
+
+def median_s(work) -> float:
+    """Of five runs after a warm-up."""
+    return median(timeit.repeat(work, "gc.enable()", repeat=6, number=1)[1:])
+
+
+def optimal_power_flow_s(case: dict) -> float:
+    """The cheapest curtailment that brings every node into the band."""
+    net = controllable_net("mv-rural", case["obereGrenzePu"])
+    # With angles, the transformer's shift of 150° keeps it from converging.
+    seconds = median_s(lambda: pp.runopp(net, calculate_voltage_angles=False, numba=False))
     assert net.res_bus.vm_pu.max() < case["obereGrenzePu"] + 1e-4
-    return median(seconds[1:])
+    return seconds
+
+
+def meshed_yardstick_s() -> tuple[str, float]:
+    """The optimal power flow with the lines' limits too, or 30 power flows if that does not converge."""
+    net = controllable_net("hv-meshed", 1.1)
+    net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 100.0
+    try:
+        return "optimal power flow", median_s(lambda: pp.runopp(net, numba=False))
+    except pp.OPFNotConverged:
+        return "30 power flows", 30 * median_s(lambda: pp.runpp(net, numba=False))
+
+
+def meshed_clearing_s(operator: Party, database: Database) -> float:
+    """The merit order leaves violations here, so this times the search too."""
+    data = load(CASES / "hv-meshed.json.gz")
+    for name, entries in data["netzengpassDaten"].items():
+        data["netzengpassDaten"][name] = [
+            {field: value for field, value in entry.items() if field not in ("startzeit", "endzeit")}
+            for entry in entries
+        ]
+    case = GridCase(operator, data, bidders=1)
+    runs = [clearing_s(case, post_and_bid(case, case.bidders[0], 3600)[0], database)[0] for _ in range(6)]
+    return median(runs[1:])
 
 
 def post_and_read(case: GridCase, deadline: datetime, reader: Party) -> tuple[dict, float]:
@@ -138,9 +171,10 @@ def measure(folder: Path, url: str, small_case: dict) -> dict[str, float]:
             congestion, seconds = post_and_bid(small, small.bidders[1], 3600)
             posting.append(seconds)
             clearing.append(clearing_s(small, congestion, database))
+        meshed_s = meshed_clearing_s(operator, database)
         database.close()
         alone, stored = map(median, zip(*clearing[1:], strict=True))
-        figures = {"tenders": median(posting[1:]), "clearing": alone, "stored": stored}
+        figures = {"tenders": median(posting[1:]), "clearing": alone, "stored": stored, "meshed": meshed_s}
         with Process(folder, "worker", database_url=url) as worker:
             worker.wait_for("The worker is running")
             figures["lag"] = max(with_real_deadlines(small, small.bidders[1], 5)[1])
@@ -158,6 +192,8 @@ def main() -> None:
     case = load(DATA / "mv-rural.json.gz")
     opf_s = optimal_power_flow_s(case)
     print(f"pandapower's AC optimal power flow on mv-rural: {opf_s * 1000:.0f} ms", flush=True)
+    yardstick, meshed_s = meshed_yardstick_s()
+    print(f"pandapower's {yardstick} on hv-meshed: {meshed_s * 1000:.0f} ms", flush=True)
     calm_garbage_collector()
     with tempfile.TemporaryDirectory() as folder:
         figures = measure(Path(folder), sys.argv[1] if sys.argv[1:] else f"sqlite:///{folder}/vfh.db", case)
@@ -171,6 +207,9 @@ def main() -> None:
         ratio = opf_s / figures[name]
         verdict = f" (goal {goal} ×: {'met' if ratio >= goal else 'MISSED'})" if goal else ""
         print(f"{title:46}{figures[name] * 1000:7.1f} ms {ratio:6.1f} × faster{verdict}")
+    title, ratio = "Meshed 110 kV grid cleared to full relief", meshed_s / figures["meshed"]
+    verdict = "met" if ratio > 1 else "MISSED"
+    print(f"{title:46}{figures['meshed'] * 1000:7.1f} ms {ratio:6.1f} × faster (goal 1 ×: {verdict})")
     title = "Deadline to readable clearing, worst of 5"
     verdict = "met" if figures["lag"] <= 0.25 else "MISSED"
     print(f"{title:46}{figures['lag'] * 1000:7.1f} ms (goal 250 ms: {verdict})")

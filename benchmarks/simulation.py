@@ -18,6 +18,7 @@ def row(day, seed, fix_only=False):
         f" {figures['congested_without_market']:3} congested, {figures['congested_with_market']} left,"
         f" {figures['quarter_hours_with_cascade']} with a cascade;"
         f" {figures['energy_curtailed_kwh']:7,.0f} kWh curtailed, {figures['cost_eur']:8,.2f} EUR;"
+        f" {figures['flagged_connections']} flagged;"
         f" {time.perf_counter() - began:.0f} s",
         flush=True,
     )

@@ -16,7 +16,7 @@ def rows(world, cell, expect, vnbs, participants):
 
     cell.vnb.call("PATCH", f"{cell.path}/Anschluesse/a", json={"zaehlpunktId": "1"})
     meter_file = {
-        "files": {"datei": ("file", b"Beginn;kWh\n01.03.2031 12:00;1\n01.03.2031 12:15;2")},
+        "files": {"datei": b"Beginn;kWh\n01.03.2031 12:00;1\n01.03.2031 12:15;2"},
         "data": {"netzzelleUuid": cell.id, "zaehlpunktId": "1", "richtung": "ERZEUGUNG"},
     }
     only_vnb, only_bidder = expect("vnb", hidden_from=vnbs), expect("bidder", hidden_from=participants)

@@ -1,5 +1,6 @@
 """The price ceiling: no award at any price."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -22,11 +23,11 @@ def counted_w(p_w: float, q_var: float, need: NodeNeed) -> float:
     return abs(need.p_w or need.q_var) * min(max(needs_met, 0), MOST_NEEDS)
 
 
-def _needs_of(target: Target, margin_percent: float) -> dict[str, NodeNeed]:
+def _needs_of(target: Target, margin_percent: float, node_ids: list[str]) -> dict[str, NodeNeed]:
     if isinstance(target, Coupling):
-        return {node_id: NodeNeed(node_id, target.p_w, target.q_var) for node_id in target.column}
+        return {node_id: NodeNeed(node_id, target.p_w, target.q_var) for node_id in node_ids}
     assert isinstance(target, Grid)
-    return node_needs(target, margin_percent)
+    return node_needs(target, margin_percent, node_ids)
 
 
 def bar_too_dear(targets: Sequence[Target], offers: Sequence[Offer], rules: Rules) -> Iterator[Offer]:
@@ -35,7 +36,10 @@ def bar_too_dear(targets: Sequence[Target], offers: Sequence[Offer], rules: Rule
         yield from offers
         return
     eur_per_wh = float(rules.ceiling_eur_per_mwh) / 1e6 * (1 + 1e-12)  # a price at the ceiling is allowed
-    needs = {need: _needs_of(targets[need], rules.margin_percent) for need in {o.need for o in offers}}
+    nodes: dict[int, set[str]] = defaultdict(set)
+    for offer in offers:
+        nodes[offer.need].add(offer.node_id)
+    needs = {need: _needs_of(targets[need], rules.margin_percent, list(own)) for need, own in nodes.items()}
     for offer in offers:
         # A divisible offer may be much larger than the need: what it asks for a small part is what counts.
         share = 1 if offer.least_w is None else offer.least_size / offer.size

@@ -18,6 +18,7 @@ from app.arrays import Ints as Ints
 
 NEGLIGIBLE = 0.01  # of the strongest effect on a violation
 _SQRT3 = 3**0.5
+_MOST_REMEMBERED = 8
 _MAX_STEPS = 100
 # The AC check aims this far inside a bound (as a share of it), for what posted data cannot show:
 # rounding, and a line's charging current.
@@ -283,7 +284,18 @@ class Grid:
     def relief(self, power: Complexes) -> Floats:
         if self.injection is None:
             return -(self._weight * self._across(self.z @ (power / self.voltage).conj())).real
-        return self._size(self.voltage) - self._size(self._solve(self.injection, power))
+        # Both runs of the merit order and their comparison often ask for the same award.
+        if (key := power.tobytes()) not in self._recent_reliefs:
+            if len(self._recent_reliefs) >= _MOST_REMEMBERED:
+                self._recent_reliefs.clear()
+            self._recent_reliefs[key] = self._size(self.voltage) - self._size(
+                self._solve(self.injection, power)
+            )
+        return self._recent_reliefs[key].copy()
+
+    @cached_property
+    def _recent_reliefs(self) -> dict[bytes, Floats]:
+        return {}
 
     def reliefs_alone(self, columns: Ints, power_w: Floats, most_steps: int) -> Floats:
         """Limits × cases: the relief if one node alone changes its active power, for many cases at once.

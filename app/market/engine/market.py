@@ -185,6 +185,7 @@ class Market:
         """Of equals the first."""
         best, *others = plans
         for plan in others:
-            if self.is_better(plan, best):
+            differs = any(own.units != best[need].units for need, own in plan.items())
+            if differs and self.is_better(plan, best):
                 best = plan
         return best

@@ -1,5 +1,6 @@
 """What each node would have to deliver, alone, to remove an interval's violations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,14 +28,17 @@ def _amounts(slopes: Floats, strongest: Floats, wanted: Floats) -> list[int]:
     return list((direction * whole).astype(np.int64).tolist())
 
 
-def node_needs(grid: Grid, margin_percent: float) -> dict[str, NodeNeed]:
-    """need = excess × (1 + margin) ÷ relief per W (or per var)."""
+def node_needs(grid: Grid, margin_percent: float, only: Sequence[str] | None = None) -> dict[str, NodeNeed]:
+    """need = excess × (1 + margin) ÷ relief per W (or per var). By default of all nodes."""
     violated = np.flatnonzero(grid.excess > 0)
     slopes = grid.violation_slopes
     strongest = np.maximum(np.abs(slopes.real), np.abs(slopes.imag)).max(axis=1, initial=1e-200)
     wanted = np.maximum(*grid.wanted(margin_percent))[violated]
+    node_ids = grid.node_ids if only is None else only
+    if only is not None:
+        slopes = slopes[:, [grid.column[node_id] for node_id in only]]
     p_w, q_var = (_amounts(part, strongest, wanted) for part in (slopes.real, slopes.imag))
-    return {node_id: NodeNeed(node_id, p, q) for node_id, p, q in zip(grid.node_ids, p_w, q_var, strict=True)}
+    return {node_id: NodeNeed(node_id, p, q) for node_id, p, q in zip(node_ids, p_w, q_var, strict=True)}
 
 
 def fix_percent(grid: Grid) -> float:

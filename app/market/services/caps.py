@@ -18,6 +18,13 @@ from app.market.tables import congestions, reservations, stages
 
 Slot = tuple[str, datetime, datetime]
 
+_c, _r, _g = connections.c, reservations.c, congestions.c
+_capped = sa.select(_c.id, _c.cap_w).where(_c.cap_w.is_not(None))
+_origin = sa.func.coalesce(_g.origin_id, _g.id).label("origin_id")
+_reserved = sa.select(reservations, stages.c.congestion_id, _g.status, _g.cascade, _origin).select_from(
+    reservations.join(stages).join(congestions)
+)
+
 
 def _are_opposite(offer: Offer, held: Row) -> bool:
     return bool(offer.p_w * held.p_w < 0 or offer.q_var * held.q_var < 0)
@@ -33,22 +40,17 @@ class _Others:
     """What other stages have reserved at a cell's connections, as it bears on one stage's offers."""
 
     def __init__(self, tx: Tx, stage: Row, offers: Sequence[Offer]) -> None:
-        c, r, g = connections.c, reservations.c, congestions.c
-        capped = sa.select(c.id, c.cap_w).where(c.cell_id == stage.cell_id, c.cap_w.is_not(None))
-        self._caps = {row.id: row.cap_w for row in tx.all(capped)}
+        self._caps = {row.id: row.cap_w for row in tx.all(_capped.where(_c.cell_id == stage.cell_id))}
         self._rooms: dict[object, int] = {}
         self._held: dict[str, list[Row]] = defaultdict(list)
-        origin = sa.func.coalesce(g.origin_id, g.id).label("origin_id")
-        others = (
-            sa.select(reservations, stages.c.congestion_id, g.status, g.cascade, origin)
-            .select_from(reservations.join(stages).join(congestions))
-            .where(r.cell_id == stage.cell_id, r.stage_id != stage.id)
-            .where(r.end > min(offer.start for offer in offers), r.start < max(offer.end for offer in offers))
+        start, end = min(offer.start for offer in offers), max(offer.end for offer in offers)
+        others = _reserved.where(
+            _r.cell_id == stage.cell_id, _r.stage_id != stage.id, _r.end > start, _r.start < end
         )
         for row in tx.all(others):
             self._held[row.connection_id].append(row)
         if self._held:
-            self._own = tx.one(sa.select(g.id, g.cascade, origin).where(g.id == stage.congestion_id))
+            self._own = tx.one(sa.select(_g.id, _g.cascade, _origin).where(_g.id == stage.congestion_id))
 
     def _meanwhile(self, offer: Offer) -> list[Row]:
         return [

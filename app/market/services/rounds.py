@@ -9,7 +9,7 @@ from uuid import UUID, uuid4
 import sqlalchemy as sa
 
 from app.accounts.model import Method
-from app.accounts.services import cells
+from app.accounts.tables import connections as connections_table
 from app.core import stamps
 from app.core.database import Row, Tx
 from app.market.engine import costs
@@ -33,6 +33,10 @@ class Round:
     reasons: dict[UUID, Cause]
 
 
+_c = connections_table.c
+_live = sa.select(_c.id, _c.node_id, _c.holder_id, _c.controllable, _c.priority).where(~_c.revoked)
+
+
 def _cost_eur(node_bid: NodeBid, bid: Row) -> Decimal:
     if node_bid.price_eur is not None:
         return node_bid.price_eur
@@ -43,9 +47,12 @@ def _cost_eur(node_bid: NodeBid, bid: Row) -> Decimal:
 class _Connections:
     """A cell's connections as they are now, which may differ from when the bids came."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self.priority = {row.id for row in rows if row.priority}
-        self._usable = {(row.id, row.node_id, row.holder_id): row.controllable for row in rows}
+    def __init__(self, tx: Tx, cell_id: UUID) -> None:
+        rows = tx.all(_live.where(_c.cell_id == cell_id))
+        self.priority = {id_ for id_, _, _, _, priority in rows if priority}
+        self._usable = {
+            (id_, node_id, holder_id): controllable for id_, node_id, holder_id, controllable, _ in rows
+        }
 
     def bar(self, connection_id: str, node_id: str, holder_id: UUID, fix: bool) -> Reason | None:
         controllable = self._usable.get((connection_id, node_id, holder_id))
@@ -132,7 +139,7 @@ def _rules(congestion: Row, stage: Row, optimal_seconds: float) -> Rules:
 
 def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
     congestion = tree.congestion
-    connections = _Connections(cells.live_connections(tx, stage.cell_id))
+    connections = _Connections(tx, stage.cell_id)
     offers = list(_own_offers(tx, stage, connections, congestion.cascade))
     for child in tree.children[stage.id]:
         offers += _forwarded_offers(tx, tree, child, connections)

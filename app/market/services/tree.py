@@ -85,16 +85,18 @@ def stages_of(tx: Tx, congestion_id: UUID) -> list[Row]:
     return list(tx.all(query.order_by(stages.c.depth.desc(), stages.c.created_at, stages.c.id)))
 
 
+_c, _v = clearings.c, verdicts.c
+_rounds = (
+    sa.select(_c.id, _c.stage_id, _c.verdict_due_at, _c.proposal, _v.judge, _v.accepted, _v.exclusions)
+    .add_columns(displacements.c.created_at.label("displaced_at"))
+    .select_from(clearings.join(stages).outerjoin(verdicts).outerjoin(displacements))
+    .order_by(_c.round)
+)
+
+
 def load(tx: Tx, congestion_id: UUID) -> Tree:
-    c, v = clearings.c, verdicts.c
     rounds = defaultdict(list)
-    for row in tx.all(
-        sa.select(c.id, c.stage_id, c.verdict_due_at, c.proposal, v.judge, v.accepted, v.exclusions)
-        .add_columns(displacements.c.created_at.label("displaced_at"))
-        .select_from(clearings.join(stages).outerjoin(verdicts).outerjoin(displacements))
-        .where(stages.c.congestion_id == congestion_id)
-        .order_by(c.round)
-    ):
+    for row in tx.all(_rounds.where(stages.c.congestion_id == congestion_id)):
         rounds[row.stage_id].append(row)
     congestion = tx.one(sa.select(congestions).where(congestions.c.id == congestion_id))
     return Tree(congestion, stages_of(tx, congestion_id), rounds)
