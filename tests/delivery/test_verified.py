@@ -305,3 +305,72 @@ def test_connections_with_senseless_terms_are_refused(world):
         5,
         False,
     )
+
+
+def amounts(cell):
+    return [own["betragEuro"] for own in cell.a.get("/Abrechnungen")["positionen"]]
+
+
+def test_a_meter_step_is_shared_among_the_orders_in_it(world):
+    cell, five = verified_cell(world, "FAHRPLAN"), QUARTER / 3
+    file(cell, 900)
+    orders = [
+        (cell.post(toy(kw), world.start + at, minutes), kw)
+        for kw, at, minutes in ((-500, 0 * five, 5), (-200, five, 10))
+    ]
+    for congestion, kw in orders:
+        bid(cell, congestion, "a", fix(kw, 100))
+    for congestion, _ in orders:
+        world.close(congestion)
+    world.clock.time = world.start + QUARTER
+    meter(cell, 600)
+    assert amounts(cell) == ["100.00", "100.00"]
+    meter(cell, 750)
+    assert [own["erfuellungProzent"] for own in cell.a.get("/Abrechnungen")["positionen"]] == [50, 50]
+
+
+@pytest.mark.parametrize(
+    ("filed_kw", "metered_kw", "euro"), [((0, 1500, 1500), 1000, "-16.67"), ((1900, 900, 900), 900, "100.00")]
+)
+def test_a_meter_step_is_held_against_the_schedule_of_all_its_time(world, filed_kw, metered_kw, euro):
+    cell, five = verified_cell(world, "FAHRPLAN"), QUARTER / 3
+    file(cell, *filed_kw, length=five)
+    congestion = cell.post(toy(), world.start + five, 10)
+    cleared(cell, congestion, bid(cell, congestion, "a", fix(-500, 100)))
+    world.clock.time = world.start + QUARTER
+    meter(cell, metered_kw)
+    assert line(cell) == euro
+
+
+def test_values_for_a_part_of_a_quarter_hour_count_for_that_part(world):
+    cell = verified_cell(world)
+    win(cell)
+    prove(cell, (900, 400), (900, 400), length=QUARTER / 3)
+    world.clock.time += DEADLINE
+    assert line(cell, "erfuellungProzent") == (66.6667,)
+    meter(cell, 900, length=QUARTER / 3)
+    assert line(cell, "erfuellungProzent") == (33.3333,)
+
+
+def test_var_without_an_effect_need_no_value(world):
+    cell = verified_cell(world, "FAHRPLAN")
+    file(cell, 900)
+    win(cell, fix(-500, 100, deltaQVar=-100_000))
+    meter(cell, 400)
+    assert line(cell) == "100.00"
+
+
+def test_an_invented_schedule_of_var_is_corrected_by_the_meter_before_the_order(world):
+    cell, before = verified_cell(world, "VORHER"), world.start - QUARTER
+    win(cell, fix(0, 100, deltaQVar=-400_000), data=toy(z=2 + 2j), quarters=8)
+    meter(cell, *[900] * 9, start=before, leistungQVar=0)
+    prove(cell, *[(900, 900)] * 9, start=before, fahrplanwertQVar=400_000, istwertQVar=0)
+    assert line(cell, "erfuellungProzent") == (0,)
+
+
+def test_the_same_values_in_shorter_steps_are_no_correction(world):
+    cell = verified_cell(world)
+    win(cell)
+    prove(cell, (900, 400))
+    assert prove(cell, *[(900, 400)] * 3, length=QUARTER / 3)["version"] == 1
+    assert line(cell, "betragEuro", "version") == ("100.00", 1)

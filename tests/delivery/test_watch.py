@@ -2,10 +2,12 @@
 
 from datetime import timedelta
 
+import pytest
+
 from tests.delivery.scene import place
 from tests.delivery.verified import DEADLINE, TERMS, meter, prove, verified_cell, win
 from tests.toy import bid, cleared, toy
-from tests.world import QUARTER, fix
+from tests.world import QUARTER, fix, flex
 
 
 def watched(cell):
@@ -72,3 +74,29 @@ def test_a_baseline_stands_out_only_if_the_times_around_it_lack_it_too(world):
         [own] = watched(cell).values()
         rises.append((own["basislinieUeberVergleichProzent"], kinds(own)))
     assert rises == [(60, ["BASISLINIE"]), (0, [])]
+
+
+@pytest.mark.parametrize(
+    "decoy",
+    [fix(-500, 2501), fix(-500, 5, energieGruppe="e", energiegrenzeWattstunden=1)],
+    ids=["dear", "empty"],
+)
+def test_a_bid_that_cannot_win_hides_no_monopolist(world, decoy):
+    cell = world.cell()
+    congestion = cell.post(toy())
+    cleared(cell, congestion, bid(cell, congestion, "a", fix(-500, 2000)), bid(cell, congestion, "b", decoy))
+    monopolist = cell.vnb.get("/Marktbeobachtung")[0]
+    assert (monopolist["unverzichtbar"], [own["art"] for own in monopolist["auffaelligkeiten"]]) == (
+        1,
+        ["PREIS"],
+    )
+
+
+def test_capacity_that_the_meter_never_shows_is_flagged(world):
+    cell = verified_cell(world, mindestleistungWatt=0)
+    win(cell, flex(-500, 0, leistungspreisEuroProWatt="0.0002"), data=toy(fix_percent=0))
+    world.clock.time += QUARTER
+    prove(cell, (900, 900))
+    meter(cell, 0, 0, 0, start=world.start - QUARTER)
+    [conduct] = cell.vnb.get("/Marktbeobachtung")
+    assert [own["art"] for own in conduct["auffaelligkeiten"]] == ["BASISLINIE"]

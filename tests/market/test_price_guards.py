@@ -126,3 +126,18 @@ def test_nor_does_one_clearing_award_both_directions(world):
     congestion = cell.post(grid(over(), a={"a": 2 + 2j}))
     placed = bid(cell, congestion, "a", fix(-300, 1), fix(100, 1, deltaQVar=-300_000))
     assert cleared(cell, congestion, placed) == [-300, "GEGENRICHTUNG"]
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [({"hoechstpreisEuroProMwh": 800}, "HOECHSTPREIS"), ({"maximalpreisEuro": 100}, "MAXIMALPREIS")],
+)
+def test_a_bid_that_cannot_win_above_leaves_its_place_in_a_forwarding_to_one_that_can(world, limit, reason):
+    below = world.cell(a=None, b=None)
+    between = world.cell(c=below.vnb)
+    top = world.cell(c=between.vnb)
+    congestion = top.post(toy(), **limit)
+    between.forward(congestion, 10)
+    below.forward(congestion, 10)
+    bids = bid(below, congestion, "a", fix(-500, 83)), bid(below, congestion, "b", fix(-490, 1))
+    assert cleared(top, congestion, *bids) == [reason, -490]  # 83 EUR become 100.43

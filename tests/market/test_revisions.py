@@ -11,7 +11,7 @@ from app.market.schemas.congestions import CongestionIn
 from app.market.services import congestions
 from tests import simbench
 from tests.toy import bid, cleared, entries_of, in_turn, needs_kw, toy
-from tests.world import QUARTER, fix, flex, grid, over, refused, span
+from tests.world import QUARTER, fix, flex, grid, over, refused, span, under
 
 DONE = "ABGESCHLOSSEN"
 
@@ -213,3 +213,42 @@ def test_on_a_real_grid_the_awards_of_both_congestions_together_cure_it(world):
     assert data["obereGrenzePu"] - 0.002 < highest_pu <= data["obereGrenzePu"]
     third = case.data(world.start) | {"ersetztNetzengpassUuid": second["netzengpassUuid"]}
     assert case.vnb.post("/NetzengpassDaten", third)["status"] == DONE
+
+
+def in_a_row(cell, *forecasts, minutes_long=15):
+    """Each forecast revises the one before, after its result. So each has a shorter lead time."""
+    earlier = None
+    for minutes, data in zip((55, 45, 35), forecasts, strict=False):
+        lead = {"ausschreibungsendeVorlaufzeit": f"00:{minutes}:00"}
+        cell.vnb.call("PATCH", f"/VnbDaten/{cell.vnb.id}", json=lead)
+        yield (congestion := cell.post(data, minutes=minutes_long, ersetztNetzengpassUuid=earlier))
+        earlier = congestion["netzengpassUuid"]
+
+
+def test_an_award_that_was_undone_leaves_the_cap_free(world):
+    cell = world.cell(a={"flexibilitaetWatt": 500_000})
+    congestions = in_a_row(cell, toy(), grid(under("a", -0.001), a={"a": 2}), toy())
+    for congestion, kw in zip(congestions, (-500, 500, -500), strict=True):
+        assert cleared(cell, congestion, bid(cell, congestion, "a", fix(kw, 5))) == [kw]
+
+
+def test_a_revoked_plants_award_leaves_the_couplings_cap_free(world):
+    below = world.cell(a=None, b=None)
+    top = world.cell(c={"holder": below.vnb, "flexibilitaetWatt": 500_000})
+    for congestion, plant in zip(in_a_row(top, toy(), toy()), "ab", strict=True):
+        below.forward(congestion)
+        assert cleared(top, congestion, bid(below, congestion, plant, fix(-500, 5))) == [-500]
+        below.vnb.call("DELETE", f"{below.path}/Anschluesse/{plant}")
+
+
+def test_leeway_is_harmless_whether_standing_flex_is_called_or_not(world):
+    cell = world.cell(a=None)
+    congestions = in_a_row(
+        cell,
+        *(in_turn(world, kw, last, fix_percent=0)["data"] for kw, last in ((-500, -500), (-600, 0))),
+        minutes_long=30,
+    )
+    first = next(congestions)
+    cleared(cell, first, *(bid(cell, first, "a", flex(-500), need=need) for need in (0, 1)))
+    [calm] = cell.a.tender(next(congestions))["spielraeume"]
+    assert calm["knotenspielraeume"][0]["deltaPMaxWatt"] == 300_000

@@ -14,6 +14,7 @@ from app.arrays import Complexes, Flags, Floats
 
 _TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
 _OFFERED_SHARE = 0.8  # of a node's power, that its bids are expected to have
+_LEAST_GAIN = 0.001  # of the worst violation
 _LEAST_EFFECT = 0.01  # of the strongest on a violation; the platform tenders no weaker node
 
 
@@ -25,12 +26,25 @@ def side_effect(excess: Floats) -> float:
     return 0.02 * max(float(excess.max()), 0)
 
 
-def can_cure_without_side_effects(flow: Flow, limits: Limits, node_ids: Collection[str] | None) -> bool:
-    """By the sensitivities: whether the units at these nodes can remove the violations of the flow's first
-    step, and keep every limit. Only a node with an effect on a violation gets a tender, and only its way."""
+def _least_left(effects: Floats, excess: Floats, room: float) -> float:
+    """The sum of the violations that the nodes must leave, if they may exceed the other limits by `room`."""
+    violated, count = excess > 0, effects.shape[1]
+    left = np.eye(len(excess))[:, violated]
+    cost, bounds = (
+        np.r_[np.zeros(count), np.ones(left.shape[1])],
+        [(0, 1)] * count + [(0, None)] * left.shape[1],
+    )
+    return float(linprog(cost, np.c_[effects, -left], room * ~violated - excess, bounds=bounds).fun)
+
+
+def relief_needs_side_effects(flow: Flow, limits: Limits, node_ids: Collection[str] | None) -> bool:
+    """By the sensitivities: whether the units at these nodes could relieve the flow's first step further with
+    a side effect. Only a node with an effect on a violation gets a tender, and only its way."""
     grid, excess = flow.circuit.grid, flow.excess(limits)[0]
     places = {grid.place(node_id) for node_id in (grid.nodes if node_ids is None else node_ids)}
     nodes = sorted(places - {UNSUPPLIED})
+    if not nodes or excess.max() <= 0:
+        return False
     rows = np.flatnonzero(excess > -side_effect(excess))
     slopes = flow.slopes(rows).real
     strongest = np.abs(slopes).max(axis=1, keepdims=True, initial=1e-200)
@@ -39,9 +53,12 @@ def can_cure_without_side_effects(flow: Flow, limits: Limits, node_ids: Collecti
     # Giving up what a node feeds in or draws, as far as that is the way that its tender asks for.
     given_up_w = -_OFFERED_SHARE * flow.injections_va()[0, nodes].real
     given_up_w *= (np.abs(leading) >= _LEAST_EFFECT) & (given_up_w * leading < 0)
-    size = max(excess.max(), 1e-200)
+    size = excess.max()
     effects = slopes[:, nodes] * given_up_w / size
-    return bool(nodes) and linprog(np.zeros(len(nodes)), effects, -excess[rows] / size, bounds=(0, 1)).success
+    strict, tolerant = (
+        _least_left(effects, excess[rows] / size, room) for room in (0, side_effect(excess) / size)
+    )
+    return strict - tolerant > _LEAST_GAIN
 
 
 def _harm(before: Flow, limits: Limits, cases_va: Complexes, tolerance: float) -> Floats:

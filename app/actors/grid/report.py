@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from app.actors.errors import ToolError
-from app.actors.grid.check import can_cure_without_side_effects, side_effect
+from app.actors.grid.check import relief_needs_side_effects, side_effect
 from app.actors.grid.circuit import Circuit
 from app.actors.grid.flow import Flow
 from app.actors.grid.model import SQRT3, UNSUPPLIED
@@ -35,9 +35,7 @@ def _needs_room(state: State, step: int, node_ids: Collection[str] | None) -> bo
     voltages = excess[: 2 * len(state.grid.banded)]
     if not ((-side_effect(excess) < voltages) & (voltages <= 0)).any():
         return False
-    return not can_cure_without_side_effects(
-        state.flows[step].only(state.reported(step)), state.limits, node_ids
-    )
+    return relief_needs_side_effects(state.flows[step].only(state.reported(step)), state.limits, node_ids)
 
 
 def congestion_body(

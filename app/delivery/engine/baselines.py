@@ -7,7 +7,20 @@ from enum import StrEnum
 from itertools import islice
 from typing import NamedTuple
 
-from app.delivery.engine.series import QUARTER, Mean, Series, Spans, mean_of, quarter_of
+import numpy as np
+
+from app.arrays import Floats
+from app.delivery.engine.metering import Blocks, metered_change
+from app.delivery.engine.series import (
+    QUARTER,
+    Mean,
+    Series,
+    Span,
+    Spans,
+    mean_of,
+    quarter_of,
+    quarter_windows,
+)
 
 LONGEST_RUN = timedelta(days=7)  # how far back the beginning of unbroken orders is looked for
 HISTORY_DAYS, _LIKE_DAYS = 70, 5
@@ -42,6 +55,8 @@ class Records:
     ordered: Spans  # its fix awards and its calls
     awarded: Spans
     like_days: Callable[[datetime], Iterator[Day]]  # the earlier days of the same type, the latest first
+    orders: Blocks  # the same as `ordered` and `awarded`, with their powers
+    awards: Blocks
 
 
 class Value(NamedTuple):
@@ -139,14 +154,32 @@ class View:
         if not (planned := self._planned(start, end)):
             return None
         planned_then = self._planned(reference.start, reference.start + QUARTER) or planned
-        return Mean(planned.p_w - max(planned_then.p_w - reference.metered.p_w, 0), planned.q_var)
+        q_var, metered_var = planned.q_var, reference.metered.q_var
+        if q_var is not None and planned_then.q_var is not None and metered_var is not None:
+            q_var -= planned_then.q_var - metered_var  # var are ordered both ways, so either error would pay
+        return Mean(planned.p_w - max(planned_then.p_w - reference.metered.p_w, 0), q_var)
 
-    def stretch(self, start: datetime, end: datetime) -> float:
-        """A meter's step can reach beyond the awards. Its change is then put down to the awarded time, and
-        this is the factor by which the change was larger there than its mean."""
-        factor = 0.0
-        for piece in self.records.meter.pieces(start, end, self.meter_before) or ():
-            awarded = self.records.awarded.within(piece.step.start, piece.step.end)
-            share = sum((b - a for a, b in awarded), timedelta()) / (piece.step.end - piece.step.start)
-            factor += (piece.end - piece.start) / (end - start) / share
-        return factor or 1
+    def known_parts(self, start: datetime, end: datetime) -> list[Span]:
+        """The window, cut where the values that it is judged by begin or end."""
+        cuts = self.records.meter.gap_edges(start, end, self.meter_before)
+        if cuts or not self.baseline(start, end, needs_var=False):
+            cuts += self.records.proven.gap_edges(start, end, self.proofs_before)
+        return quarter_windows(start, end, cuts)
+
+    def change(self, start: datetime, end: datetime, baseline: Value, actual: Value) -> tuple[float, float]:
+        """Actual less baseline, in W and var. Where var are not known, their change is 0."""
+        has_var = baseline.q_var is not None and actual.q_var is not None
+        change_var = (actual.q_var or 0) - (baseline.q_var or 0) if has_var else 0
+        pieces = self.records.meter.pieces(start, end, self.meter_before) or []
+        if all(start <= piece.step.start and piece.step.end <= end for piece in pieces):
+            return actual.p_w - baseline.p_w, change_var
+
+        def baseline_of(part: Span) -> Floats:
+            """Elsewhere in the meter's step it must come from the same source, or it is taken to hold on."""
+            own = self.baseline(*part, has_var)
+            own = own if own and own.source is baseline.source else baseline
+            return np.array([own.p_w, (baseline.q_var or 0) if own.q_var is None else own.q_var])
+
+        p_w, q_var = metered_change(pieces, self.records.awards, self.records.orders, baseline_of).tolist()
+        is_var_metered = has_var and all(piece.step.q_var is not None for piece in pieces)
+        return p_w, q_var if is_var_metered else change_var

@@ -16,6 +16,7 @@ from app.delivery.engine.baselines import Records
 from app.delivery.engine.credit import Window
 from app.delivery.engine.series import QUARTER, Spans, quarter_of
 from app.market.engine.offers import Offer
+from app.market.engine.usage import allowances
 
 
 @dataclass
@@ -40,6 +41,7 @@ class Conduct:
     pivotal: int = 0
     pivotal_price: Ratio = field(default_factory=Ratio)  # EUR per MWh
     other_price: Ratio = field(default_factory=Ratio)
+    serious_price: Ratio = field(default_factory=Ratio)  # of all its bids that could have won
     delivered: Ratio = field(default_factory=Ratio)
     forwarded: Ratio = field(default_factory=Ratio)  # the part of `delivered` that other cells have judged
     explained_kwh: float = 0  # of what is missing: see `note_estimate`
@@ -48,12 +50,6 @@ class Conduct:
     off_live: Ratio = field(default_factory=Ratio)
     rise: Ratio = field(default_factory=Ratio)
     runs: int = 0  # of awards, that `rise` could compare
-
-    @property
-    def price(self) -> float | None:
-        """Over all its bids."""
-        parts = self.pivotal_price, self.other_price
-        return Ratio(sum(own.part for own in parts), sum(own.whole for own in parts)).value
 
     @property
     def followed(self) -> float | None:
@@ -73,19 +69,24 @@ class Awarded(NamedTuple):
 
 
 def _usable_shares(offers: Sequence[Offer]) -> Floats:
-    """Roughly how much of each offer can win: the largest of an exclusive group, and what a cap leaves."""
+    """Roughly how much of each offer can win: the largest of an exclusive group, and what a cap or an energy
+    limit leaves."""
     largest: dict[str, Offer] = {}
     for offer in offers:
         if offer.group and not offer.barred and offer.size > largest.setdefault(offer.group, offer).size:
             largest[offer.group] = offer
     usable = [not o.barred and (not o.group or largest[o.group] is o) for o in offers]
-    offered_w: dict[str, int] = defaultdict(int)
+    wanted: dict[Hashable, float] = defaultdict(float)
     for offer, is_usable in zip(offers, usable, strict=True):
-        offered_w[offer.connection_id] += abs(offer.p_w) * is_usable
-    capped = [
-        1 if o.room_w is None else min(1, o.room_w / max(offered_w[o.connection_id], 1)) for o in offers
+        for allowance in allowances(offer):
+            wanted[allowance.key] += abs(offer.p_w) * allowance.per_w * is_usable
+    shares = [
+        min(
+            (own.most / wanted[own.key] for own in allowances(offer) if wanted[own.key] > own.most), default=1
+        )
+        for offer in offers
     ]
-    return np.array(usable) * np.array(capped)
+    return np.array(usable) * np.array(shares)
 
 
 def note_bids(
@@ -95,7 +96,8 @@ def note_bids(
 
     A connection is pivotal if it helps a violation that the other holders' offers cannot cover.
     """
-    helping, own_offers = np.maximum(shares, 0) * _usable_shares(offers), defaultdict(list)
+    usable, own_offers = _usable_shares(offers), defaultdict(list)
+    helping = np.maximum(shares, 0) * usable
     by_holder: dict[Hashable, Floats] = defaultdict(lambda: np.zeros(len(shares)))
     for index, offer in enumerate(offers):
         own_offers[offer.connection_id].append(index)
@@ -107,9 +109,12 @@ def note_bids(
         conduct = conducts[connection_id]
         conduct.needs += 1
         conduct.pivotal += is_pivotal
-        for offer in (offers[index] for index in indexes):
+        for index in indexes:
+            offer = offers[index]
             price = conduct.pivotal_price if is_pivotal else conduct.other_price
-            price.add(float(offer.cost_eur), abs(offer.p_w or offer.q_var) * offer.hours / 1e6)
+            energy_mwh = abs(offer.p_w or offer.q_var) * offer.hours / 1e6
+            price.add(float(offer.cost_eur), energy_mwh)
+            conduct.serious_price.add(float(offer.cost_eur) * usable[index], energy_mwh * usable[index])
 
 
 def note_proof(
@@ -128,10 +133,11 @@ def note_proof(
     if not (planned and proven):
         return
     seconds, favour = (end - start).total_seconds(), np.sign(order_w)
-    steps = [(piece.step.start, piece.step.end) for piece in records.meter.pieces(start, end) or ()]
-    if steps and all(records.awarded.within(*step) == [step] for step in steps):  # else their means differ
-        metered = records.meter.mean(start, end) or proven
-        conduct.off_meter.add(favour * (proven.p_w - metered.p_w) * seconds, abs(order_w) * seconds)
+    if pieces := records.meter.pieces(start, end):  # its steps can reach beyond the window
+        steps = min(piece.step.start for piece in pieces), max(piece.step.end for piece in pieces)
+        claimed, metered = records.proven.mean(*steps), records.meter.mean(*steps)
+        if claimed and metered:
+            conduct.off_meter.add(favour * (claimed.p_w - metered.p_w) * seconds, abs(order_w) * seconds)
     if live:
         off_w = median(schedule_w for schedule_w, _ in live) - planned.p_w
         if len(live) >= 3:  # a single value may be from before the plant has followed its order

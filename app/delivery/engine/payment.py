@@ -40,6 +40,10 @@ def _weights(terms: Terms, ordered: Sequence[int]) -> tuple[int, int]:
     return (per_w, per_var) if p * per_w + q * per_var > 0 else (p, q)
 
 
+def counts_var(terms: Terms, power: Power) -> bool:
+    return bool(_weights(terms, power)[1])
+
+
 def payment(
     power: Power, terms: Terms, delivery: Delivery, penalty_eur_per_mwh: Decimal = Decimal(0)
 ) -> Payment:

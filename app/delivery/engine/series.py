@@ -93,8 +93,8 @@ class Series:
                     yield message.sent_at, message.steps[index]
                     index += 1
 
-    def pieces(self, start: datetime, end: datetime, before: datetime = NEVER) -> list[Piece] | None:
-        """By the messages that came before that time. None unless they cover the whole interval."""
+    def _cover(self, start: datetime, end: datetime, before: datetime) -> tuple[list[Piece], list[Span]]:
+        """The interval's pieces, and its gaps."""
         gaps, pieces = [(start, end)], []
         for sent_at, step in self._steps(start, end, before):
             filled = [Piece(max(a, step.start), min(b, step.end), step) for a, b in gaps]
@@ -103,8 +103,16 @@ class Series:
                 self.newest = max(self.newest or sent_at, sent_at)
                 sides = (side for a, b in gaps for side in ((a, min(b, step.start)), (max(a, step.end), b)))
                 if not (gaps := [(a, b) for a, b in sides if a < b]):
-                    return pieces
-        return None
+                    break
+        return pieces, gaps
+
+    def pieces(self, start: datetime, end: datetime, before: datetime = NEVER) -> list[Piece] | None:
+        """By the messages that came before that time. None unless they cover the whole interval."""
+        pieces, gaps = self._cover(start, end, before)
+        return None if gaps else pieces
+
+    def gap_edges(self, start: datetime, end: datetime, before: datetime = NEVER) -> list[datetime]:
+        return [time for gap in self._cover(start, end, before)[1] for time in gap]
 
     def mean(self, start: datetime, end: datetime, before: datetime = NEVER) -> Mean | None:
         if (pieces := self.pieces(start, end, before)) is None:

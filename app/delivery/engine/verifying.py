@@ -26,6 +26,7 @@ class Case:
     deadline: datetime
     least_w: int | None = None
     most_w: int | None = None
+    needs_var: bool = False  # a judged award has reactive power that counts
 
     @property
     def span(self) -> Span:
@@ -52,30 +53,27 @@ def _sources(values: Sequence[Value | None]) -> tuple[str, ...]:
 class _Judgement:
     def __init__(self, case: Case, view: View) -> None:
         self._case, self._view = case, view
-        needs_var = any(case.awards[i].power[1] for i in case.judged)
         edges = (time for award in case.awards for time in (award.start, award.end))
         self._values = {
-            window: (view.baseline(*window, needs_var), view.actual(*window, needs_var))
-            for window in quarter_windows(*case.span, edges)
+            window: (view.baseline(*window, case.needs_var), view.actual(*window, case.needs_var))
+            for whole in quarter_windows(*case.span, edges)
+            for window in view.known_parts(*whole)
         }
         self._without_var: set[Span] = set()
         steps = []
         for window, (baseline, actual) in self._values.items():
             if baseline and actual:
-                factor, change_var = view.stretch(*window) if actual.source is Source.METER else 1, 0.0
                 if baseline.q_var is None or actual.q_var is None:
                     self._without_var.add(window)
-                else:
-                    change_var = actual.q_var - baseline.q_var
-                change = round((actual.p_w - baseline.p_w) * factor), round(change_var * factor)
-                steps.append(Measured(*window, change, NEVER))
+                change_w, change_var = view.change(*window, baseline, actual)
+                steps.append(Measured(*window, (round(change_w), round(change_var)), NEVER))
         self._deliveries = credit.deliveries(case.awards, case.calls, steps)
 
     def delivery(self, index: int, is_over: bool) -> Delivery:
         case, delivery, award = self._case, self._deliveries[index], self._case.awards[index]
         is_bounded = not award.fix and award.power[0] and (case.least_w, case.most_w) != (None, None)
         lacks_baseline = is_bounded and not all(baseline for baseline, _ in self._values.values())
-        lacks_var = delivery.ordered[1] and any(map(self._is_ordered, self._without_var))
+        lacks_var = case.needs_var and delivery.ordered[1] and any(map(self._is_ordered, self._without_var))
         is_complete = delivery.proven and not lacks_baseline and not lacks_var
         ordered = [
             own for window, own in self._values.items() if delivery.ordered_va_ms and self._is_ordered(window)

@@ -49,6 +49,10 @@ def prune(tx: Tx, days: float) -> int:
     return tx.delete_some(live_values, 500, live_values.c.created_at < tx.now() - timedelta(days=days))
 
 
+def _repeats(step: Step, old: Step) -> bool:
+    return step.reading == old.reading and old.start <= step.start and step.end <= old.end
+
+
 def _news(steps: Sequence[Step], earlier: Sequence[Row]) -> tuple[list[Step], int]:
     """The steps that differ from what is proven so far, and the version of a proof with these steps."""
     standing: dict[int, Step] = {}  # by the place of a step: the latest earlier one that overlaps it
@@ -60,7 +64,7 @@ def _news(steps: Sequence[Step], earlier: Sequence[Row]) -> tuple[list[Step], in
             if overlapped := in_order[bisect_right(ends, old.start) : bisect_left(starts, old.end)]:
                 standing |= dict.fromkeys(overlapped, old)
                 versions.add(proof.version)
-    news = [i for i, step in enumerate(steps) if standing.get(i) != step]
+    news = [i for i, step in enumerate(steps) if not (i in standing and _repeats(step, standing[i]))]
     corrects = any(i in standing for i in news)
     return [steps[i] for i in news], max(versions) + 1 if corrects else max(*versions, 1)
 

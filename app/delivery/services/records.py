@@ -13,6 +13,7 @@ from app.core.calendar import Calendar, days_like
 from app.core.database import Row, Select, Tx
 from app.delivery.engine import credit
 from app.delivery.engine.baselines import HISTORY_DAYS, Day, Records
+from app.delivery.engine.metering import Blocks
 from app.delivery.engine.series import Message, Series, Spans
 from app.delivery.model import Step
 from app.delivery.tables import calls, meter_values, proofs
@@ -84,14 +85,17 @@ class Sent:
         called = [
             call for call in credit.as_held([as_call(row) for row in self.calls[site]]) if any(call.power)
         ]
+        orders = [*(award for award in won if award.fix), *called]
         return Records(
             planned=planned,
             proven=proven,
             filed=Series(filed, self.start, self.end),
             meter=meter_series(self.meter_values[site], self.start, self.end),
-            ordered=Spans((order.start, order.end) for order in (*(a for a in won if a.fix), *called)),
+            ordered=Spans((order.start, order.end) for order in orders),
             awarded=Spans((award.start, award.end) for award in won),
             like_days=partial(_like_days, calendar),
+            orders=Blocks(orders),
+            awards=Blocks(won),
         )
 
 

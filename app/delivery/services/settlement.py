@@ -16,7 +16,7 @@ from app.core.database import Row, Select, Tx
 from app.delivery.engine import credit
 from app.delivery.engine.baselines import HISTORY_DAYS, LONGEST_RUN, Source
 from app.delivery.engine.credit import Delivery, Measured
-from app.delivery.engine.payment import Payment, payment
+from app.delivery.engine.payment import Payment, counts_var, payment
 from app.delivery.engine.series import QUARTER
 from app.delivery.engine.verifying import Case, verified
 from app.delivery.model import Reading
@@ -91,6 +91,7 @@ def _cases(sent: Sent, place: Place, wanted: Sequence[Row]) -> Iterator[tuple[li
             deadline=first.end + checking.proof_period,
             least_w=checking.least_w,
             most_w=checking.most_w,
+            needs_var=any(row.q_var and counts_var(row.terms, (row.p_w, row.q_var)) for row in judged),
         )
         yield [key(row) for row in judged], case
 

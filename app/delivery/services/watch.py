@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from statistics import median
 from uuid import UUID
@@ -34,11 +35,12 @@ from app.delivery.schemas.watch import MAX_DAYS, MAX_ROUNDS, ConductOut, SignOut
 from app.delivery.services import records, settlement, statements
 from app.delivery.services.records import Site
 from app.delivery.tables import live_values
-from app.market.engine.offers import Offer
+from app.market.engine.offers import Detail, Offer, Reason
 from app.market.services.tenders import filed_before
 from app.market.tables import awards, clearings, congestions, grids, needs, stages
 
 _COMPARED_DAYS = timedelta(days=36)  # enough for five Saturdays
+_COULD_NOT_WIN = (Detail.PRICE_CEILING, Detail.BLOCK, Reason.BUDGET)
 
 
 def _shares(tx: Tx, stage: Row, position: int, offers: Sequence[Offer]) -> Floats:
@@ -76,11 +78,13 @@ def _note_bids(tx: Tx, cell_id: UUID, start: datetime, end: datetime, conducts: 
     holders = {row.id: row.holder_id or row.id for row in tx.all(held)}
     for stage in rounds:
         by_need = defaultdict(list)
-        for offer in tx.scalar(
-            sa.select(clearings.c.inputs).where(clearings.c.id == stage.clearing_id)
-        ).offers:
-            if start <= offer.start < end:
-                by_need[offer.need].append(offer)
+        inputs, reasons = tx.one(
+            sa.select(clearings.c.inputs, clearings.c.reasons).where(clearings.c.id == stage.clearing_id)
+        )
+        for offer in (offer for offer in inputs.offers if start <= offer.start < end):
+            if reasons.get(offer.id) in _COULD_NOT_WIN:
+                offer = replace(offer, barred=reasons[offer.id])
+            by_need[offer.need].append(offer)
         for position, offers in by_need.items():
             note_bids(conducts, offers, _shares(tx, stage, position, offers), holders)
 
@@ -101,13 +105,13 @@ def _is_estimated(delivery: Delivery) -> bool:
 
 
 def _claimed_w(window: Window, known: Records, is_estimated: bool) -> float | None:
-    """The power that the holder says it had. Without an order, that is what the meter shows."""
+    """The power that the holder says it had. Uncalled flex may have only the meter's word for it."""
     if is_estimated and (planned := known.planned.mean(window.start, window.end)):
         return planned.p_w
-    if known.ordered.within(window.start, window.end):
+    if window.baseline_w is not None or known.ordered.within(window.start, window.end):
         return window.baseline_w
     metered = known.meter.mean(window.start, window.end)
-    return metered.p_w if metered else window.baseline_w
+    return metered.p_w if metered else None
 
 
 def _note_awards(
@@ -171,7 +175,7 @@ def _figure(ratio: Ratio, factor: float = 1) -> float | None:
 def _shown(
     cell_id: UUID, start: datetime, end: datetime, conducts: dict[str, Conduct]
 ) -> Iterator[ConductOut]:
-    prices = {name: own.price for name, own in conducts.items() if own.price is not None}
+    prices = {name: price for name, own in conducts.items() if (price := own.serious_price.value) is not None}
     for connection_id, conduct in sorted(conducts.items()):
         others = [price for name, price in prices.items() if name != connection_id]
         usual = round(median(others), 2) if others else None

@@ -23,6 +23,14 @@ def counted_w(p_w: float, q_var: float, need: NodeNeed) -> float:
     return abs(need.p_w or need.q_var) * min(max(needs_met, 0), MOST_NEEDS)
 
 
+def is_too_dear(offer: Offer, need: NodeNeed, eur_per_mwh: float) -> bool:
+    """A divisible offer may be much larger than the need: what it asks for a small part is what counts."""
+    share = 1 if offer.least_w is None else offer.least_size / offer.size
+    power_w = counted_w(offer.p_w * share, offer.q_var * share, need)
+    eur_per_wh = eur_per_mwh / 1e6 * (1 + 1e-12)  # a price at the ceiling is allowed
+    return float(offer.cost_eur) * share > eur_per_wh * power_w * offer.hours
+
+
 def _needs_of(target: Target, margin_percent: float, node_ids: list[str]) -> dict[str, NodeNeed]:
     if isinstance(target, Coupling):
         return {node_id: NodeNeed(node_id, target.p_w, target.q_var) for node_id in node_ids}
@@ -35,14 +43,11 @@ def bar_too_dear(targets: Sequence[Target], offers: Sequence[Offer], rules: Rule
     if rules.ceiling_eur_per_mwh is None:
         yield from offers
         return
-    eur_per_wh = float(rules.ceiling_eur_per_mwh) / 1e6 * (1 + 1e-12)  # a price at the ceiling is allowed
+    ceiling = float(rules.ceiling_eur_per_mwh)
     nodes: dict[int, set[str]] = defaultdict(set)
     for offer in offers:
         nodes[offer.need].add(offer.node_id)
     needs = {need: _needs_of(targets[need], rules.margin_percent, list(own)) for need, own in nodes.items()}
     for offer in offers:
-        # A divisible offer may be much larger than the need: what it asks for a small part is what counts.
-        share = 1 if offer.least_w is None else offer.least_size / offer.size
-        power_w = counted_w(offer.p_w * share, offer.q_var * share, needs[offer.need][offer.node_id])
-        too_dear = float(offer.cost_eur) * share > eur_per_wh * power_w * offer.hours
+        too_dear = is_too_dear(offer, needs[offer.need][offer.node_id], ceiling)
         yield replace(offer, barred=Detail.PRICE_CEILING) if too_dear and not offer.barred else offer

@@ -14,6 +14,7 @@ from app.core.database import Row, Tx
 from app.market.engine.offers import Detail, Offer
 from app.market.engine.usage import Usage
 from app.market.model import Status
+from app.market.services import revisions
 from app.market.tables import congestions, reservations, stages
 
 Slot = tuple[str, datetime, datetime]
@@ -30,10 +31,14 @@ def _are_opposite(offer: Offer, held: Row) -> bool:
     return bool(offer.p_w * held.p_w < 0 or offer.q_var * held.q_var < 0)
 
 
-def _peak_w(held: Sequence[Row], offer: Offer) -> int:
-    """What the reservations take at the tightest moment of the offer's interval."""
-    moments = {max(offer.start, row.start) for row in held}
-    return max((sum(abs(r.p_w) for r in held if r.start <= moment < r.end) for moment in moments), default=0)
+def _at(rows: Iterable[Row], moment: datetime) -> list[Row]:
+    return [row for row in rows if row.start <= moment < row.end]
+
+
+def _bought_w(replaced: Sequence[Row], sign: int) -> int:
+    """What a chain of revisions holds in one direction. Fix awards that undo each other cancel out."""
+    fix_w = sum(row.p_w * sign for row in replaced if row.fix)
+    return int(max(fix_w, 0) + sum(max(row.p_w * sign, 0) for row in replaced if not row.fix))
 
 
 class _Others:
@@ -51,6 +56,9 @@ class _Others:
             self._held[row.connection_id].append(row)
         if self._held:
             self._own = tx.one(sa.select(_g.id, _g.cascade, _origin).where(_g.id == stage.congestion_id))
+        self._lost: set[UUID] = set()
+        if self._held and self._caps and self._own.origin_id != self._own.id:
+            self._lost = revisions.lost_node_bids(tx, self._own.origin_id)
 
     def _meanwhile(self, offer: Offer) -> list[Row]:
         return [
@@ -65,21 +73,29 @@ class _Others:
         """A cascade takes the cap from a market's proposal."""
         return bool(self._own.cascade and not held.cascade and held.status is not Status.DONE)
 
-    def _against_cap(self, offer: Offer) -> list[Row]:
-        """An award that the offer would undo leaves it the room."""
-        return [r for r in self._meanwhile(offer) if not (self._is_replaced(r) and offer.p_w * r.p_w < 0)]
+    def _peak_w(self, held: Sequence[Row], offer: Offer) -> int:
+        """What these reservations take of the cap, at the tightest moment of the offer's interval."""
+        replaced = [row for row in held if self._is_replaced(row) and row.node_bid_id not in self._lost]
+        others, sign = [row for row in held if not self._is_replaced(row)], 1 if offer.p_w > 0 else -1
+        edges = {time for row in held for time in (row.start, row.end) if offer.start < time < offer.end}
+        return max(
+            sum(abs(row.p_w) for row in _at(others, moment)) + _bought_w(_at(replaced, moment), sign)
+            for moment in (offer.start, *edges)
+        )
 
     def room_w(self, offer: Offer) -> int | None:
         if offer.connection_id not in self._caps:
             return None
         if (key := (offer.connection_id, offer.start, offer.end, offer.p_w > 0)) not in self._rooms:
-            firm = [held for held in self._against_cap(offer) if not self._gives_way(held)]
-            self._rooms[key] = max(0, self._caps[offer.connection_id] - _peak_w(firm, offer))
+            firm = [held for held in self._meanwhile(offer) if not self._gives_way(held)]
+            self._rooms[key] = max(0, self._caps[offer.connection_id] - self._peak_w(firm, offer))
         return self._rooms[key]
 
     def opposes(self, offer: Offer) -> bool:
         """Whether it is fix, and its connection holds a fix award the other way."""
-        held = (row for row in self._meanwhile(offer) if row.fix and offer.fix and not self._own.cascade)
+        if not (offer.fix and offer.connection_id in self._held) or self._own.cascade:
+            return False
+        held = (row for row in self._meanwhile(offer) if row.fix)
         return any(_are_opposite(offer, row) and not self._is_replaced(row) for row in held)
 
     def displaced_by(self, awards: Iterable[Offer]) -> list[Row]:
@@ -88,8 +104,8 @@ class _Others:
         displaced: list[Row] = []
         for award in (award for award in awards if award.connection_id in self._caps):
             wanted_w[slot := (award.connection_id, award.start)] += abs(award.p_w)
-            held = self._against_cap(award)
-            if award.p_w and wanted_w[slot] + _peak_w(held, award) > self._caps[award.connection_id]:
+            held = self._meanwhile(award)
+            if award.p_w and wanted_w[slot] + self._peak_w(held, award) > self._caps[award.connection_id]:
                 displaced += filter(self._gives_way, held)
         return displaced
 

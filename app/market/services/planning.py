@@ -13,7 +13,7 @@ from app.core.database import Row, Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.wire import clock_duration
 from app.market.engine.grid import Grid, NoSolution
-from app.market.engine.leeway import checking_work, leeway
+from app.market.engine.leeway import NodeLeeway, checking_work, leeway
 from app.market.engine.needs import NodeNeed, fix_percent, node_needs
 from app.market.model import Leeway
 from app.market.schemas.congestions import CongestionIn, CurrentViolation, VoltageViolation
@@ -99,6 +99,18 @@ def _draft(interval: Interval, grid: Grid, settings: VnbSettings) -> tenders.Dra
     return tenders.Draft(row | {"fix_percent": fix_percent(grid)}, node_needs(grid, settings.margin_percent))
 
 
+def _leeway(interval: Interval, grid: Grid, node_ids: Sequence[str], check: bool) -> list[NodeLeeway]:
+    """`grid` has the standing flex awards called. What is harmless must be so without that call too."""
+    called = leeway(grid, node_ids, check=check)
+    if interval.standing is None or (interval.standing[0] == interval.standing[1]).all():
+        return called
+    uncalled = leeway(interval.grid.after(interval.standing[1]), node_ids, check=check)
+    return [
+        NodeLeeway(one.node_id, max(one.down_w, other.down_w), min(one.up_w, other.up_w))
+        for one, other in zip(called, uncalled, strict=True)
+    ]
+
+
 def _sorted_out(
     plan: Plan, posted: Sequence[Interval], node_ids: Sequence[str], calm_starts: set[datetime]
 ) -> None:
@@ -116,7 +128,7 @@ def _sorted_out(
                     plan.covered.append((interval.start, interval.end))
             elif node_ids and len(node_ids) * len(plan.leeway) < tenders.MAX_NODE_NEEDS:
                 work += checking_work(grid, len(node_ids))
-                nodes = leeway(grid, node_ids, check=work <= _MOST_LEEWAY_WORK)
+                nodes = _leeway(interval, grid, node_ids, check=work <= _MOST_LEEWAY_WORK)
                 plan.leeway.append(Leeway(interval.start, interval.end, nodes))
         except NoSolution:
             raise _no_solution(interval) from None

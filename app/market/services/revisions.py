@@ -35,22 +35,31 @@ def require_revisable(earlier: Row, cell_id: UUID) -> None:
         raise Conflict(Fault(("replaces_id",), earlier.id, detail))
 
 
-def standing_awards(tx: Tx, earlier: Row) -> list[Row]:
-    """The chain's awards in the congested cell, unless their plant or a coupling on their way is revoked."""
+def _chain_awards(tx: Tx, origin_id: UUID) -> tuple[Sequence[Row], set[UUID]]:
+    """In all cells; and the node bids among them whose plant, or a coupling on whose way, is revoked."""
     a, c = awards.c, connections.c
     place = (c.cell_id == a.cell_id) & (c.id == a.connection_id)
-    in_chain = sa.select(stages.c.id).where(stages.c.congestion_id.in_(chain(origin_of(earlier))))
+    in_chain = sa.select(stages.c.id).where(stages.c.congestion_id.in_(chain(origin_id)))
     rows = tx.all(
-        sa.select(
-            a.stage_id, a.congestion_id, a.node_bid_id, a.node_id, a.start, a.end, a.p_w, a.q_var, a.fix
-        )
+        sa.select(a.stage_id, a.congestion_id, a.node_bid_id, a.node_id)
+        .add_columns(a.start, a.end, a.p_w, a.q_var, a.fix)
         .add_columns((c.revoked | c.holder_id.is_distinct_from(a.holder_id)).label("is_lost"))
         .join_from(awards, connections, place)
         .where(a.stage_id.in_(in_chain))
         .order_by(a.created_at, a.start, a.rank, a.node_bid_id)
     )
-    lost = {row.node_bid_id for row in rows if row.is_lost}
+    return rows, {row.node_bid_id for row in rows if row.is_lost}
+
+
+def standing_awards(tx: Tx, earlier: Row) -> list[Row]:
+    """The chain's awards in the congested cell that still count as bought."""
+    rows, lost = _chain_awards(tx, origin_of(earlier))
     return [row for row in rows if row.stage_id == row.congestion_id and row.node_bid_id not in lost]
+
+
+def lost_node_bids(tx: Tx, origin_id: UUID) -> set[UUID]:
+    """The chain's winners that no longer count."""
+    return _chain_awards(tx, origin_id)[1]
 
 
 def with_standing(interval: Interval, standing: Sequence[Row], margin_percent: float) -> Interval:

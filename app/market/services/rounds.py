@@ -19,8 +19,8 @@ from app.market.engine.offers import Cause, Offer, Reason
 from app.market.engine.relief import reliefs
 from app.market.engine.rules import VERSION
 from app.market.model import Effect, Inputs, Judge, NodeBid, Proposal
+from app.market.services import above, caps, deadlines, displacing, grids, terms, verdicts
 from app.market.services import bids as bid_service
-from app.market.services import caps, deadlines, displacing, grids, terms, verdicts
 from app.market.services.grids import Interval
 from app.market.services.tree import Tree
 from app.market.tables import bids, clearings, needs, tender_needs
@@ -86,11 +86,11 @@ def _own_offers(tx: Tx, stage: Row, connections: _Connections, cascade: bool) ->
 
 def _forwarded_offers(tx: Tx, tree: Tree, child: Row, connections: _Connections) -> Iterator[Offer]:
     """A forwarding's winners, as they compete at the coupling."""
-    above = needs.alias()
+    higher = needs.alias()
     couplings = tx.all(
-        sa.select(needs.c.coupling_id, needs.c.node_id, above.c.position)
+        sa.select(needs.c.coupling_id, needs.c.node_id, higher.c.position)
         .join(tender_needs, tender_needs.c.id == needs.c.tender_need_id)
-        .join(above, above.c.id == tender_needs.c.need_id)
+        .join(higher, higher.c.id == tender_needs.c.need_id)
         .where(needs.c.stage_id == child.id)
         .order_by(needs.c.position)
     )
@@ -147,6 +147,8 @@ def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
         offers = _without_unwanted_parts(offers, _needs_of(tx, stage))
     excluded = tree.excluded(stage)
     offers = [replace(o, barred=excluded[o.id]) if o.id in excluded else o for o in offers]
+    if stage.depth and not congestion.cascade:
+        offers = above.bar_hopeless(tx, tree, stage, offers)
     offers.sort(key=lambda offer: offer.arrival)
     offers = terms.completed(tx, congestion.id, tree.ids_from(stage), offers)
     return Inputs(_rules(congestion, stage, optimal_seconds), caps.with_rooms(tx, stage, offers))
