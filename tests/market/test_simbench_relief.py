@@ -111,3 +111,8 @@ def play(world, net, driver, seed, **settings):
 @pytest.mark.parametrize("name", ["hv-meshed", "mv-rural", "mv-semiurban", "lv-rural"])
 def test_a_congestion_that_some_set_of_the_bids_cures_is_cured(world, name, driver, seed):
     assert play(world, simbench.net_of(name), driver, seed) is True
+
+
+def test_the_band_is_not_widened_for_a_relief_that_only_seems_to_need_it(world):
+    """Lines are at 366 % of their limit here, so the slopes at the start misjudge the voltages at the end."""
+    assert play(world, simbench.net_of("hv-meshed"), "feed-in", 3) is True

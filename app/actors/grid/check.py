@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from app.actors.errors import ToolError
 from app.actors.grid.flow import Changes, Flow, Limits, by_node, power_flow
-from app.actors.grid.model import UNSUPPLIED, Grid, Taps
-from app.arrays import Complexes, Flags, Floats
+from app.actors.grid.model import Grid, Taps
+from app.arrays import Complexes, Flags, Floats, Ints
 
 _TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
 _OFFERED_SHARE = 0.8  # of a node's power, that its bids are expected to have
@@ -26,38 +26,43 @@ def side_effect(excess: Floats) -> float:
     return 0.02 * max(float(excess.max()), 0)
 
 
-def _least_left(effects: Floats, excess: Floats, room: float) -> float:
-    """The sum of the violations that the nodes must leave, if they may exceed the other limits by `room`."""
-    violated, count = excess > 0, effects.shape[1]
-    left = np.eye(len(excess))[:, violated]
-    cost, bounds = (
-        np.r_[np.zeros(count), np.ones(left.shape[1])],
-        [(0, 1)] * count + [(0, None)] * left.shape[1],
-    )
-    return float(linprog(cost, np.c_[effects, -left], room * ~violated - excess, bounds=bounds).fun)
+def _least_left(effects: Floats, excess: Floats, room: float) -> tuple[float, Floats]:
+    """The sum of the excesses that the nodes must leave, and the share of its effect that each one uses.
+
+    A limit that holds at first may be exceeded by `room`, and beyond that only at a high price.
+    """
+    limits, nodes = effects.shape
+    cost = np.r_[np.zeros(nodes), np.where(excess > 0, 1, 1000)]
+    bounds = [(0, 1)] * nodes + [(0, None)] * limits
+    best = linprog(cost, np.c_[effects, -np.eye(limits)], room * (excess <= 0) - excess, bounds=bounds)
+    return float(best.fun), best.x[:nodes]
+
+
+def _expected_bids_w(flow: Flow, violated: Ints, node_ids: Collection[str] | None) -> Floats:
+    """By node: giving up what it feeds in or draws, where that is the way that its tender will ask for."""
+    grid, slopes = flow.circuit.grid, flow.slopes(violated).real
+    scaled = slopes / np.abs(slopes).max(axis=1, keepdims=True, initial=1e-200)
+    leading = scaled[np.abs(scaled).argmax(axis=0), np.arange(scaled.shape[1])]
+    places = {grid.place(node_id) for node_id in (grid.nodes if node_ids is None else node_ids)}
+    is_tendered = np.isin(np.arange(len(leading)), list(places)) & (np.abs(leading) >= _LEAST_EFFECT)
+    given_up_w = -_OFFERED_SHARE * flow.injections_va()[0, : len(leading)].real
+    return np.where(is_tendered & (given_up_w * leading < 0), given_up_w, 0)
 
 
 def relief_needs_side_effects(flow: Flow, limits: Limits, node_ids: Collection[str] | None) -> bool:
-    """By the sensitivities: whether the units at these nodes could relieve the flow's first step further with
-    a side effect. Only a node with an effect on a violation gets a tender, and only its way."""
-    grid, excess = flow.circuit.grid, flow.excess(limits)[0]
-    places = {grid.place(node_id) for node_id in (grid.nodes if node_ids is None else node_ids)}
-    nodes = sorted(places - {UNSUPPLIED})
-    if not nodes or excess.max() <= 0:
+    """Whether the units at these nodes could relieve the flow's first step further with a side effect."""
+    excess = flow.excess(limits)[0]
+    if (size := excess.max()) <= 0:
         return False
-    rows = np.flatnonzero(excess > -side_effect(excess))
-    slopes = flow.slopes(rows).real
-    strongest = np.abs(slopes).max(axis=1, keepdims=True, initial=1e-200)
-    scaled = (slopes / strongest)[excess[rows] > 0][:, nodes]
-    leading = scaled[np.abs(scaled).argmax(axis=0), np.arange(len(nodes))]
-    # Giving up what a node feeds in or draws, as far as that is the way that its tender asks for.
-    given_up_w = -_OFFERED_SHARE * flow.injections_va()[0, nodes].real
-    given_up_w *= (np.abs(leading) >= _LEAST_EFFECT) & (given_up_w * leading < 0)
-    size = excess.max()
-    effects = slopes[:, nodes] * given_up_w / size
-    strict, tolerant = (
-        _least_left(effects, excess[rows] / size, room) for room in (0, side_effect(excess) / size)
-    )
+    bids_w = _expected_bids_w(flow, np.flatnonzero(excess > 0), node_ids)
+    rows, room = np.flatnonzero(excess > -side_effect(excess)), side_effect(excess) / size
+    effects = flow.slopes(rows).real * bids_w / size
+    # A large relief is far from linear, so it is judged by the slopes halfway there.
+    shares = _least_left(effects, excess[rows] / size, room)[1]
+    halfway = flow.changed(np.array([bids_w * shares / 2], complex))
+    if np.isfinite(halfway.voltage_pu).all():
+        effects = halfway.slopes(rows).real * bids_w / size
+    strict, tolerant = (_least_left(effects, excess[rows] / size, own)[0] for own in (0, room))
     return strict - tolerant > _LEAST_GAIN
 
 
