@@ -32,6 +32,7 @@ def report(run):
         f"{len(market.bidders):,} bidders and {len(market.vnbs)} VNBs, in {run.seconds:.0f} s"
         f" (the market: {run.market_seconds:.0f} s)",
         f"Acknowledged: {_listed({path: len(market.acknowledged[path]) for path in SENT})}",
+        f"Revisions:    {len(market.replaced()):,}",
         f"Too late:     {_listed(market.late)}",
         f"Polled:       {_listed({path: len(seen(market, path)) for path in POLLED})}",
         f"Answers:      {_listed(Counter(f'× {a.status or None}' for a in run.answers))}".replace(

@@ -12,7 +12,12 @@ import orjson
 
 from tests.proof.depth import CHANCE
 
-_TOO_LATE = (b"The tender is closed", b"The time for a verdict ended", b"the tender would end at")
+_TOO_LATE = (
+    b"The tender is closed",
+    b"The time for a verdict ended",
+    b"the tender would end at",
+    b"The congestion is already ABGEBROCHEN",
+)
 
 
 class Answer(NamedTuple):
