@@ -44,6 +44,7 @@ soak: .venv/installed-dev .venv/generator/installed
 
 openapi: .venv/installed
 	$(BIN)/vfh openapi > openapi/openapi.json
+	$(BIN)/python -m scripts.message_reference > docs/messages.md
 
 # Writes the versions that are installed now into requirements.txt.
 pin:

@@ -17,6 +17,7 @@ from app.core.settings import Settings
 from app.delivery.services import readings
 from app.market.services import progress, schedule
 from app.market.services.schedule import Claim
+from app.messages import Message
 from app.operation import services as operation
 
 MAX_ATTEMPTS = 10
@@ -37,7 +38,7 @@ class Worker:
         """A congestion that cannot be cleared ends as failed. After an outage it is tried again."""
         try:
             if claim.attempt > MAX_ATTEMPTS:
-                self._fail(claim, f"{MAX_ATTEMPTS} workers in a row stopped while clearing it.")
+                self._fail(claim, Message("clearing-workers-died", attempts=MAX_ATTEMPTS))
             else:
                 while self.step(claim):
                     pass
@@ -45,9 +46,7 @@ class Worker:
             raise
         except Exception as error:
             log.exception("Clearing congestion %s failed", claim.congestion_id)
-            self._fail(
-                claim, f"The clearing failed ({type(error).__name__}); the worker's log has the details."
-            )
+            self._fail(claim, Message("clearing-crashed", error=type(error).__name__))
 
     def catch_up(self) -> None:
         """Do all that is due, in this thread."""

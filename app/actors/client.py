@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 from typing import Any, Self
 
@@ -11,7 +11,8 @@ import orjson
 from pydantic import Field, HttpUrl, SecretStr, model_validator
 
 from app.actors.config import Config
-from app.actors.errors import ToolError
+from app.actors.errors import ADVICE, ToolError
+from app.messages import Message, catalogue
 
 Json = Any
 
@@ -50,13 +51,25 @@ class Away(ToolError):
 class Refused(ToolError):
     """The platform's last word on a request: the same one would be refused again."""
 
-    def __init__(self, status: int, detail: str) -> None:
+    def __init__(self, status: int, detail: str, codes: Collection[str] = ()) -> None:
         super().__init__(detail)
         self.status = status
+        self.codes = codes  # of its faults
 
 
 class NotAdmitted(ToolError):
     """The platform does not take the credentials."""
+
+
+def _codes_of(problem: Json) -> set[str]:
+    return {fault["code"] for fault in (problem, *problem.get("errors", ())) if "code" in fault}
+
+
+def _cause_of(problem: Json) -> str:
+    """The platform's text, unless the catalogue has advice for a tool's user."""
+    if (problem.get("code"), "tool") not in catalogue.entries("en"):
+        return problem["detail"]
+    return ADVICE.of(Message.restored(problem["code"], problem["parameters"], problem["detail"]))
 
 
 class Client:
@@ -88,13 +101,14 @@ class Client:
         # Anything but the platform's own problem details comes from a proxy, or from another service.
         if response.headers.get("content-type") != "application/problem+json":
             raise Away(f"{self.url}{path} answers {status}, and not as the platform does. Is the url right?")
-        detail = f"{method} {path}: {response.json()['detail']}"
+        problem = response.json()
+        detail = f"{method} {path}: {_cause_of(problem)}"
         if status in (408, 429) or status >= 500:
             raise Away(f"The platform at {self.url} answers {status} to {detail}")
         raise (
             NotAdmitted(f"The platform refuses the login. {detail}")
             if status == 401
-            else Refused(status, detail)
+            else Refused(status, detail, _codes_of(problem))
         )
 
     def get(self, path: str, **query: Any) -> Json:

@@ -11,6 +11,8 @@ from starlette.datastructures import FormData, UploadFile
 from app.console import causes
 from app.console.locale import Locale
 from app.core.errors import BadInput, Conflict, NotAuthenticated, Path, Refusal, TooManyAttempts
+from app.core.validation import message_of
+from app.messages import Message
 
 
 class _Wrong(Exception):
@@ -42,7 +44,7 @@ class Form:
 
     def text(self, name: str, required: bool = True) -> str:
         if not (text := self.raw(name).strip()) and required:
-            self.fail(name, causes.sentence(self._locale, self._locale.t("Fill this in", "is required")))
+            self.fail(name, causes.sentence(self._locale, Message("required")))
         return text
 
     def choice(self, name: str, options: Container[str]) -> str:
@@ -130,7 +132,7 @@ class Form:
             pass
         except ValidationError as error:
             for fault in error.errors():
-                note(fault["loc"], fault["msg"], 400)
+                note(fault["loc"], message_of(fault), 400)
         except (BadInput, Conflict, NotAuthenticated, TooManyAttempts) as refusal:
             for one in refusal.faults:
                 note(one.path, one.detail, _status(refusal))

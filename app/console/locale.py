@@ -8,17 +8,12 @@ from zoneinfo import ZoneInfo
 
 from app.amounts import rounded
 from app.console.words import WORDS
+from app.messages import catalogue, preferred_language
 
-LANGUAGES = ("en", "de")
+LANGUAGES, preferred = catalogue.LANGUAGES, preferred_language
 Number = float | Decimal | str | None
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)  # noqa: RUF001
-
-
-def preferred(accept_language: str) -> str:
-    """Browsers list their languages by preference."""
-    found = re.search(r"(?:^|,)\s*(en|de)\b", accept_language.lower())
-    return found[1] if found else LANGUAGES[0]
 
 
 @dataclass(frozen=True)

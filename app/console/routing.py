@@ -13,6 +13,8 @@ from app.console import causes
 from app.console.visits import Visit
 from app.core.database import OUTAGES
 from app.core.errors import BadInput, NotAuthenticated, NotFound, Refusal, Unavailable
+from app.core.http.problems import message_of_http
+from app.messages import Message
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "
@@ -46,14 +48,12 @@ class _PageRoute(APIRoute):
             except Refusal as refusal:
                 response = _refused(request, refusal)
             except RequestValidationError:  # an id in the path that is none
-                response = _refused(request, NotFound("page", "of this name"))
+                response = _refused(request, NotFound(Message("no-such-route")))
             except HTTPException as error:
-                response = _refused(request, BadInput(error.detail))
+                response = _refused(request, BadInput(message_of_http(error)))
             except OUTAGES as error:
                 log.warning("The database did not answer: %s", error)
-                response = _refused(
-                    request, Unavailable("The database did not answer. Try again in a moment.")
-                )
+                response = _refused(request, Unavailable(Message("database-away")))
             for name, value in _HEADERS.items():
                 response.headers.setdefault(name, value)
             return response

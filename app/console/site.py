@@ -20,6 +20,7 @@ from app.console.pages import (
 from app.console.pages.community import comparisons, imports, jobs, overview, statements
 from app.console.visits import AsAnyone
 from app.core.errors import NotFound
+from app.messages import Message
 
 PAGES = (
     account,
@@ -44,7 +45,7 @@ _otherwise = routing.router()
 
 @_otherwise.get("/{path:path}")
 def no_such_page(_: AsAnyone) -> Response:
-    raise NotFound("page", "of this name")
+    raise NotFound(Message("no-such-route"))
 
 
 def install(app: FastAPI) -> None:

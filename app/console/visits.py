@@ -6,7 +6,7 @@ import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Generic, TypeVar
 from urllib.parse import quote, unquote, urlencode
 from uuid import uuid4
@@ -20,12 +20,14 @@ from starlette.datastructures import FormData
 from app.accounts.model import OPERATOR, Account, Role
 from app.accounts.routes.access import require_role
 from app.accounts.services import accounts, tokens
+from app.console import causes
 from app.console.forms import Form
 from app.console.locale import LANGUAGES, Locale, preferred
 from app.console.menu import MENU
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.bodies import MB, read_within
 from app.core.http.calls import Call
+from app.messages import Message
 
 Item = TypeVar("Item")
 LOGIN_COOKIE, LANGUAGE_COOKIE, _STRANGER_COOKIE, _NOTICE_COOKIE = (
@@ -93,12 +95,7 @@ class Visit(Call):
         seal, _, key = self.form.raw("form_token").partition(".")
         is_ours = self.request.headers.get("sec-fetch-site", "none") in ("same-origin", "none")
         if not (is_ours and hmac.compare_digest(seal.encode(), self._seal.encode())):
-            raise NotAllowed(
-                self.t(
-                    "This form is out of date, or not from this site. Open the page again.",
-                    "Dieses Formular ist veraltet oder nicht von dieser Seite. Bitte die Seite neu öffnen.",
-                )
-            )
+            raise NotAllowed(Message("form-outdated"))
         self.idempotency_key = key or None
 
     def url(self, path: str, *ids: object, **query: object) -> str:
@@ -129,6 +126,7 @@ class Visit(Call):
         notice = unquote(self.request.cookies.get(_NOTICE_COOKIE, ""))
         context = {"visit": self, "form": self.form, "f": self.locale, "t": self.t, "url": self.url}
         context |= {"menu": MENU.get(self.role, ()), "notice": notice, "now": self.database.now()}
+        context["say"] = partial(causes.sentence, self.locale)
         html = _templates.get_template(template).render(context | values)
         response = HTMLResponse(html.encode(errors="replace"), status or self.form.status)
         if notice:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from app.messages import Message, coded
+
 Path = tuple[str | int, ...]
 
 
@@ -13,6 +15,10 @@ class Fault:
     value: object
     detail: str
 
+    @property
+    def message(self) -> Message:
+        return coded(self.detail)
+
 
 class Refusal(Exception):
     status = 400
@@ -21,6 +27,11 @@ class Refusal(Exception):
     def __init__(self, *causes: str | Fault) -> None:
         super().__init__(*causes)
         self.faults = [Fault((), None, cause) if isinstance(cause, str) else cause for cause in causes]
+
+    @property
+    def message(self) -> Message:
+        """Of its first fault, which names the refusal."""
+        return self.faults[0].message if self.faults else coded(type(self).__name__)
 
 
 class BadInput(Refusal):
@@ -40,8 +51,9 @@ class NotFound(Refusal):
 
     status = 404
 
-    def __init__(self, what: str, key: object) -> None:
-        super().__init__(f"This account has no {what} {key}.")
+    def __init__(self, what: str, key: object = None) -> None:
+        """`what` names the kind of resource, or is the whole message."""
+        super().__init__(what if isinstance(what, Message) else Message("not-found", what=what, key=key))
 
 
 class Conflict(Refusal):

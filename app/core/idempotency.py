@@ -13,6 +13,7 @@ from app.core import passwords
 from app.core.columns import UtcTime, column, metadata
 from app.core.database import Tx
 from app.core.errors import Conflict
+from app.messages import Message
 
 KEPT_FOR = timedelta(days=7)
 
@@ -71,7 +72,7 @@ class Attempt:
         if row is None:
             return None
         if not self._is_retry_of(row.fingerprint):
-            raise Conflict(f"The Idempotency-Key {self.key} was already used with other content.")
+            raise Conflict(Message("idempotency-key-reused", key=self.key))
         return self._masked(row.answer)
 
     def begin(self, tx: Tx) -> bytes | None:

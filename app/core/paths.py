@@ -7,6 +7,7 @@ from pydantic.fields import FieldInfo
 from typing_extensions import is_typeddict
 
 from app.core.errors import Path, Refusal
+from app.core.validation import message_of
 
 Fields = dict[str, FieldInfo]
 
@@ -39,9 +40,11 @@ def follow(fields: Fields, path: Path) -> tuple[str, list[str]]:
 def sentences(refusal: Refusal, model: type[BaseModel] | None) -> list[str]:
     """Each fault with its field, where the answer is plain text."""
     fields = fields_in(model)
-    return [f"{follow(fields, f.path)[0]}: {f.detail}" if f.path else f.detail for f in refusal.faults]
+    return [f.message.at(follow(fields, f.path)[0]) if f.path else f.message for f in refusal.faults]
 
 
 def causes_of(error: ValidationError) -> list[str]:
     """The same for a model that was validated outside of a route."""
-    return [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
+    return [
+        message_of(e).at(".".join(map(str, e["loc"]))) if e["loc"] else message_of(e) for e in error.errors()
+    ]

@@ -27,6 +27,7 @@ from pydantic import (
 )
 
 from app.core.clock import iso, whole_ms
+from app.messages import Message
 
 DEFAULT_LIMIT, MAX_LIMIT, MAX_WAIT_S = 1000, 5000, 60
 _MAX_FIELDS = 100
@@ -37,7 +38,7 @@ EXAMPLE_UUID = "3f2b8c1e-7a54-4d09-9c6e-5b1d2a8e4f70"
 def few_fields(data: Any) -> Any:
     """Each unknown field would be a fault of its own."""
     if isinstance(data, dict) and len(data) > _MAX_FIELDS:
-        raise ValueError(f"has {len(data):,} fields; the limit is {_MAX_FIELDS}")
+        raise ValueError(Message("too-many-fields", count=len(data), most=_MAX_FIELDS))
     return data
 
 
@@ -111,12 +112,12 @@ def _parse_time(value: object) -> datetime:
             return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         pass
-    raise ValueError("must be an ISO 8601 time, such as 2035-06-01T12:00:00Z")
+    raise ValueError(Message("not-a-time"))
 
 
 def _plausible_time(value: datetime) -> datetime:
     if not 1970 <= value.year <= 2999:
-        raise ValueError("must lie between the years 1970 and 2999")
+        raise ValueError(Message("year-out-of-range"))
     return whole_ms(value)
 
 
@@ -134,7 +135,7 @@ def _parse_duration(value: object) -> timedelta:
                 return _iso_duration.validate_python(value)
             except ValueError:
                 pass
-    raise ValueError('must be a duration, such as "00:45:00" or "PT45M"')
+    raise ValueError(Message("not-a-duration"))
 
 
 def clock_duration(value: timedelta) -> str:
@@ -144,15 +145,15 @@ def clock_duration(value: timedelta) -> str:
 
 def _no_truth_value(value: object) -> object:
     if isinstance(value, bool):
-        raise ValueError("must be a number, not true or false")
+        raise ValueError(Message("truth-value-for-number"))
     if isinstance(value, str) and "," in value:
-        raise ValueError("must be written with a decimal point and without commas")
+        raise ValueError(Message("comma-in-number"))
     return value
 
 
 def _few_digits(value: Decimal) -> Decimal:
     if int(value.as_tuple().exponent) < -30 or value.adjusted() > 14:
-        raise ValueError("must have at most 15 digits before the decimal point and 30 after it")
+        raise ValueError(Message("too-many-digits"))
     return value.copy_abs() if value.is_zero() else value
 
 
@@ -167,9 +168,9 @@ def _number_as_text(value: object) -> object:
 
 def _printable(value: str) -> str:
     if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", value):
-        raise ValueError("must not hold control characters such as NUL or a line break")
+        raise ValueError(Message("control-characters"))
     if not value.strip():
-        raise ValueError("must not be blank")
+        raise ValueError(Message("blank"))
     return value
 
 
@@ -217,7 +218,7 @@ def _file_content(value: Any, info: ValidationInfo) -> bytes:
     if isinstance(value, str) and info.mode == "json":
         return base64.urlsafe_b64decode(value)
     if not isinstance(value, bytes):
-        raise ValueError("must be a file; with curl, write -F datei=@name")
+        raise ValueError(Message("not-a-file"))
     return value
 
 
@@ -236,7 +237,7 @@ class Span(In):
     @classmethod
     def _after_start(cls, end: datetime, info: ValidationInfo) -> datetime:
         if "start" in info.data and end <= info.data["start"]:
-            raise ValueError(f"must be later than startzeit ({iso(info.data['start'])})")
+            raise ValueError(Message("end-not-after-start", start=iso(info.data["start"])))
         return end
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from app.arrays import Flags as Flags
 from app.arrays import Ints as Ints
 from app.formats.model import Floats, Hints, UnreadableFile
+from app.messages import Message
 
 Mark = Literal[",", "."]
 RowNumbers = Sequence[int] | Ints  # of each cell, from 1
@@ -60,7 +61,7 @@ def place(row: int | np.integer[Any], column: int) -> str:
     while rest > 0:
         rest, letter = divmod(rest - 1, 26)
         letters = chr(65 + letter) + letters
-    return f"Row {row}, column {column} ({letters})"
+    return Message("part-cell", row=row, column=column, letters=letters)
 
 
 def to_number(cell: object, mark: Mark) -> float | None:
@@ -100,11 +101,20 @@ def parse_number(cell: object, where: str, mark: Mark | None = None) -> float:
     marks: tuple[Mark, ...] = (mark,) if mark else (",", ".")
     numbers = [number for one in marks if (number := to_number(cell, one)) is not None]
     if not numbers:
-        note = f" with the decimal mark '{mark}' (dezimalzeichen)" if is_number(cell) else ""
-        raise UnreadableFile(f"{where}: {shown(cell)} is not a number{note}.")
+        if is_number(cell):
+            fault = Message("other-decimal-mark", value=shown(cell), mark=mark, hint="dezimalzeichen")
+        else:
+            fault = Message("cell-not-a-number", value=shown(cell))
+        raise UnreadableFile(fault.at(where))
     if numbers[0] != numbers[-1] and not math.isnan(numbers[0]):
         raise UnreadableFile(
-            f"{where}: {shown(cell)} can mean {min(numbers):g} or {max(numbers):g}. Set dezimalzeichen."
+            Message(
+                "number-ambiguous",
+                value=shown(cell),
+                smaller=min(numbers),
+                larger=max(numbers),
+                hint="dezimalzeichen",
+            ).at(where)
         )
     return numbers[0]
 
@@ -120,6 +130,12 @@ def parse_numbers(cells: Sequence[object], rows: RowNumbers, column: int, mark: 
             numbers = np.array(list(map(known.get, cells, cells)) if known else cells, np.float64)
             if not (np.abs(numbers) >= _LARGEST).any():
                 return numbers
-    return np.array(
-        [parse_number(cell, place(row, column), mark) for cell, row in zip(cells, rows, strict=True)]
-    )
+    found = []
+    for cell, row in zip(cells, rows, strict=True):
+        try:
+            found.append(parse_number(cell, "", mark))
+        except (
+            UnreadableFile
+        ):  # naming a place takes longer than reading a number, so only the faulty cell gets one
+            parse_number(cell, place(row, column), mark)
+    return np.array(found)

@@ -10,6 +10,7 @@ import numpy as np
 
 from app.formats.cells import Flags, Ints, RowNumbers, fold, place, shown, text_of
 from app.formats.model import UnreadableFile
+from app.messages import Message
 
 DAY_S, QUARTER_S = 86_400, 900
 NONE = -(10**12)  # in place of a day, a clock time or an offset
@@ -152,8 +153,9 @@ def _day_first(cells: Sequence[object], rows: RowNumbers, column: int) -> bool:
                 doubt = index
     if doubt is not None:
         raise UnreadableFile(
-            f"{place(rows[doubt], column)}: {shown(cells[doubt])} can begin with the day or the month. "
-            "Set datumsfolge to TAG_MONAT or MONAT_TAG."
+            Message("date-ambiguous", value=shown(cells[doubt]), hint="datumsfolge").at(
+                place(rows[doubt], column)
+            )
         )
     return True
 

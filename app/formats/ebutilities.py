@@ -20,6 +20,7 @@ from app.formats.localtime import quarter_at
 from app.formats.model import Direction, Hints, Listed, MemberList, Reading, UnreadableFile
 from app.formats.series import Collector, Piece, shortened
 from app.formats.vocabulary import KWH_PER_UNIT, direction_of, measured_codes, point_id_of, quality_of
+from app.messages import Message
 
 T = TypeVar("T")
 
@@ -35,21 +36,21 @@ _DIRECTIONS = {"CONSUMPTION": Direction.CONSUMPTION, "GENERATION": Direction.GEN
 def _parse(text: str) -> Element:
     """The tree with local names. defusedxml checks the prolog, the only place where a DTD can stand."""
     if text.count("<") > MAX_XML_TAGS:
-        raise UnreadableFile(f"The XML has more than {MAX_XML_TAGS:,} tags. Split it.")
+        raise UnreadableFile(Message("xml-too-many-tags", most=MAX_XML_TAGS))
     if (
         re.match(r"(?i)<(!doctype html|html|table)", text)
         or "urn:schemas-microsoft-com:office" in text[:2000]
     ):
-        raise UnreadableFile("The file is a web page or an XML spreadsheet. Save it as xlsx or CSV.")
+        raise UnreadableFile(Message("file-is-web-page"))
     try:
         next(iterparse(io.StringIO(text), ("start",), forbid_dtd=True))
         root = ElementTree.fromstring(text)
     except DefusedXmlException:
-        raise UnreadableFile("The XML has a DTD or entities, which are not allowed.") from None
+        raise UnreadableFile(Message("xml-has-dtd")) from None
     except ElementTree.ParseError as error:
         line, column = error.position
         cause = str(error).partition(":")[0]
-        raise UnreadableFile(f"Line {line}, column {column + 1}: the XML is broken ({cause}).") from None
+        raise UnreadableFile(Message("xml-broken", line=line, column=column + 1, cause=cause)) from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
@@ -57,13 +58,15 @@ def _parse(text: str) -> Element:
 
 def _text(parent: Element, name: str, where: str) -> str:
     if not (text := (parent.findtext(name) or "").strip()):
-        raise UnreadableFile(f"{where}: {name} is missing.")
+        raise UnreadableFile(Message("xml-element-missing", name=name).at(where))
     return text
 
 
 def _choice(parent: Element, name: str, where: str, choices: Mapping[str, T]) -> T:
     if (text := _text(parent, name, where)).upper() not in choices:
-        raise UnreadableFile(f"{where}: {name} is {shown(text)}, not one of {', '.join(choices)}.")
+        raise UnreadableFile(
+            Message("xml-not-a-choice", name=name, value=shown(text), choices=list(choices)).at(where)
+        )
     return choices[text.upper()]
 
 
@@ -74,22 +77,22 @@ def _instant_s(parent: Element, name: str, where: str, hints: Hints) -> float:
         if moment.tzinfo is None:
             moment = moment.replace(tzinfo=hints.zone)
             if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-                raise UnreadableFile(f"{where}: {name} {shown(text)} needs an offset, as the clocks change.")
+                raise UnreadableFile(Message("xml-time-needs-offset", name=name, value=shown(text)).at(where))
         return moment.timestamp()
     except (ValueError, OverflowError):
-        raise UnreadableFile(f"{where}: {name} {shown(text)} is not a date and time.") from None
+        raise UnreadableFile(Message("xml-not-a-time", name=name, value=shown(text)).at(where)) from None
 
 
 def _piece(data: Element, title: str, hints: Hints) -> Piece:
     unit = data.get("UOM", "KWH").strip()
     if unit.lower() not in KWH_PER_UNIT:
-        raise UnreadableFile(f"{title}: the unit {shown(unit)} is not KWH.")
+        raise UnreadableFile(Message("xml-unit-unknown", unit=shown(unit)).at(title))
     quarters, values, marks = [], [], []
     for number, position in enumerate(data.findall("EP"), 1):
         where = f"{title}, EP {number}"
         start_s = _instant_s(position, "DTF", where, hints)
         if position.findtext("DTT") and _instant_s(position, "DTT", where, hints) - start_s not in (899, 900):
-            raise UnreadableFile(f"{where}: DTF to DTT is not 15 minutes. Quarter-hour values are needed.")
+            raise UnreadableFile(Message("xml-step-not-quarter-hour").at(where))
         quarters.append(quarter_at(start_s, where))
         values.append(parse_number(position.findtext("BQ") or "", where, "."))
         marks.append(position.findtext("MM") or "")
@@ -111,17 +114,17 @@ def _read_values(records: list[Element], hints: Hints) -> Reading:
         for number, energy in enumerate(directory.findall("Energy"), 1):
             if (interval := (energy.findtext("MeteringIntervall") or "QH").strip().upper()) != "QH":
                 intervals.add(interval)
-                collector.warnings.append(f"Energy {number} is not in quarter hours, and was left out.")
+                collector.warnings.append(Message("xml-energy-left-out", number=number))
                 continue
             for data in energy.findall("EnergyData"):
                 if (code := data.get("MeterCode", "")) in measured:
                     piece = _piece(data, f"Energy {number}, MeterCode {shown(code)}", hints)
                     collector.add(point_id_of(point), direction_of(code), piece)
     if intervals and not collector.pieces:
-        raise UnreadableFile(f"MeteringIntervall is {shown(min(intervals))}. Quarter-hour values are needed.")
+        raise UnreadableFile(Message("xml-interval-not-quarter-hour", interval=shown(min(intervals))))
     if all_codes and not collector.pieces:
         listed = ", ".join(map(shown, sorted(all_codes)[:10]))
-        raise UnreadableFile(f"The message has no measured series (G.01), only MeterCode {listed}.")
+        raise UnreadableFile(Message("xml-without-measured-series", codes=listed))
     return Reading("EBUTILITIES_MESSDATEN", *collector.finish())
 
 
@@ -131,13 +134,13 @@ def _day(parent: Element, name: str, where: str) -> date | None:
     try:
         return date.fromisoformat(text[:10])
     except ValueError:
-        raise UnreadableFile(f"{where}: {name} {shown(text)} is not a date.") from None
+        raise UnreadableFile(Message("xml-not-a-date", name=name, value=shown(text)).at(where)) from None
 
 
 def _percent(parent: Element, name: str, where: str) -> float | None:
     percent = parse_number(parent.findtext(name) or "", f"{where}, {name}", ".")
     if percent < 0 or percent > 100:
-        raise UnreadableFile(f"{where}: {name} is {percent:g}, not between 0 and 100.")
+        raise UnreadableFile(Message("xml-percent-out-of-range", name=name, percent=percent).at(where))
     return None if math.isnan(percent) else percent
 
 
@@ -145,13 +148,13 @@ def _period(point_id: str, data: Element, where: str) -> Listed | None:
     """None if the point was not active at any time of the period."""
     firsts = [day for name in ("DateFrom", "DateActivate") if (day := _day(data, name, where))]
     if not firsts:
-        raise UnreadableFile(f"{where}: DateFrom is missing.")
+        raise UnreadableFile(Message("xml-element-missing", name="DateFrom").at(where))
     until, deactivated = (_day(data, name, where) or date.max for name in ("DateTo", "DateDeactivate"))
     if until < firsts[0]:
-        raise UnreadableFile(f"{where}: DateTo is before DateFrom.")
+        raise UnreadableFile(Message("xml-dates-reversed").at(where))
     factor = _percent(data, "ECPartFact", where)
     if factor is not None and not factor.is_integer():
-        raise UnreadableFile(f"{where}: ECPartFact is {factor:g}, not a whole percentage.")
+        raise UnreadableFile(Message("xml-factor-not-whole", percent=factor).at(where))
     first_day, last_day = max(firsts), min(until, deactivated)
     if last_day < first_day:
         return None
@@ -166,23 +169,25 @@ def _period(point_id: str, data: Element, where: str) -> Listed | None:
 
 
 def _read_members(directory: Element) -> Reading:
-    periods, warnings = [], []
+    periods, warnings = [], list[str]()
     check_amount(len(directory.findall("MPListData")))
     for number, entry in enumerate(directory.findall("MPListData"), 1):
         point = _text(entry, "MeteringPoint", f"MPListData {number}")
         if not (point_id := point_id_of(point)):
-            raise UnreadableFile(f"MPListData {number}: the MeteringPoint {shown(point)} is masked.")
+            raise UnreadableFile(Message("xml-point-masked", number=number, point=shown(point)))
         for count, data in enumerate(entry.findall("MPTimeData"), 1):
             where = f"MPListData {number}, MPTimeData {count}"
             if period := _period(point_id, data, where):
                 periods.append(period)
             else:
-                warnings.append(f"{where}: {point_id} was not active in this period, which was left out.")
+                warnings.append(Message("xml-period-left-out", point=point_id).at(where))
     periods = list(dict.fromkeys(periods))
     for one, other in pairwise(sorted(periods, key=lambda p: (p.point_id, p.direction, p.first_day))):
         same = (one.point_id, one.direction) == (other.point_id, other.direction)
         if same and other.first_day <= (one.last_day or date.max):
-            raise UnreadableFile(f"MeteringPoint {shown(one.point_id)} has two periods on {other.first_day}.")
+            raise UnreadableFile(
+                Message("xml-periods-overlap", point=shown(one.point_id), day=other.first_day)
+            )
     members = MemberList(
         _text(directory, "ECID", "ProcessDirectory"),
         _choice(directory, "ECType", "ProcessDirectory", _KINDS),
@@ -200,8 +205,5 @@ def read_xml(text: str, hints: Hints) -> Reading:
         found for message in root.iter("ECMPList") for found in message.findall("ProcessDirectory")
     ]
     if len(directories) != 1:
-        raise UnreadableFile(
-            f"The XML ({shown(root.tag)}) is neither a ConsumptionRecord nor an ECMPList with one "
-            "ProcessDirectory."
-        )
+        raise UnreadableFile(Message("xml-kind-unknown", root=shown(root.tag)))
     return _read_members(directories[0])

@@ -26,10 +26,10 @@ from app.formats.model import (
 from app.formats.series import Piece, Qualities, absurd_values, lay_out, namer, refuse_negative, shortened
 from app.formats.sheets import Sheet
 from app.formats.vocabulary import EDA_COLUMNS, KWH_PER_UNIT, SUM_ROW, point_id_of, quality_of, unit_of
+from app.messages import Message
 
 _LABELLED_ROWS = 60
 _ROUNDING_KWH = 0.00001  # a computed column may lie that far below zero
-_QUARTER_HOURS_NEEDED = "Export the report with the sheet 'Energiedaten' in quarter hours."
 
 
 @dataclass
@@ -63,9 +63,7 @@ def is_report(sheet: Sheet) -> bool:
 def refuse_other_exports(sheets: list[Sheet]) -> None:
     names = {_key(sheet.name) for sheet in sheets}
     if names & {"gesamtubersicht", "detailubersicht"} and "energiedaten" not in names:
-        raise UnreadableFile(
-            f"This is the EDA portal's monthly export, which has sums only. {_QUARTER_HOURS_NEEDED}"
-        )
+        raise UnreadableFile(Message("report-has-sums-only"))
 
 
 @lru_cache(maxsize=256)
@@ -81,7 +79,7 @@ def _body(sheet: Sheet, column: int) -> list[int]:
     """The indices of the rows with a time. Past the first, any other row must be a sum or a note."""
     first = next((i for i, row in enumerate(sheet.rows) if looks_like_date(row[column], numbers=True)), None)
     if first is None:
-        raise UnreadableFile(f"Column {column + 1} has no times below the labels. {_QUARTER_HOURS_NEEDED}")
+        raise UnreadableFile(Message("report-without-times", column=column + 1))
     body = []
     for index in range(first, len(sheet.rows)):
         row = sheet.rows[index]
@@ -115,7 +113,7 @@ def _read_points(
         if (meaning := _meaning(codes[index][:200])) and ids[index]:
             wanted[index] = meaning
         else:
-            warnings.append(f"Column {index + 1} ({shown(codes[index])}) is unknown and was left out.")
+            warnings.append(Message("report-column-unknown", column=index + 1, title=shown(codes[index])))
     texts = (columns[index] for index in wanted if set(map(type, columns[index])) != {float})
     mark = hints.decimal_mark or find_decimal_mark(texts, sheet.usual_mark)
     numbers = {index: parse_numbers(columns[index], rows, index + 1, mark) for index in wanted}
@@ -152,11 +150,9 @@ def _span(quarters: Ints, rows: Ints) -> tuple[int, int]:
     """The first quarter hour and their number."""
     known = np.unique(quarters[quarters != NONE])
     if not len(known) or (len(known) > 1 and np.gcd.reduce(np.diff(known)) > 1):
-        raise UnreadableFile(f"Row {rows[0]}: the values are for days or hours. {_QUARTER_HOURS_NEEDED}")
+        raise UnreadableFile(Message("report-not-quarter-hours", row=rows[0]))
     if known[-1] - known[0] >= MAX_QUARTER_HOURS:
-        raise UnreadableFile(
-            f"Row {rows[quarters.argmax()]}: the report spans more than {MAX_YEARS} years. Export less."
-        )
+        raise UnreadableFile(Message("report-too-long", row=rows[quarters.argmax()], most_years=MAX_YEARS))
     return int(known[0]), int(known[-1] - known[0]) + 1
 
 
@@ -194,8 +190,7 @@ def read_report(sheet: Sheet, hints: Hints) -> Reading:
     check_amount(len(found), length * sum(len(point.pieces) + 1 for point in found))
     summed = _summed_pairs(timeline, quarters)
     warnings += [
-        f"On {moment_of(early).astimezone(hints.zone):%d.%m.%Y} the clocks went back, but the report has the "
-        "repeated hour once. Its sums were split evenly between both hours, as substitute values."
+        Message("repeated-hour-split", day=moment_of(early).astimezone(hints.zone).date())
         for early, _ in summed
     ]
     series, points = [], []
@@ -217,8 +212,8 @@ def read_report(sheet: Sheet, hints: Hints) -> Reading:
             series.append(Series(point_id, point.direction, start, measured[span].copy(), quality[span]))
             warnings += [text for piece in point.pieces["measured_kwh"] for text in absurd_values(piece)]
         else:
-            warnings.append(f"{point.point_id} has no measured values.")
+            warnings.append(Message("point-without-measured-values", point=point.point_id))
     if not series:
-        raise UnreadableFile("The report has no measured values. Export a period that has data.")
+        raise UnreadableFile(Message("report-without-values"))
     indices = sorted(quarter - first for pair in summed for quarter in pair)
     return Reading("EDA", series, shortened(warnings), Report(moment_of(first), points, indices))

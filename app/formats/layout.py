@@ -14,6 +14,7 @@ from app.formats.limits import MAX_DATE_COLUMNS
 from app.formats.model import UnreadableFile
 from app.formats.sheets import Sheet
 from app.formats.vocabulary import Role
+from app.messages import Message
 
 _SEARCHED_ROWS, _SEARCHED_COLUMNS, _SAMPLE = 150, 40, 20
 
@@ -34,7 +35,9 @@ class Column:
 
     @property
     def title(self) -> str:
-        return f"column {self.number}" + (f" ({shown(self.header)})" if self.header else "")
+        if self.header:
+            return Message("part-titled-column", column=self.number, title=shown(self.header))
+        return Message("part-column", column=self.number)
 
     def at(self, indices: Ints) -> Sequence[object]:
         return [self.cells[index] for index in indices.tolist()]
@@ -92,7 +95,7 @@ def _find_header(rows: list[Row]) -> tuple[int | None, int]:
         if 2 * len(found[header]) >= len(dated):
             return header, found[header][0]
     if not dated:
-        raise NoTable("No table was found. It needs rows with a date, a time and a value.")
+        raise NoTable(Message("no-table"))
     first = dated[0]
     is_header = first > 0 and any(text_of(cell) for cell in rows[first - 1][1:])
     return first - 1 if is_header else None, first
@@ -132,7 +135,7 @@ def _role(header: str, cells: Sequence[object]) -> Role | None:
 def _blocks(columns: list[Column], rows: Ints) -> list[Block]:
     """A block begins where the headers start over, or at a date between two columns of values."""
     if sum(column.role is Role.DATE for column in columns) > MAX_DATE_COLUMNS:
-        raise UnreadableFile(f"The table has more than {MAX_DATE_COLUMNS:,} columns of dates. Split it.")
+        raise UnreadableFile(Message("too-many-date-columns", most=MAX_DATE_COLUMNS))
     valued = (Role.VALUE, Role.PRICE, Role.SHARED, None)
     last = max((column.number for column in columns if column.role in valued), default=0)
     blocks, roles = [Block(rows)], set[Role | None]()
@@ -154,10 +157,7 @@ def _refuse_split_numbers(columns: list[Column], rows: Ints) -> None:
     for column in columns[last:]:
         for row, cell in zip(rows, column.cells, strict=True):
             if isinstance(cell, str) and cell.isdigit():
-                raise UnreadableFile(
-                    f"{place(row, column.number)}: the row has more cells than the header. "
-                    "Where commas divide the cells, numbers need a decimal point or quotes."
-                )
+                raise UnreadableFile(Message("row-longer-than-header").at(place(row, column.number)))
 
 
 def find_table(sheet: Sheet) -> Table:
@@ -183,7 +183,7 @@ def find_table(sheet: Sheet) -> Table:
             for column in columns
         ]
     if not (blocks := _blocks(columns, row_numbers)):
-        raise NoTable(f"Row {numbers[first]}: the table has no column of dates.")
+        raise NoTable(Message("no-date-column", row=numbers[first]))
     return Table(
         blocks, [[text_of(cell)[:300] for cell in row if text_of(cell)][:_SAMPLE] for row in rows[:top]]
     )

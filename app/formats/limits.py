@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from app.formats.model import MAX_FILE_BYTES, UnreadableFile
+from app.messages import Message
 
 MAX_UNPACKED_BYTES = 400_000_000
 MAX_CELLS = 20_000_000  # from A1 to the last filled row and column, over all sheets
@@ -27,16 +28,16 @@ log = logging.getLogger(__name__)
 def guarded(content: bytes) -> Iterator[None]:
     """Checks the file's size, and turns a fault that no reader foresaw into a refusal."""
     if len(content) > MAX_FILE_BYTES:
-        raise UnreadableFile(f"The file has {len(content):,} bytes; at most {MAX_FILE_BYTES:,} are read.")
+        raise UnreadableFile(Message("file-too-large", size=len(content), most=MAX_FILE_BYTES))
     if not content.strip():
-        raise UnreadableFile("The file is empty.")
+        raise UnreadableFile(Message("file-empty"))
     try:
         yield
     except UnreadableFile:
         raise
     except Exception as error:
         log.exception("A file reader failed")
-        raise UnreadableFile("The file is damaged, or in a form that cannot be read.") from error
+        raise UnreadableFile(Message("file-damaged")) from error
 
 
 @contextmanager
@@ -47,19 +48,25 @@ def in_sheet(name: str) -> Iterator[None]:
     except UnreadableFile as error:
         if not name:
             raise
-        raise type(error)(f"Sheet '{name}': {error}") from None
+        raise type(error)(error.message.at(Message("part-sheet", sheet=name))) from None
 
 
 def check_extent(rows: int, columns: int, other_cells: int = 0) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns + other_cells > MAX_CELLS:
         raise UnreadableFile(
-            f"The cells reach to row {rows:,} and column {columns:,}; at most {MAX_CELLS:,} cells, "
-            f"{MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns are read. Delete stray cells, or split the file."
+            Message(
+                "cells-reach-too-far",
+                rows=rows,
+                columns=columns,
+                most_cells=MAX_CELLS,
+                most_rows=MAX_ROWS,
+                most_columns=MAX_COLUMNS,
+            )
         )
 
 
 def check_amount(series: int, values: int = 0) -> None:
     if series > MAX_SERIES:
-        raise UnreadableFile(f"The file has more than {MAX_SERIES:,} series. Split it.")
+        raise UnreadableFile(Message("too-many-series", most=MAX_SERIES))
     if values > MAX_VALUES:
-        raise UnreadableFile(f"The file's series span more than {MAX_VALUES:,} quarter hours. Split it.")
+        raise UnreadableFile(Message("too-many-quarter-hours", most=MAX_VALUES))

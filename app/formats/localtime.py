@@ -9,6 +9,7 @@ import numpy as np
 from app.formats.cells import NO_HINTS, Ints, RowNumbers, place, shown
 from app.formats.dates import DAY_S, NONE, QUARTER_S, YEARS, Stamps, parse_stamps
 from app.formats.model import QUARTER_HOUR, Floats, Hints, UnreadableFile
+from app.messages import Message
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_S, _LAST_S = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (YEARS.start, YEARS.stop))
@@ -20,9 +21,11 @@ def moment_of(quarter: int) -> datetime:
 
 def quarter_at(instant_s: float, where: str) -> int:
     if not _FIRST_S <= instant_s < _LAST_S:
-        raise UnreadableFile(f"{where}: the year is not between {YEARS[0]} and {YEARS[-1]}.")
+        raise UnreadableFile(
+            Message("cell-year-out-of-range", first_year=YEARS[0], last_year=YEARS[-1]).at(where)
+        )
     if instant_s % QUARTER_S:
-        raise UnreadableFile(f"{where}: the time is not on a quarter hour. Quarter-hour values are needed.")
+        raise UnreadableFile(Message("cell-not-on-a-quarter-hour").at(where))
     return int(instant_s // QUARTER_S)
 
 
@@ -108,9 +111,12 @@ class Timeline:
         for index in self._skipped:
             if filled[index]:
                 raise UnreadableFile(
-                    f"{place(self._rows[index], self._column)}: {_wall(self._wall_s[index]):%d.%m.%Y %H:%M} "
-                    f"does not exist in {self._zone}, as the clocks went forward. If the file keeps "
-                    "another time, set zeitzone (Etc/GMT-1 is winter time all year)."
+                    Message(
+                        "time-skipped",
+                        time=f"{_wall(self._wall_s[index]):%d.%m.%Y %H:%M}",
+                        zone=self._zone,
+                        hint="zeitzone",
+                    ).at(place(self._rows[index], self._column))
                 )
         written = {quarters[index] for index in self._edges if filled[index]}
         quarters[[index for index in self._edges if not filled[index] and quarters[index] in written]] = NONE
@@ -140,7 +146,9 @@ def read_stamps(cells: Sequence[object], rows: RowNumbers, column: int, day_firs
     """Like `parse_stamps`, but every cell must be a time."""
     stamps = parse_stamps(cells, rows, column, day_first)
     for index in np.flatnonzero(stamps.day == NONE)[:1]:
-        raise UnreadableFile(f"{place(rows[index], column)}: {shown(cells[index])} is not a date and time.")
+        raise UnreadableFile(
+            Message("cell-not-a-date-and-time", value=shown(cells[index])).at(place(rows[index], column))
+        )
     return stamps
 
 

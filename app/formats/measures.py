@@ -11,10 +11,11 @@ from app.formats.layout import Block, Column, NoTable, Table
 from app.formats.limits import check_amount
 from app.formats.model import Direction, UnreadableFile
 from app.formats.vocabulary import Role
+from app.messages import Message
 
 T = TypeVar("T")
 
-PRICE_FILE = "This is a file of prices, not of metered energy. Upload it as prices."
+PRICE_FILE = Message("file-has-prices")
 
 
 @dataclass(frozen=True)
@@ -99,14 +100,11 @@ def _refuse_without_values(block: Block) -> None:
     if block.having(Role.PRICE):
         raise NoTable(PRICE_FILE)
     for column in block.having(Role.SHARED):
-        raise NoTable(
-            f"The values in {column.title} are a result of sharing in a community, and no input. "
-            "Export the measured consumption or feed-in."
-        )
+        raise NoTable(Message("column-is-shared-energy", column=column.title))
     for column in block.having(Role.REGISTER):
-        raise NoTable(f"The values in {column.title} are meter readings. Quarter-hour energies are needed.")
-    headers = ", ".join(shown(column.header) for column in block.columns[:10])
-    raise NoTable(f"No column holds energy values. The columns are {headers}.")
+        raise NoTable(Message("column-is-meter-readings", column=column.title))
+    headers = [shown(column.header) for column in block.columns[:10]]
+    raise NoTable(Message("no-energy-column", headers=headers))
 
 
 def _one_per_series(measures: list[Measure]) -> list[Measure]:
@@ -125,25 +123,21 @@ def _one_per_series(measures: list[Measure]) -> list[Measure]:
         totals = [measure for measure in group if not words.TARIFF_PART.search(measure.header)]
         if len(totals) > 1 and not totals[0].point_id:
             first, second = (measure.columns[0].title for measure in totals[:2])
-            raise UnreadableFile(
-                f"Both {first} and {second} hold values, and nothing tells their series apart. "
-                "Put each metering point into its header, or delete one column."
-            )
+            raise UnreadableFile(Message("columns-not-told-apart", first=first, second=second))
         chosen += totals or [replace(group[0], columns=[measure.columns[0] for measure in group])]
     return chosen
 
 
 def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Measure], list[str]]:
     """The measures, and warnings of the columns that were left out."""
-    columns, warnings = block.having(Role.VALUE, None), []
+    columns, warnings = block.having(Role.VALUE, None), list[str]()
     if block.having(Role.POINT, Role.PRICE, Role.SHARED, Role.REGISTER) or any(
         words.unit_of(column.header) or _austrian_id(column.header) for column in columns
     ):
         known = block.having(Role.VALUE)
         if known or not block.having(Role.POINT):
-            warnings = [
-                f"The numbers in {column.title} were left out, as its header names no energy."
-                for column in block.having(None)
+            warnings += [
+                Message("column-names-no-energy", column=column.title) for column in block.having(None)
             ]
             columns = known
     if not columns:
@@ -164,6 +158,8 @@ def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Mea
         filled = any(map(is_number, filter(str, column.cells)))
         suspect = words.direction_of(column.header) and (filled or words.name_in(column.header))
         if suspect and column.number not in taken:  # it may be someone's energy
-            cause = "was not read as energy" if filled else "has no values"
-            warnings.append(f"The series in {column.title} {cause}, and was left out.")
+            if filled:
+                warnings.append(Message("column-not-read", column=column.title))
+            else:
+                warnings.append(Message("column-empty", column=column.title))
     return _one_per_series(measures), warnings

@@ -15,6 +15,7 @@ from app.formats.localtime import Timeline, quarter_at
 from app.formats.model import Hints, Quality, Reading, UnreadableFile
 from app.formats.series import Collector, Piece
 from app.formats.vocabulary import KWH_PER_UNIT, direction_of, measured_codes, point_id_of
+from app.messages import Message
 
 _QUALITIES = {
     "220": Quality.MEASURED,
@@ -47,10 +48,10 @@ def _segments(text: str) -> Iterator[list[str]]:
     """Each segment's elements. pydifact's tokenizer would take seconds for a year of one meter."""
     marks, text = (text[3:9], text[9:]) if text.startswith("UNA") else (":+.? '", text)
     if len(marks) < 6 or len({marks[0], marks[1], marks[3], marks[5]}) < 4:
-        raise UnreadableFile("The UNA segment does not name four different separators.")
+        raise UnreadableFile(Message("mscons-bad-separators"))
     component, element, _, release, _, terminator = list(marks)
     if text.count(terminator) > MAX_SEGMENTS or text.count("QTY") > MAX_SEGMENTS / 3:
-        raise UnreadableFile(f"The file has more than {MAX_SEGMENTS:,} segments, three to a value. Split it.")
+        raise UnreadableFile(Message("mscons-too-many-segments", most=MAX_SEGMENTS))
     text = text.replace(release * 2, "\x00") if release != " " else text
     for mark, stand_in in ((terminator, _SEGMENT), (element, _ELEMENT), (component, _COMPONENT)):
         text = text.replace(mark, stand_in)
@@ -77,7 +78,7 @@ def _quantities(text: str) -> dict[tuple[str, str], list[_Quantity]]:
             second, quantity = elements[1].split(_COMPONENT) if len(elements) > 1 else [""], None
             if tag == "UNH":
                 if second[0] != "MSCONS":
-                    raise UnreadableFile(f"Segment {number}: the message is {shown(second[0])}, not MSCONS.")
+                    raise UnreadableFile(Message("edifact-not-mscons", segment=number, kind=shown(second[0])))
                 location, code = "", ""
             elif tag == "LOC" and first[0] == "172":
                 location, code = second[0] or second[-1], ""
@@ -85,7 +86,7 @@ def _quantities(text: str) -> dict[tuple[str, str], list[_Quantity]]:
                 code = ":".join(second[:2]) if re.fullmatch(r"\d+-\d+", second[0]) else second[0]
             is_open = tag != "UNT"
     if is_open:
-        raise UnreadableFile(f"Segment {number}: the file ends before UNT, so it is cut short.")
+        raise UnreadableFile(Message("mscons-cut-short", segment=number))
     return found
 
 
@@ -110,12 +111,10 @@ def _start(quantity: _Quantity, where: str) -> tuple[int, int]:
     start = _time(quantity.times.get("163", ""))
     end = _time(quantity.times["164"]) if "164" in quantity.times else start
     if not start or not end:
-        raise UnreadableFile(
-            f"{where}: the quantity has no valid DTM+163 and DTM+164. Quarter-hour values are needed."
-        )
+        raise UnreadableFile(Message("mscons-times-missing").at(where))
     lengths_s = (QUARTER_S,) if start[1] != NONE else (QUARTER_S, QUARTER_S + 3600, QUARTER_S - 3600)
     if "164" in quantity.times and (end[0] - end[1]) - (start[0] - start[1]) not in lengths_s:
-        raise UnreadableFile(f"{where}: the interval is not 15 minutes. Quarter-hour values are needed.")
+        raise UnreadableFile(Message("mscons-not-quarter-hour").at(where))
     quarter_at(start[0], where)
     return start
 
@@ -126,9 +125,9 @@ def _piece(quantities: list[_Quantity], hints: Hints) -> Piece:
         where = f"Segment {quantity.segment}"
         qualifier, amount, unit, *_ = *quantity.parts, "", ""
         if qualifier not in _QUALITIES:
-            raise UnreadableFile(f"{where}: the QTY qualifier {shown(qualifier)} is unknown.")
+            raise UnreadableFile(Message("mscons-qualifier-unknown", qualifier=shown(qualifier)).at(where))
         if (kwh_per_unit := KWH_PER_UNIT.get((unit or hints.unit or "kwh").lower())) is None:
-            raise UnreadableFile(f"{where}: the unit {shown(unit)} is not KWH or KWT.")
+            raise UnreadableFile(Message("mscons-unit-unknown", unit=shown(unit)).at(where))
         starts.append(_start(quantity, where))
         # EDIFACT groups no thousands, so either mark is the decimal one.
         values.append(parse_number(amount, where, "," if "," in amount else ".") * kwh_per_unit)
@@ -149,8 +148,7 @@ def read_mscons(text: str, hints: Hints) -> Reading:
             collector.add(point_id_of(location), direction_of(code), _piece(quantities, hints))
         else:
             collector.warnings.append(
-                f"Segment {quantities[0].segment}: {shown(code)} is not measured active energy, "
-                "and was left out."
+                Message("mscons-series-left-out", segment=quantities[0].segment, obis=shown(code))
             )
     if collector.warnings and not collector.pieces:
         raise UnreadableFile(collector.warnings[0])

@@ -13,6 +13,7 @@ import xlsxwriter
 from pydantic import BaseModel
 
 from app.core.errors import BadInput
+from app.messages import Message
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 
@@ -56,9 +57,7 @@ def to_xlsx(tables: Iterable[Table]) -> bytes:
                 sheet.write_string(0, column, title, bold)
             for number, row in enumerate(table.rows, 1):
                 if number >= _MAX_ROWS or len(row) > _MAX_COLUMNS:
-                    raise BadInput(
-                        f"The table {table.name} is too large for a workbook. Ask for JSON or CSV."
-                    )
+                    raise BadInput(Message("table-too-large-for-workbook", table=table.name))
                 for column, value in enumerate(row):
                     if isinstance(value, bool):
                         sheet.write_boolean(number, column, value)

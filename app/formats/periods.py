@@ -11,6 +11,7 @@ from app.formats.dates import DAY_S, NONE, QUARTER_S, Stamps, looks_like_date, p
 from app.formats.layout import Block, Column
 from app.formats.model import Hints, UnreadableFile
 from app.formats.vocabulary import Role
+from app.messages import Message
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def _read(date: Column, clock: Column | None, block: Block, hints: Hints) -> Sta
     for index in np.flatnonzero((day != NONE) & (stamps.clock_s == NONE)).tolist():
         if text_of(clock.cells[index]) and not words.SUM_ROW.search(fold(clock.cells[index])):
             where = place(block.rows[index], clock.number)
-            raise UnreadableFile(f"{where}: {shown(clock.cells[index])} is not a time.")
+            raise UnreadableFile(Message("cell-not-a-time", value=shown(clock.cells[index])).at(where))
     return replace(stamps, day=day)
 
 
@@ -69,7 +70,9 @@ def _check_untimed(block: Block, timed: Flags, date: Column) -> None:
                 continue
         if not any(words.SUM_ROW.search(fold(column.cells[index])) for column in block.columns[:10]):
             raise UnreadableFile(
-                f"{place(block.rows[index], date.number)}: {shown(cell)} is not a date and time."
+                Message("cell-not-a-date-and-time", value=shown(cell)).at(
+                    place(block.rows[index], date.number)
+                )
             )
 
 
@@ -77,13 +80,13 @@ def _ends_by_pattern(stamps: Stamps, block: Block) -> str | None:
     """Why times under a header that does not say so are the intervals' ends."""
     wall_s = stamps.wall_s
     if (stamps.clock_s == DAY_S).any():
-        return "24:00 is among them"
+        return Message("part-has-24-00")
     if np.isin(wall_s % QUARTER_S, (QUARTER_S - 1, QUARTER_S - 60)).all():
-        return "they lie just before the quarter hours"
+        return Message("part-just-before-quarter-hours")
     if wall_s.min() % DAY_S == QUARTER_S and wall_s.max() % DAY_S == 0:
-        return "they run from 00:15 to 00:00"
+        return Message("part-runs-to-midnight")
     if any(words.ENDS_BY_VALUE.search(fold(column.header)) for column in block.columns):
-        return "this operator writes them so"
+        return Message("part-operators-habit")
     return None
 
 
@@ -116,7 +119,7 @@ def read_periods(block: Block, hints: Hints) -> Periods:
         stamps = replace(stamps, length_s=np.where(stamps.clock_s == NONE, DAY_S, stamps.length_s))
     indices = np.flatnonzero(stamps.day != NONE)
     stamps, named = stamps.take(indices), [column for column in (date, clock) if column]
-    header, ends, warnings = fold(" ".join(column.header for column in named)), False, []
+    header, ends, warnings = fold(" ".join(column.header for column in named)), False, list[str]()
     if len(indices) and not (end_date or end_clock) and np.isin(stamps.length_s, (NONE, DAY_S)).all():
         stamps = _with_late_midnights(stamps)
         ends = hints.stamps == "end" if hints.stamps else any(map(_is_end, named))
@@ -124,8 +127,7 @@ def read_periods(block: Block, hints: Hints) -> Periods:
         if not said and (reason := _ends_by_pattern(stamps, block)):
             ends = True
             warnings.append(
-                f"The times in {named[-1].title} were read as the intervals' ends, as {reason}. "
-                "If they are starts, set zeitstempel to BEGINN."
+                Message("times-read-as-ends", column=named[-1].title, reason=reason, hint="zeitstempel")
             )
     zone = UTC if words.UTC_TIME.search(header) else hints.zone
     return Periods(indices, stamps, named[-1].number, zone, ends, warnings)

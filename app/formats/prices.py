@@ -17,12 +17,12 @@ from app.formats.sheets import Sheet, open_sheets
 from app.formats.text import decode, is_json
 from app.formats.vocabulary import Role
 from app.formats.workbook import is_workbook
+from app.messages import Message
 
 _UNIT = re.compile(r"(eur|euro|ct|cent)\.? ?(?:/|pro|per|je)? ?([km])wh")
 _AREAS = {"at": r"(o|.{0,2})sterreich|austria|at\b", "de": r"deutschland|germany|de([ /-]lu)?\b(?!/)"}
 _AREA_OF_ZONE = {"Europe/Vienna": "at", "Europe/Berlin": "de"}
 _ABSURD_EUR_PER_MWH = 10_000
-_NEEDED = "Prices for hours or quarter hours are needed."
 
 
 def _eur_per_mwh(text: object) -> float | None:
@@ -40,20 +40,20 @@ def _prices(name: str, piece: Piece, lengths: Ints, warnings: list[str]) -> Pric
     values = np.round(piece.values[source], 9)
     laid = lay_out([Piece(quarters, values, piece.quality[source], lambda at: piece.where(source[at]))])
     if not laid:
-        raise UnreadableFile("The file has no prices.")
+        raise UnreadableFile(Message("file-without-prices"))
     first, prices, _ = laid
     if len(gaps := np.flatnonzero(np.isnan(prices))):
         since = f"{moment_of(first + gaps[0]):%Y-%m-%d %H:%M}"
-        warnings.append(f"{len(gaps)} quarter hours have no price, the first at {since} UTC.")
+        warnings.append(Message("prices-have-gaps", count=len(gaps), first=since))
     for index in np.flatnonzero(np.abs(piece.values) > _ABSURD_EUR_PER_MWH)[:1]:
-        warnings.append(f"{piece.where(index)}: {piece.values[index]:g} EUR/MWh is implausible.")
+        warnings.append(Message("price-implausible", eur_per_mwh=piece.values[index]).at(piece.where(index)))
     return Prices(name, moment_of(first), prices, warnings)
 
 
 def _number(entry: object, name: str, where: str) -> float:
     value = entry.get(name) if isinstance(entry, dict) else None
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e15:
-        raise UnreadableFile(f"{where}: {name} is missing, or not a number.")
+        raise UnreadableFile(Message("json-number-missing", name=name).at(where))
     return value
 
 
@@ -61,29 +61,30 @@ def _read_json(text: str) -> Prices:
     try:
         document = orjson.loads(text)
     except orjson.JSONDecodeError as error:
-        raise UnreadableFile(f"Line {error.lineno}, column {error.colno}: the JSON is broken.") from None
+        raise UnreadableFile(Message("json-broken", line=error.lineno, column=error.colno)) from None
     entries = document.get("data") if isinstance(document, dict) else document
     if not isinstance(entries, list):
-        raise UnreadableFile("The JSON has no list 'data' with start_timestamp and marketprice.")
+        raise UnreadableFile(Message("json-without-prices"))
     quarters, lengths, values = [], [], []
     for number, entry in enumerate(entries, 1):
-        where = f"Entry {number} of data"
+        where = Message("part-entry", number=number)
         start_ms, end_ms = (_number(entry, name, where) for name in ("start_timestamp", "end_timestamp"))
         quarters.append(quarter_at(start_ms / 1000, where))
         if end_ms - start_ms not in (900_000, 1_800_000, 3_600_000):
             raise UnreadableFile(
-                f"{where}: the interval has {(end_ms - start_ms) / 60_000:g} minutes. {_NEEDED}"
+                Message("price-interval-unusable", minutes=(end_ms - start_ms) / 60000).at(where)
             )
         lengths.append((end_ms - start_ms) // 900_000)
         if not (factor := _eur_per_mwh(entry.get("unit") or "EUR/MWh")):
-            raise UnreadableFile(
-                f"{where}: the unit {shown(entry['unit'])} is not EUR/MWh, ct/kWh or EUR/kWh."
-            )
+            raise UnreadableFile(Message("price-unit-unknown", unit=shown(entry["unit"])).at(where))
         missing = entry.get("marketprice", 0) is None
         values.append(np.nan if missing else _number(entry, "marketprice", where) * factor)
     quality = np.full(len(values), Quality.MEASURED, np.uint8)
     piece = Piece(
-        np.array(quarters, np.int64), np.array(values), quality, lambda at: f"Entry {at + 1} of data"
+        np.array(quarters, np.int64),
+        np.array(values),
+        quality,
+        lambda at: Message("part-entry", number=at + 1),
     )
     return _prices("AWATTAR", piece, np.array(lengths, np.int64), [])
 
@@ -105,17 +106,17 @@ def _matching(columns: list[Column], area: str) -> list[Column]:
 def _price_column(block: Block, hints: Hints, warnings: list[str]) -> Column:
     columns = block.having(Role.PRICE) or block.having(None, Role.VALUE)
     if not columns:
-        raise NoTable("No column holds prices.")
+        raise NoTable(Message("no-price-column"))
     if len(columns) == 1:
         if hints.price_area and not _matching(columns, fold(hints.price_area)):
-            warnings.append(f"gebotszone was not used, as {columns[0].title} holds the only prices.")
+            warnings.append(Message("price-area-unused", column=columns[0].title))
         return columns[0]
     area = fold(hints.price_area or _AREA_OF_ZONE.get(hints.zone.key, ""))
     if not area or len(found := _matching(columns, area)) != 1:
-        names = ", ".join(shown(_area_name(column)) for column in columns[:30])
-        raise UnreadableFile(f"The file has several columns of prices. Set gebotszone to one of {names}.")
+        names = [shown(_area_name(column)) for column in columns[:30]]
+        raise UnreadableFile(Message("price-area-needed", areas=names, hint="gebotszone"))
     if not hints.price_area:
-        warnings.append(f"The prices of {shown(_area_name(found[0]))} were taken. Set gebotszone for others.")
+        warnings.append(Message("price-area-assumed", area=shown(_area_name(found[0])), hint="gebotszone"))
     return found[0]
 
 
@@ -124,9 +125,7 @@ def _factor(column: Column, block: Block, table: Table) -> float:
     for texts in ([column.header], *units, column.above, [text for row in table.preamble for text in row]):
         if len(factors := set(filter(None, map(_eur_per_mwh, texts)))) == 1:
             return factors.pop()
-    raise NoTable(
-        f"The header of {column.title} names no unit of a price. It needs EUR/MWh, ct/kWh or EUR/kWh."
-    )
+    raise NoTable(Message("price-column-without-unit", column=column.title))
 
 
 def _lengths(quarters: Ints) -> Ints:
@@ -149,13 +148,13 @@ def _read_sheet(sheet: Sheet, hints: Hints) -> Prices:
     rows, cells = block.rows[periods.indices], column.at(periods.indices)
     step_s = np.gcd.reduce(np.diff(np.unique(periods.stamps.wall_s)))
     if step_s > 7200 or (periods.stamps.clock_s == NONE).all():
-        raise NoTable(f"Column {periods.column}: the prices are for days or longer. {_NEEDED}")
+        raise NoTable(Message("prices-for-days", column=periods.column))
     mark = hints.decimal_mark or find_decimal_mark([cells], sheet.usual_mark)
     values = parse_numbers(cells, rows, column.number, mark) * factor
     end_of_s = (900 if 0 < step_s < 3600 else 3600) if periods.ends else 0
     quarters = Timeline(periods.stamps, rows, periods.column, periods.zone, end_of_s).quarters(values)
     if np.isnan(values).all():
-        raise UnreadableFile(f"There are no prices in {column.title}.")
+        raise UnreadableFile(Message("price-column-empty", column=column.title))
     quality = np.full(len(values), Quality.MEASURED, np.uint8)
     piece = Piece(quarters, values, quality, namer(rows, column.number))
     is_smard = re.search(r"auflosung|resolution", fold(column.header))
@@ -173,5 +172,5 @@ def read_prices(content: bytes, hints: Hints = NO_HINTS) -> Prices:
                 with in_sheet(sheet.name):
                     return _read_sheet(sheet, hints)
             except NoTable as refusal:
-                refusals.append(str(refusal))
-        raise UnreadableFile(refusals[-1] if refusals else "The workbook has no sheets.")
+                refusals.append(refusal.message)
+        raise UnreadableFile(refusals[-1] if refusals else Message("workbook-without-sheets"))

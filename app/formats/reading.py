@@ -11,6 +11,7 @@ from app.formats.sheets import Sheet, open_sheets
 from app.formats.table import read_tables
 from app.formats.text import decode, is_json
 from app.formats.workbook import is_workbook
+from app.messages import Message
 
 
 def read_file(content: bytes, hints: Hints = NO_HINTS, sheets: list[Sheet] | None = None) -> Reading:
@@ -23,14 +24,14 @@ def read_file(content: bytes, hints: Hints = NO_HINTS, sheets: list[Sheet] | Non
             if is_edifact(text):
                 return read_mscons(text, hints)
             if is_json(text):
-                other = "The file is JSON. Send an EDA report, ebUtilities XML, MSCONS or a table."
+                other = Message("file-is-json")
                 raise UnreadableFile(PRICE_FILE if "marketprice" in text else other)
         sheets = sheets or open_sheets(content)
         reports = [sheet for sheet in sheets if eda.is_report(sheet)]
         if len(reports) > 1:
             reports = [sheet for sheet in reports if sheet.name.strip().lower() == "energiedaten"]
             if not reports:
-                raise UnreadableFile("The workbook has several EDA reports. Send them one by one.")
+                raise UnreadableFile(Message("several-reports"))
         if reports:
             with in_sheet(reports[0].name):
                 return eda.read_report(reports[0], hints)

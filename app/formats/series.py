@@ -11,6 +11,7 @@ from app.formats.dates import NONE
 from app.formats.limits import MAX_QUARTER_HOURS, MAX_YEARS, check_amount
 from app.formats.localtime import moment_of
 from app.formats.model import Direction, Floats, Quality, Series, UnreadableFile
+from app.messages import Message
 
 Qualities = NDArray[np.uint8]
 Key = tuple[str | None, Direction | None]
@@ -32,7 +33,9 @@ class Piece:
 
 def namer(rows: Ints, column: int, sheet_name: str = "") -> Callable[[int], str]:
     """A piece's `where`, for a column of a sheet."""
-    return lambda index: place(rows[index], column) + (f" of sheet '{sheet_name}'" if sheet_name else "")
+    if sheet_name:
+        return lambda index: Message("part-cell-of-sheet", cell=place(rows[index], column), sheet=sheet_name)
+    return lambda index: place(rows[index], column)
 
 
 def _where(pieces: Sequence[Piece], index: int) -> str:
@@ -56,15 +59,24 @@ def lay_out(pieces: Sequence[Piece]) -> tuple[int, Floats, Qualities] | None:
     first, length = int(quarters[0]), int(quarters[-1] - quarters[0]) + 1
     if length > MAX_QUARTER_HOURS:
         raise UnreadableFile(
-            f"{_where(pieces, kept[-1])}: {moment_of(quarters[-1]):%Y-%m-%d} is more than {MAX_YEARS} years "
-            f"after {moment_of(first):%Y-%m-%d} ({_where(pieces, kept[0])}). Split the file."
+            Message(
+                "series-too-long",
+                last_day=moment_of(quarters[-1]).date(),
+                most_years=MAX_YEARS,
+                first_day=moment_of(first).date(),
+                first_place=_where(pieces, kept[0]),
+            ).at(_where(pieces, kept[-1]))
         )
     again = np.diff(quarters) == 0
     for index in np.flatnonzero(again & (np.abs(np.diff(values)) > 1e-9))[:1]:
         raise UnreadableFile(
-            f"{_where(pieces, kept[index + 1])}: the quarter hour from "
-            f"{moment_of(quarters[index]):%Y-%m-%d %H:%M} UTC has two values, {values[index + 1]:g} here "
-            f"and {values[index]:g} before ({_where(pieces, kept[index])})."
+            Message(
+                "two-values-for-quarter-hour",
+                start=f"{moment_of(quarters[index]):%Y-%m-%d %H:%M}",
+                value=values[index + 1],
+                other_value=values[index],
+                other_place=_where(pieces, kept[index]),
+            ).at(_where(pieces, kept[index + 1]))
         )
     laid, laid_quality = np.full(length, np.nan), np.zeros(length, np.uint8)
     laid[quarters - first] = values + 0.0  # no negative zero
@@ -78,8 +90,7 @@ def lay_out(pieces: Sequence[Piece]) -> tuple[int, Floats, Qualities] | None:
 def refuse_negative(piece: Piece, tolerance_kwh: float = 0) -> None:
     for index in np.flatnonzero((piece.values < -tolerance_kwh) & (piece.quality != Quality.MISSING))[:1]:
         raise UnreadableFile(
-            f"{piece.where(index)}: the energy {piece.values[index]:g} kWh is negative. "
-            "Consumption and generation are series of their own, both from zero up."
+            Message("negative-energy", energy_kwh=piece.values[index]).at(piece.where(index))
         )
 
 
@@ -89,10 +100,10 @@ def absurd_values(piece: Piece) -> list[str]:
         return []
     usual_kwh = np.percentile(piece.values[piece.values > 0], 90, method="lower")
     absurd = np.flatnonzero(piece.values > min(_ABSURD_KWH, max(_SPIKE_KWH, _SPIKE_RATIO * usual_kwh)))
-    more = f", as are {len(absurd) - 1} more values" if len(absurd) > 1 else ""
     return [
-        f"{piece.where(index)}: {piece.values[index]:g} kWh in a quarter hour is implausibly high{more}. "
-        "Check the value and its unit."
+        Message("energy-implausible", energy_kwh=piece.values[index], count=len(absurd)).at(
+            piece.where(index)
+        )
         for index in absurd[:1]
     ]
 
@@ -100,7 +111,7 @@ def absurd_values(piece: Piece) -> list[str]:
 def shortened(warnings: list[str]) -> list[str]:
     warnings = list(dict.fromkeys(warnings))
     more = len(warnings) - _MAX_WARNINGS
-    return warnings[:_MAX_WARNINGS] + ([f"There are {more} more warnings."] if more > 0 else [])
+    return warnings[:_MAX_WARNINGS] + ([Message("more-warnings", count=more)] if more > 0 else [])
 
 
 class Collector:
@@ -124,7 +135,7 @@ class Collector:
                 values += len(laid[1])
                 check_amount(len(series), values)
             elif point_id:
-                self.warnings.append(f"{point_id} has no values.")
+                self.warnings.append(Message("point-without-values", point=point_id))
         if not series:
-            raise UnreadableFile("The file has no values.")
+            raise UnreadableFile(Message("file-without-values"))
         return series, shortened(self.warnings)

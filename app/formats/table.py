@@ -30,6 +30,7 @@ from app.formats.periods import read_periods
 from app.formats.series import Collector, Piece, Qualities, namer
 from app.formats.sheets import Sheet
 from app.formats.vocabulary import Role
+from app.messages import Message
 
 T = TypeVar("T")
 
@@ -99,10 +100,10 @@ def _kwh_per_unit(measure: Measure, block: Block, indices: Ints, hints: Hints) -
             for index, cell, name in zip(indices, cells, units, strict=True):
                 if name not in words.KWH_PER_UNIT:
                     where = place(block.rows[index], column.number)
-                    raise UnreadableFile(f"{where}: the unit {shown(cell)} is not kWh, Wh, MWh, kW or W.")
+                    raise UnreadableFile(Message("energy-unit-unknown", unit=shown(cell)).at(where))
             return np.array([words.KWH_PER_UNIT[name] for name in units])
     if not unit and measure.is_power:
-        raise UnreadableFile(f"The power in {measure.columns[0].title} has no unit. Set einheit to kW or W.")
+        raise UnreadableFile(Message("power-without-unit", column=measure.columns[0].title, hint="einheit"))
     return words.KWH_PER_UNIT[unit or "kwh"]
 
 
@@ -154,9 +155,7 @@ def _read_block(block: Block, table: Table, sheet: Sheet, hints: Hints) -> Colle
         rows = block.rows[indices]
         timeline = Timeline(stamps, rows, periods.column, periods.zone, QUARTER_S if periods.ends else 0)
         if timeline.in_doubt:
-            found.warnings.append(
-                "The rows are unsorted, so the first of two equal times in autumn was taken as summer time."
-            )
+            found.warnings.append(Message("rows-unsorted"))
         for measure in measures:
             values, quality = _values(measure, block, indices, mark, hints)
             where = namer(rows, measure.columns[0].number, sheet.name)
@@ -165,32 +164,25 @@ def _read_block(block: Block, table: Table, sheet: Sheet, hints: Hints) -> Colle
             piece = Piece(timeline.quarters(values), values, quality, where)
             found.add(point_id or measure.point_id, towards, piece)
             if hints.unit and measure.unit and measure.unit != hints.unit.lower():
-                found.warnings.append(
-                    f"einheit was not used, as {measure.columns[0].title} has its own unit."
-                )
+                found.warnings.append(Message("unit-hint-unused", column=measure.columns[0].title))
     if left_out and not found.pieces:
-        raise NoTable(
-            f"{place(left_out[0], periods.column)}: the values are for days, hours or other intervals. "
-            "Quarter-hour values are needed: choose them in the portal's export."
-        )
+        raise NoTable(Message("not-quarter-hours").at(place(left_out[0], periods.column)))
     if not found.pieces:
-        raise NoTable("No row holds measured consumption or feed-in; what is left after sharing is no input.")
+        raise NoTable(Message("no-measured-rows"))
     if left_out:
-        found.warnings.append(
-            f"Rows that are not quarter hours were left out: {len(left_out)}, from row {min(left_out)} on."
-        )
+        found.warnings.append(Message("rows-left-out", count=len(left_out), first_row=min(left_out)))
     return found
 
 
 def read_tables(sheets: list[Sheet], hints: Hints) -> Reading:
     """Every block of quarter hours in any sheet. Other blocks and sheets are passed over."""
-    collector, refusals, unfound = Collector(), [], []
+    collector, refusals, unfound = Collector(), [], list[tuple[int, str]]()
     for sheet in sheets:
         try:
             with in_sheet(sheet.name):
                 table = find_table(sheet)
         except NoTable as refusal:
-            unfound.append((len(sheet.rows), str(refusal)))
+            unfound.append((len(sheet.rows), refusal.message))
             continue
         for block in table.blocks:
             try:
@@ -203,6 +195,6 @@ def read_tables(sheets: list[Sheet], hints: Hints) -> Reading:
             for key, pieces in found.pieces.items():
                 collector.pieces.setdefault(key, []).extend(pieces)
     if not collector.pieces:
-        longest = max(unfound, default=(0, "The workbook has no sheets."))[1]
-        raise UnreadableFile(str(refusals[0]) if refusals else longest)
+        longest = max(unfound, default=(0, Message("workbook-without-sheets")))[1]
+        raise UnreadableFile(refusals[0].message if refusals else longest)
     return Reading("TABELLE", *collector.finish())

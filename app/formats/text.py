@@ -8,6 +8,7 @@ from collections import Counter
 
 from app.formats.limits import MAX_CELLS, MAX_ROWS, check_extent
 from app.formats.model import UnreadableFile
+from app.messages import Message
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,7 +32,7 @@ def decode(content: bytes) -> str:
         text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if len(re.findall(r"[\x01-\x08\x0e-\x1a]", text[:2000])) > 5 or text.startswith("%PDF"):
-        raise UnreadableFile("The file is neither text nor a workbook. Send CSV, xlsx, XML or MSCONS.")
+        raise UnreadableFile(Message("file-kind-unknown"))
     return text.replace("\x00", "")
 
 
@@ -53,7 +54,7 @@ def split_rows(text: str) -> tuple[list[list[object]], str]:
         delimiter = _delimiter(text)
     text = text.rstrip(f"{delimiter} \r\n")
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS or text.count(delimiter) > MAX_CELLS:
-        raise UnreadableFile(f"The file has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it.")
+        raise UnreadableFile(Message("text-too-large", most_rows=MAX_ROWS, most_cells=MAX_CELLS))
     rows: list[list[object]] = []
     try:
         for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True):
@@ -61,7 +62,7 @@ def split_rows(text: str) -> tuple[list[list[object]], str]:
                 raise csv.Error
             rows.append(list(row))
     except (csv.Error, ValueError):
-        raise UnreadableFile(f"Row {len(rows) + 1}: a quote is not closed, or a cell is too long.") from None
+        raise UnreadableFile(Message("quote-not-closed", row=len(rows) + 1)) from None
     width = max(map(len, rows), default=0)
     check_extent(len(rows), width)
     for cells in rows:

@@ -13,10 +13,11 @@ from pathlib import Path
 
 from app.formats import limits
 from app.formats.model import UnreadableFile
+from app.messages import Message
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SCRIPT = Path(__file__).with_name("workbook_process.py")
-_DAMAGED = "The workbook is damaged, cut short or too large. Open it and save it again as xlsx."
+_DAMAGED = Message("workbook-damaged")
 _REFERENCE = re.compile(rb'<c [^>]{0,200}?\br="([A-Z]{1,3})(\d{1,9})"')
 _BLANK_CELL = re.compile(
     rb"<c [^>/]{0,200}>(?:<is>(?:<t[^>/]{0,30}>\s*</t>|<t ?/>)</is>|<v ?/>|<v></v>)?</c>"
@@ -78,13 +79,9 @@ def _checked(content: bytes, may_clean: bool = True) -> bytes:
     with zipfile.ZipFile(BytesIO(content)) as archive:
         members = archive.infolist()
         if not any(member.filename.lower().startswith(("xl/", "content.xml")) for member in members):
-            raise UnreadableFile(
-                "The file is a ZIP archive, not a workbook. Send the files in it one by one."
-            )
+            raise UnreadableFile(Message("zip-not-workbook"))
         if sum(member.file_size for member in members) > limits.MAX_UNPACKED_BYTES:
-            raise UnreadableFile(
-                f"The workbook unpacks to more than {limits.MAX_UNPACKED_BYTES:,} bytes. Export less at once."
-            )
+            raise UnreadableFile(Message("workbook-unpacks-too-large", most=limits.MAX_UNPACKED_BYTES))
         if len(members) > 10_000 or {member.compress_type for member in members} - {0, zipfile.ZIP_DEFLATED}:
             raise UnreadableFile(_DAMAGED)
         cells = 0
@@ -118,6 +115,7 @@ def read_workbook(content: bytes) -> dict[str, list[list[object]]]:
         log.info("The workbook reader ended with %d: %r", done.returncode, done.stderr[-300:])
         raise UnreadableFile(_DAMAGED)
     answer = pickle.loads(done.stdout)  # written by our own script
-    if isinstance(answer, str):
-        raise UnreadableFile(answer)
+    if isinstance(answer, tuple):
+        code, parameters = answer
+        raise UnreadableFile(Message(code, **parameters))
     return answer

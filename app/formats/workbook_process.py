@@ -1,4 +1,4 @@
-"""Reads a workbook from standard input, and writes its sheets, or a refusal's text, as a pickle.
+"""Reads a workbook from standard input, and writes its sheets or a refusal as a pickle.
 
 This is a script that `workbook.py` starts. It imports nothing of the app, so that it starts at once.
 """
@@ -11,8 +11,10 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
+Refusal = tuple[str, dict[str, object]]  # a message's code and parameters
 
-def _sheets(content: bytes, max_cells: int) -> dict[str, list[list[Any]]] | str:
+
+def _sheets(content: bytes, max_cells: int) -> dict[str, list[list[Any]]] | Refusal:
     sheets, cells = {}, 0
     workbook = CalamineWorkbook.from_filelike(BytesIO(content))
     for about in workbook.sheets_metadata:
@@ -22,10 +24,8 @@ def _sheets(content: bytes, max_cells: int) -> dict[str, list[list[Any]]] | str:
         last_row, last_column = sheet.end or (-1, -1)
         cells += (last_row + 1) * (last_column + 1)
         if cells > max_cells:
-            return (
-                f"Sheet '{about.name}' reaches to row {last_row + 1:,} and column {last_column + 1:,}; "
-                f"at most {max_cells:,} cells are read. Delete stray cells, or split the file."
-            )
+            extent = {"rows": last_row + 1, "columns": last_column + 1}
+            return "sheet-reaches-too-far", {"sheet": about.name, "most_cells": max_cells, **extent}
         rows = sheet.to_python(skip_empty_area=False)
         while rows and rows[-1].count("") == len(rows[-1]):
             rows.pop()
@@ -42,7 +42,7 @@ def main(max_cells: int, max_memory_bytes: int) -> None:
     try:
         answer = _sheets(sys.stdin.buffer.read(), max_cells)
     except PasswordError:
-        answer = "The workbook is protected by a password. Save it without one."
+        answer = "workbook-has-password", {}
     buffer = BytesIO()
     pickler = pickle.Pickler(buffer, pickle.HIGHEST_PROTOCOL)
     pickler.fast = True  # no memo of millions of cells

@@ -7,6 +7,7 @@ from enum import StrEnum
 from uuid import UUID
 
 from app.accounts.model import Baseline
+from app.core.coded import StoredMessage
 from app.market.engine.clearing import Rules
 from app.market.engine.grid import Limit
 from app.market.engine.leeway import NodeLeeway
@@ -142,6 +143,6 @@ class ResultEntry:
 class Remarks:
     """What the platform noticed when the congestion was posted."""
 
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[StoredMessage] = field(default_factory=list)
     overlaps: list[UUID] = field(default_factory=list)
     posted_span: tuple[datetime, datetime] | None = None  # of a revision: all the time that its data is for

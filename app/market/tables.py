@@ -12,6 +12,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from app.accounts.model import VnbSettings
+from app.core.coded import StoredMessage
 from app.core.columns import (
     ComplexArray,
     Document,
@@ -56,7 +57,8 @@ congestions = sa.Table(
     column("status", choice(Status)),
     column("closed_at", UtcTime, nullable=True),
     column("effect", Document(Effect), nullable=True),
-    column("failure", sa.Text, nullable=True),
+    column("failure", sa.Text, nullable=True),  # the English text of its causes
+    column("causes", Document(list[StoredMessage]), nullable=True),
     column("node_bid_count", sa.Integer),  # ever placed, so it also numbers their arrival
     # When a worker should look next. While one works, this is the end of its lease.
     column("due_at", UtcTime, nullable=True, index=True),

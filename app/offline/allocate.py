@@ -12,6 +12,7 @@ from app.core.jobs.calculation import Task
 from app.formats.model import Direction, Hints
 from app.formats.sheets import Sheet, read_sheets
 from app.formats.workbook import is_workbook
+from app.messages import Message
 from app.offline.console import about, console, finish, json_object
 from app.offline.manager import temporary_manager
 from app.terminal import print_table
@@ -83,6 +84,6 @@ def allocate(
             runs.RUN.is_long(tx, task)
             totals, scope = runs.run(tx, task, lambda _: None)
     if scope.points.produces.all() or not scope.points.produces.any():
-        totals.warnings.append("Nothing can be shared: the files need both consumption and generation.")
+        totals.warnings.append(Message("nothing-to-share"))
     _print_run(totals)
     finish(totals, [*manager.warnings, *totals.warnings], output, hints.zone)

@@ -24,6 +24,7 @@ from app.core.wire import Page
 from app.formats.model import Direction
 from app.formats.reading import read_file
 from app.formats.sheets import Sheet
+from app.messages import Message
 
 
 class Manager:
@@ -59,9 +60,7 @@ class Manager:
         if not direction and any(
             not s.direction and not any((s.point_id, d) in known for d in Direction) for s in reading.series
         ):
-            raise BadInput(
-                "The file states no direction. Pass it as --consumption FILE or --generation FILE."
-            )
+            raise BadInput(Message("command-needs-direction"))
         unnamed = any(series.point_id is None for series in reading.series)
         named = form | {"richtung": direction, "zaehlpunktId": path.stem if unnamed else None}
         upload = Task[MeterFileIn](owner_id=self.id, order=MeterFileIn.model_validate(named))

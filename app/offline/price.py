@@ -8,6 +8,7 @@ from app.community.services import prices
 from app.core.errors import BadInput
 from app.core.jobs.calculation import Task
 from app.core.wire import In
+from app.messages import Message
 from app.offline.console import about, console, finish, json_object
 from app.offline.manager import temporary_manager
 from app.pricing.schemas.common import PeersFileIn
@@ -34,7 +35,7 @@ def price(
             if (request := json_object(content := path.read_bytes())) is not None:
                 order: In = PricingIn.model_validate(request | fields | {"mechanismus": None})
             elif len(fields) < 2:
-                raise BadInput("A table needs both prices: pass --retail and --export, in EUR per kWh.")
+                raise BadInput(Message("command-needs-prices"))
             else:
                 hints = {name: value for name, value in form.items() if name != "gebotszone"}
                 order = PeersFileIn.model_validate(hints | {"datei": content, "anfrage": json.dumps(fields)})

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from app.core.coded import MessageOut
 from app.core.jobs.queue import JobOut
 from app.core.wire import Out, SpanOut, Stamped, Time, Uuid
 
@@ -18,6 +19,7 @@ class FailedCongestionOut(Stamped, SpanOut):
     id: Uuid = Field(alias="netzengpassUuid")
     username: str = Field(alias="benutzername", description="Of its VNB", examples=["netz-nord"])
     failure: str = Field(alias="fehler")
+    causes: list[MessageOut] | None = Field(None, alias="fehlerDetails", description="`fehler` with its code")
 
 
 class FailedJobOut(JobOut):

@@ -36,9 +36,9 @@ def sign_off(tx: Tx, worker_id: UUID) -> None:
 
 def state(tx: Tx) -> OperationOut:
     c, j, now = congestions.c, queue.jobs.c, tx.now()
-    failed = sa.select(c.id, c.start, c.end, c.failure, c.created_at, accounts.c.username).join_from(
-        congestions, accounts
-    )
+    failed = sa.select(
+        c.id, c.start, c.end, c.failure, c.causes, c.created_at, accounts.c.username
+    ).join_from(congestions, accounts)
     failed = failed.where(c.status == Status.FAILED).order_by(c.end.desc())
     jobs = sa.select(queue.jobs, accounts.c.username).join(accounts, accounts.c.id == j.owner_id)
     jobs = jobs.where(j.status == queue.Status.FAILED).order_by(j.created_at.desc())
@@ -51,6 +51,9 @@ def state(tx: Tx) -> OperationOut:
             "jobs": tx.scalar(sa.select(sa.func.count()).where(j.due_at.is_not(None))),
             "failed": tx.all(failed.limit(_MOST_FAILURES)),
             # A job's cause can quote its owner's data.
-            "failed_jobs": [row._asdict() | {"failure": None} for row in tx.all(jobs.limit(_MOST_FAILURES))],
+            "failed_jobs": [
+                row._asdict() | {"failure": None, "causes": None}
+                for row in tx.all(jobs.limit(_MOST_FAILURES))
+            ],
         }
     )

@@ -47,7 +47,7 @@ def test_a_bidder_bids_on_a_german_phone_and_sees_its_award_call_and_earnings(wo
 
     world.close(congestion)
     bid("fix", "1", "1")
-    expect(page.get_by_role("alert")).to_have_text("Die Ausschreibung ist beendet.")
+    expect(page.get_by_role("alert")).to_have_text("Die Ausschreibung ist beendet, seit 04.03.2031 11:30.")
     expect(page.locator("main")).to_contain_text("Zuschlag: −60,5 kW")
     at_minute(world, 0)
     call(cell, -20, MARKUP)

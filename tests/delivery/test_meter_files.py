@@ -37,7 +37,9 @@ def test_a_file_is_matched_by_metering_point_and_makes_one_version(world, path):
     )
     answer = upload(cells[0], content, path).json()
     assert [own["anzahl"] for own in answer["anschluesse"]] == [2, 2]
-    assert answer["warnungen"] == ["None of your connections has the zaehlpunktId 9."]
+    assert answer["warnungen"] == [
+        "None of your connections has the zaehlpunktId 9. Set it on the connection first."
+    ]
     statement = vnb.get("/Abrechnungen")
     assert (statement["version"], statement["ausgabenEuro"]) == (2, "75.00")
 

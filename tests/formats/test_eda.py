@@ -65,7 +65,7 @@ def test_an_autumn_day_of_96_rows_keeps_its_energy():
     assert series.values_kwh.sum() == pytest.approx(sum(energies(100)) - sum(energies(100)[12:16]))
     assert reading.report.summed == np.flatnonzero(series.quality == 2).tolist() == list(range(8, 16))
     assert len(reading.warnings) == 1
-    assert "27.10.2024" in reading.warnings[0]
+    assert "2024-10-27" in reading.warnings[0]
 
 
 def test_the_lost_hour_may_be_there_if_it_is_empty():

@@ -52,7 +52,7 @@ def test_accepting_with_exclusions_is_final_and_lowers_cost_and_relief(market):
     refused(
         cell.vnb.send("POST", "/ClearingBewertungen", json=cell.verdict_body(congestion, True, ids(bid)[2:])),
         400,
-        "no entry",
+        "not-in-clearing",
     )
     cell.judge(congestion, exclude=ids(bid)[:1])
     assert cell.outcome(congestion, bid) == ["AUSGESCHLOSSEN", "ZUSCHLAG", "NICHT_BENOETIGT"]

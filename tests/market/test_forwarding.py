@@ -114,11 +114,11 @@ def test_a_couplings_cap_and_controllability_count(world):
     ("change", "word"),
     [
         ({"deltaPMaxWatt": -100_001}, "not raised"),
-        ({"deltaPMaxWatt": 5}, "turned"),
+        ({"deltaPMaxWatt": 5}, "forwarded-amount-raised"),
         ({"deltaQMaxVar": -1}, "deltaQMaxVar"),
         ({"deltaPMaxWatt": 0}, "nothing is forwarded"),
         ({"knotenId": "b"}, "not one of your nodes"),
-        ({"flexibilitaetsbedarfUuid": "0" * 32}, "no need of this tender"),
+        ({"flexibilitaetsbedarfUuid": "0" * 32}, "need-not-in-tender"),
     ],
 )
 def test_amounts_may_only_be_lowered(world, change, word):
@@ -156,7 +156,7 @@ def test_no_circles_no_way_up_and_no_late_forwarding(world):
     refused(
         top.vnb.send("POST", PATH, json=forwarding_body(back, top.id)),
         409,
-        "already in the congestion's tree",
+        "cell-already-tendering",
     )
     high = world.cell(top.vnb, 110, h=None)
     refused(top.vnb.send("POST", PATH, json=forwarding_body(back, high.id)), 400, "higher voltage")

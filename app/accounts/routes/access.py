@@ -12,6 +12,7 @@ from app.accounts.services import tokens
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.calls import Call
 from app.core.http.rates import address_of
+from app.messages import Message
 
 
 class AccountCall(Call):
@@ -30,11 +31,11 @@ async def _identify(request: Request) -> Account:
     if scheme.lower() == "bearer":
         return await run_in_threadpool(_identify_bearer, request, value.strip())
     if scheme.lower() != "basic":
-        raise NotAuthenticated("Send HTTP Basic credentials or a bearer token.")
+        raise NotAuthenticated(Message("credentials-missing"))
     try:
         raw = base64.b64decode(value.strip(), validate=True)
     except ValueError:
-        raise NotAuthenticated("The Basic credentials are not valid base64.") from None
+        raise NotAuthenticated(Message("credentials-not-base64")) from None
     try:
         text = raw.decode()
     except UnicodeDecodeError:
@@ -57,7 +58,7 @@ async def require_credentials(request: Request) -> Account:
 
 def require_role(account: Account, *roles: Role) -> None:
     if account.role not in roles:
-        raise NotAllowed(f"This needs the role {' or '.join(roles)}; the account's is {account.role}.")
+        raise NotAllowed(Message("wrong-role", roles=roles, role=account.role))
 
 
 async def _admit(request: Request, *roles: Role) -> AccountCall:

@@ -29,12 +29,15 @@ from app.core.wire import (
     example,
     later_field,
 )
+from app.messages import Message
 
 
 def _between(least: timedelta, most: timedelta) -> Callable[[timedelta], timedelta]:
     def check(value: timedelta) -> timedelta:
         if not least <= value <= most:
-            raise ValueError(f"must be at least {clock_duration(least)} and at most {clock_duration(most)}")
+            raise ValueError(
+                Message("duration-out-of-range", least=clock_duration(least), most=clock_duration(most))
+            )
         return value
 
     return check

@@ -9,6 +9,7 @@ from app.accounts.model import Baseline
 from app.accounts.schemas.credentials import Credentials
 from app.core.errors import Path
 from app.core.wire import EXAMPLE_UUID, In, Name, Numeric, Out, Stamped, Time, Uuid, example, later_field
+from app.messages import Message
 
 MAX_CONNECTIONS = 10_000
 MAX_POWER_W = 10**10
@@ -128,7 +129,7 @@ class BidderIn(In):
     @model_validator(mode="after")
     def _names_a_permission(self) -> Self:
         if not self.permissions:
-            raise ValueError("berechtigungUuid is required, or a list of them in berechtigungUuids")
+            raise ValueError(Message("permission-missing"))
         return self
 
     @property

@@ -5,13 +5,14 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from app.core.wire import In, Name, Printable
+from app.messages import Message
 
 Password = Annotated[str, Field(min_length=8, max_length=256), Printable]
 
 
 def _no_colon(name: str) -> str:
     if ":" in name:
-        raise ValueError("must not hold a colon, which HTTP Basic cannot carry")
+        raise ValueError(Message("colon-in-name"))
     return name
 
 

@@ -12,6 +12,7 @@ from app.accounts.tables import accounts, connections, invitations
 from app.core import passwords, stamps
 from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotFound
+from app.messages import Message
 
 
 def invite(tx: Tx, role: Role) -> InvitationOut:
@@ -32,15 +33,13 @@ def invited_role(tx: Tx, invitation_id: UUID) -> Role | None:
 def _unused_invitation(tx: Tx, body: VnbIn) -> Row:
     invitation = tx.first(locked(sa.select(invitations).where(invitations.c.id == body.invitation_id)))
     if invitation is None:
-        raise BadInput(Fault(("invitation_id",), body.invitation_id, "is no invitation of this platform"))
+        raise BadInput(Fault(("invitation_id",), body.invitation_id, Message("invitation-unknown")))
     if invitation.used_at:
-        raise Conflict(Fault(("invitation_id",), body.invitation_id, "this invitation is already used"))
+        raise Conflict(Fault(("invitation_id",), body.invitation_id, Message("invitation-used")))
     if invitation.role is Role.VNB and body.lead_time is None:
-        raise BadInput(Fault(("lead_time",), None, "is required"))
+        raise BadInput(Fault(("lead_time",), None, Message("required")))
     if invitation.role is not Role.VNB and body.cells:
-        raise BadInput(
-            Fault(("cells",), None, "only a VNB has grid cells, and this invitation is a manager's")
-        )
+        raise BadInput(Fault(("cells",), None, Message("cells-need-vnb")))
     if faults := [
         fault for i, cell in enumerate(body.cells) for fault in cells.faults_of(cell, ("cells", i))
     ]:
@@ -87,7 +86,7 @@ def create(
         "password_hash": password_hash,
     }
     if not tx.insert_new(accounts, row | {"settings": settings, "created_at": tx.now()}):
-        raise Conflict(Fault(("credentials", "username"), credentials.username, "is already taken"))
+        raise Conflict(Fault(("credentials", "username"), credentials.username, Message("name-taken")))
     stamps.enrol(tx, account.id)
 
 

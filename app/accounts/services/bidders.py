@@ -12,24 +12,23 @@ from app.accounts.tables import cells, connections
 from app.core import passwords
 from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotAllowed
+from app.messages import Message
 
 
 def require_own(account: Account, bidder_id: UUID | None) -> None:
     if bidder_id not in (None, account.id):
-        raise NotAllowed(f"The bieterUuid {bidder_id} is not this account's.")
+        raise NotAllowed(Message("foreign-bidder", bidder=bidder_id))
 
 
 def _unredeemed(tx: Tx, body: BidderIn) -> Sequence[Row]:
     c, named = connections.c, body.permissions
     found = tx.all(locked(sa.select(connections).where(c.permission_id.in_(named)).order_by(c.cell_id, c.id)))
     known = {connection.permission_id for connection in found}
-    if faults := [
-        Fault(named[id_], id_, "is no permission of this platform") for id_ in named if id_ not in known
-    ]:
+    if faults := [Fault(named[id_], id_, Message("permission-unknown")) for id_ in named if id_ not in known]:
         raise BadInput(*faults)
     for connection in found:
         if connection.revoked or connection.holder_id:
-            cause = "this permission is revoked" if connection.revoked else "this permission is already used"
+            cause = Message("permission-revoked") if connection.revoked else Message("permission-used")
             faults.append(Fault(named[connection.permission_id], connection.permission_id, cause))
     if faults:
         raise Conflict(*faults)
@@ -39,10 +38,10 @@ def _unredeemed(tx: Tx, body: BidderIn) -> Sequence[Row]:
 def plan_redemption(tx: Tx, account: Account | None, body: BidderIn) -> str | None:
     """The hash of a new account's password."""
     if account and body.credentials:
-        cause = "must be left out when logged in; to make a new account, send no Authorization header"
+        cause = Message("new-account-while-logged-in")
         raise BadInput(Fault(("credentials",), None, cause))
     if not account and not body.credentials:
-        raise BadInput(Fault(("credentials",), None, "is required, unless you are logged in"))
+        raise BadInput(Fault(("credentials",), None, Message("new-account-needs-login")))
     _unredeemed(tx, body)
     return passwords.hashed(body.credentials.password) if body.credentials else None
 
@@ -57,10 +56,7 @@ def redeem(tx: Tx, account: Account | None, body: BidderIn, password_hash: str |
     else:
         own_cells = tx.all(sa.select(cells.c.id).where(cells.c.vnb_id == account.id).limit(2))
         if len(own_cells) == 1 and any(connection.cell_id == own_cells[0].id for connection in wanted):
-            raise NotAllowed(
-                "Unbundling: a VNB cannot bid in its own cell. "
-                "To couple two of your cells, create the second one first."
-            )
+            raise NotAllowed(Message("own-cell-permission"))
     taken = connections.update().where(connections.c.permission_id.in_(body.permissions))
     tx.change(taken.values(holder_id=account.id))
     return get(tx, account, account.id)

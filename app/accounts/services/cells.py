@@ -21,6 +21,7 @@ from app.core import stamps
 from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.core.wire import Page
+from app.messages import Message
 
 _shown = sa.select(connections, connections.c.holder_id.is_not(None).label("redeemed"))
 
@@ -67,7 +68,7 @@ def point_key(point_id: str) -> str:
 
 def _bound_faults(least_w: int | None, most_w: int | None, path: Path = ()) -> Iterator[Fault]:
     if least_w is not None and most_w is not None and least_w > most_w:
-        yield Fault((*path, "least_w"), least_w, f"must not be above hoechstleistungWatt ({most_w})")
+        yield Fault((*path, "least_w"), least_w, Message("least-above-most", most_w=most_w))
 
 
 def faults_of(cell: CellIn, path: Path = ()) -> Iterator[Fault]:
@@ -77,7 +78,7 @@ def faults_of(cell: CellIn, path: Path = ()) -> Iterator[Fault]:
         yield from _bound_faults(connection.least_w, connection.most_w, own)
         for field, name in (("id", connection.id), ("point_id", point_key(connection.point_id or ""))):
             if name and first.setdefault((field, name), i) != i:
-                detail = f"is already used by entry {first[field, name]}"
+                detail = Message("used-by-other-entry", entry=first[field, name])
                 yield Fault((*own, field), getattr(connection, field), detail)
 
 
@@ -88,9 +89,7 @@ def _check_terms(tx: Tx, cell_id: UUID, connection_id: str) -> None:
         raise BadInput(*faults)
     for other in live_connections(tx, cell_id) if own.point_id and not own.revoked else ():
         if other.id != own.id and point_key(other.point_id or "") == point_key(own.point_id):
-            raise Conflict(
-                Fault(("point_id",), own.point_id, f"is already the meter of connection {other.id}")
-            )
+            raise Conflict(Fault(("point_id",), own.point_id, Message("meter-taken", connection=other.id)))
 
 
 def lock(tx: Tx, cell_id: UUID) -> None:
@@ -129,12 +128,12 @@ def add_connection(tx: Tx, vnb: Account, cell_id: UUID, body: ConnectionIn) -> C
     key = _key(cell_id, body.id)
     if earlier := tx.first(sa.select(connections).where(key)):
         if not earlier.revoked:
-            raise Conflict(Fault(("id",), body.id, "is already a connection of this cell"))
+            raise Conflict(Fault(("id",), body.id, Message("connection-exists")))
         tx.change(connections.update().where(key).values(_unredeemed(cell_id, earlier.position, body)))
     else:
         count = tx.scalar(sa.select(sa.func.count()).where(connections.c.cell_id == cell_id))
         if count >= MAX_CONNECTIONS:
-            raise BadInput(f"A cell can have at most {MAX_CONNECTIONS} connections.")
+            raise BadInput(Message("too-many-connections", most=MAX_CONNECTIONS))
         tx.insert(connections, _unredeemed(cell_id, count, body))
     _check_terms(tx, cell_id, body.id)
     return _connection_out(tx, cell_id, body.id)

@@ -18,6 +18,7 @@ from app.accounts.tables import accounts
 from app.core import passwords
 from app.core.database import Database, Tx
 from app.core.errors import BadInput, Fault, NotAuthenticated, TooManyAttempts
+from app.messages import Message
 
 MAX_FAILURES = 30  # per name and client address, in one minute and process
 
@@ -49,14 +50,14 @@ class Logins:
             return account
         with self._lock:
             self._failures[client, username[:100]] += 1
-        raise NotAuthenticated("The name or the password is wrong.")
+        raise NotAuthenticated(Message("wrong-login"))
 
     def _require_attempts_left(self, username: str, client: str) -> None:
         with self._lock:
             if time.monotonic() - self._counting_since > 60:
                 self._failures, self._counting_since = Counter(), time.monotonic()
             if self._failures[client, username[:100]] >= MAX_FAILURES:
-                raise TooManyAttempts(f"{MAX_FAILURES} logins failed within a minute. Try again later.")
+                raise TooManyAttempts(Message("too-many-failed-logins", most=MAX_FAILURES))
 
     def _check(self, username: str, password: str, slowly: bool) -> Account | None:
         if "\x00" in username:
@@ -79,7 +80,7 @@ class Logins:
 
 def plan_password(tx: Tx, account: Account, body: PasswordIn) -> str:
     if not passwords.verify(body.old, account_service.row_of(tx, account.id).password_hash):
-        raise BadInput(Fault(("old",), None, "is not the account's password"))
+        raise BadInput(Fault(("old",), None, Message("wrong-old-password")))
     return passwords.hashed(body.new)
 
 

@@ -16,6 +16,7 @@ from app.core.database import Row, Tx
 from app.core.errors import NotAuthenticated, NotFound
 from app.core.settings import Settings
 from app.core.wire import Page
+from app.messages import Message
 
 _is_api_token = tokens.c.name.is_not(None)
 
@@ -43,11 +44,11 @@ def identify(tx: Tx, token: str, settings: Settings) -> Account:
     query = sa.select(accounts.c.id, accounts.c.role, tokens.c.expires_at).join_from(tokens, accounts)
     if row := tx.first(query.where(tokens.c.token_hash == token_hash)):
         if row.expires_at and row.expires_at <= tx.now():
-            raise NotAuthenticated("The token has expired. Get a new one from POST /token.")
+            raise NotAuthenticated(Message("token-expired"))
         return Account(row.id, row.role, row.expires_at)
     if is_operators(tx, token, settings):
         return OPERATOR
-    raise NotAuthenticated("The token is unknown, expired or revoked.")
+    raise NotAuthenticated(Message("token-unknown"))
 
 
 def make_operator_token(tx: Tx, *, replace: bool = False) -> str | None:

@@ -225,7 +225,7 @@ class Bidding:
             log.info("Bid%s for %s: %s", " in a cascade" * need.cascade, when, what)
         else:
             self._book.offers.drop(reply.tag)
-            if "regelbarkeit" in str(reply.refusal) and need.fix_percent < 100:
+            if "flex-not-allowed" in reply.refusal.codes and need.fix_percent < 100:
                 log.info("Flex bids for %s are not allowed: offering the power as fix", when)
                 self._reopen(offer, fix_percent=100)
         if reply.refusal and reply.refusal.status == 409:  # the tender is closed

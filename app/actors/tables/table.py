@@ -1,6 +1,5 @@
 """The cells below a header, as text, numbers or times."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -10,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from app.actors.errors import ToolError
+from app.actors.errors import ADVICE, ToolError
 from app.arrays import Floats, Ints
 from app.formats.cells import Mark, find_decimal_mark, is_number, parse_numbers, place, shown, text_of
 from app.formats.dates import DAY_S, NONE, QUARTER_S, with_clocks
@@ -19,16 +18,6 @@ from app.formats.model import UnreadableFile
 
 BERLIN = ZoneInfo("Europe/Berlin")
 
-# The platform's readers name its form fields, which a tool does not have.
-_ADVICE = {
-    r"Set dezimalzeichen": "Write it without a thousands mark, or with another number of decimals",
-    r" \(dezimalzeichen\)": "",
-    r"Set datumsfolge to \w+ or \w+": "Write dates as 2026-01-31 or 31.01.2026",
-    r"Set gebotszone": "Set price_area",
-    r"set zeitzone": "set the time zone",
-    r"Send CSV, xlsx, XML or MSCONS": "CSV or xlsx is needed",
-}
-
 
 @contextmanager
 def reading(source: object) -> Iterator[None]:
@@ -36,10 +25,7 @@ def reading(source: object) -> Iterator[None]:
     try:
         yield
     except UnreadableFile as error:
-        message = str(error)
-        for pattern, advice in _ADVICE.items():
-            message = re.sub(pattern, advice, message)
-        raise ToolError(f"{source}: {message}") from None
+        raise ToolError(f"{source}: {ADVICE.of(error.message)}") from None
 
 
 @dataclass(frozen=True)

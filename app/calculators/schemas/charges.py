@@ -15,6 +15,7 @@ from app.calculators.schemas.common import (
     within,
 )
 from app.calculators.schemas.simultaneity import CustomerOut
+from app.core.coded import Text, Warned
 from app.core.wire import In, Money, Name, Numeric, Out, example
 
 MAX_LEVELS = 7
@@ -53,7 +54,7 @@ class LevelIn(CustomersIn):
     joint_peak_kw: Kw | None = Field(
         None, alias="gemeinsameHoechstlastKw", description="With the levels below; by default measured"
     )
-    start: Annotated[Exact, within(0, "0.2", " (StromNEV, annex 4)")] | None = Field(
+    start: Annotated[Exact, within(0, "0.2", why="StromNEV")] | None = Field(
         None, alias="gBei0Stunden", description="Where the lower line starts: at most 0.2"
     )
     knee: Annotated[Exact, within(0, 1)] | None = Field(
@@ -107,7 +108,7 @@ class LevelOut(Out):
     check: CheckOut = Field(alias="verprobung")
 
 
-class ChargesOut(Out):
+class ChargesOut(Warned):
     levels: list[LevelOut] = Field(alias="ebenen")
     check: CheckOut = Field(alias="verprobung", description="All levels' own costs against all customers")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])

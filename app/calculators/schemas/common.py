@@ -8,14 +8,19 @@ from pydantic import AfterValidator, Field, PlainSerializer
 from app.calculators.engine.simultaneity import YEAR_H
 from app.community.schemas.common import Days
 from app.core.wire import In, Money, Name, Numeric, Uuid
+from app.messages import Message
 
 MAX_CUSTOMERS, MAX_STEPS, MAX_COUNT, MAX_KW = 5000, 175_680, 10_000_000, 10_000_000
 
 
 def within(least: str | int, most: str | int, why: str = "") -> AfterValidator:
+    """With `why`, the range is the one that the StromNEV sets."""
+
     def check(value: Decimal) -> Decimal:
         if not Decimal(least) <= value <= Decimal(most):
-            raise ValueError(f"must lie between {least} and {most}{why}")
+            if why:
+                raise ValueError(Message("outside-stromnev", least=least, most=most))
+            raise ValueError(Message("out-of-range", least=least, most=most))
         return value
 
     return AfterValidator(check)

@@ -15,7 +15,9 @@ from app.calculators.schemas.common import (
     Hours,
     within,
 )
+from app.core.coded import Text, Warned
 from app.core.wire import Numeric, Out, Time, example
+from app.messages import Message
 
 EXAMPLE = {
     "sicherheitProzent": 95,
@@ -30,7 +32,7 @@ EXAMPLE = {
 
 def _known_confidence(percent: int) -> int:
     if percent not in QUANTILES:
-        raise ValueError("must be 90, 95 or 99")
+        raise ValueError(Message("not-a-choice", choices=[90, 95, 99]))
     return percent
 
 
@@ -104,7 +106,7 @@ class GroupOut(Out):
     customers: list[CustomerOut] = Field(alias="kunden")
 
 
-class SimultaneityOut(Out):
+class SimultaneityOut(Warned):
     hours: Figure = Field(alias="benutzungsdauerStunden")
     load_factor: Figure = Field(alias="belastungsgrad", description="m = hours of use / 8,760")
     quantile: Figure = Field(alias="quantil", description="t")
@@ -112,4 +114,4 @@ class SimultaneityOut(Out):
     similar: SimilarOut = Field(alias="gleichartig", description="p = m")
     mixed: MixedOut | None = Field(alias="gemischt", description="p = F(m), if c or customers were given")
     feeders: ModelOut = Field(alias="abgaenge", description="N feeders or stations, with g∞ = √m")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])

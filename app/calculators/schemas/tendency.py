@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from app.calculators.schemas.common import Amount, Exact, Figure, within
 from app.community.schemas.common import Seed
 from app.core.wire import In, Name, Numeric, Out, example
+from app.messages import Message
 
 MAX_ITEMS, MAX_VOLUMES, MAX_STEPS, MAX_CUTS = 50, 10, 1000, 41
 Steps = Annotated[int, Field(ge=1, le=MAX_STEPS), Numeric]
@@ -44,7 +45,7 @@ class CorridorIn(In):
     @classmethod
     def _in_order(cls, high: Decimal, info: ValidationInfo) -> Decimal:
         if high < info.data.get("low", high):
-            raise ValueError(f"must not be below von ({info.data['low']})")
+            raise ValueError(Message("range-reversed", low=info.data["low"]))
         return high
 
 

@@ -15,6 +15,7 @@ from app.calculators.services.customers import Group
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.messages import Message, coded
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,15 @@ class _Level:
 def _faults(level: LevelIn, path: Path, needs_customers: bool) -> Iterator[Fault]:
     yield from customers.faults(level, path)
     if (level.cost_eur is None) == (level.cost_eur_per_kw is None):
-        yield Fault((*path, "cost_eur"), level.cost_eur, "give either this or kostenEuroProKwJahr")
+        yield Fault((*path, "cost_eur"), level.cost_eur, Message("one-of-two", other="kostenEuroProKwJahr"))
     if level.knee is not None and level.start is None:
-        yield Fault((*path, "start"), None, "is needed when g at 2,500 h is given")
+        yield Fault((*path, "start"), None, Message("start-needed-with-knee"))
     elif level.knee is not None and level.start is not None and level.knee < level.start:
-        yield Fault((*path, "knee"), level.knee, "must not be below g at 0 h")
+        yield Fault((*path, "knee"), level.knee, Message("knee-below-start"))
     if level.knee is None and level.joint_peak_kw is None and level.customers:
-        yield Fault((*path, "joint_peak_kw"), None, "is required to fit the lines; or give gBei2500Stunden")
+        yield Fault((*path, "joint_peak_kw"), None, Message("peak-or-knee-needed"))
     if needs_customers and not customers.is_given(level):
-        yield Fault((*path, "customers"), None, "the lowest level needs customers to bear the cost")
+        yield Fault((*path, "customers"), None, Message("lowest-level-without-customers"))
 
 
 def _check(order: ChargesIn) -> None:
@@ -72,15 +73,12 @@ def _lines(level: LevelIn, loads: list[Load], peak_kw: Fraction | None, path: Pa
     if level.knee is not None and start is not None:
         return engine.lines_through(start, Fraction(level.knee))
     if peak_kw is None:
-        detail = "is required to fit the lines, unless all customers from here down are measured alike"
+        detail = Message("peak-needed")
     elif lines := engine.fit(loads, peak_kw, start):
         return lines
     else:
         least, most = (decimal(kw, 3) for kw in engine.reach_kw(loads, start))
-        detail = (
-            f"no lines within StromNEV, annex 4, reach {decimal(peak_kw, 3)} kW: "
-            f"with these customers they give {least} to {most} kW"
-        )
+        detail = Message("peak-unreachable", peak_kw=decimal(peak_kw, 3), least_kw=least, most_kw=most)
     raise BadInput(Fault((*path, "joint_peak_kw"), level.joint_peak_kw, detail))
 
 
@@ -94,13 +92,11 @@ def _settled(order: ChargesIn, groups: list[Group]) -> list[_Level]:
         lines = _lines(given, loads, peak_kw, path)
         rated_kw = engine.total(lines, loads)
         if loads and not rated_kw:
-            raise BadInput(
-                Fault((*path, "knee"), given.knee, "gives every customer g = 0, so none would pay")
-            )
+            raise BadInput(Fault((*path, "knee"), given.knee, Message("nobody-would-pay")))
         levels.insert(0, _Level(given, groups[i], below, lines, rated_kw, peak_kw or rated_kw))
         energy_kwh = sum((load.count * load.energy_kwh for load in loads), Fraction())
         if given.joint_peak_kw and energy_kwh > YEAR_H * levels[0].peak_kw:
-            detail = f"is below the level's mean load of {decimal(energy_kwh / YEAR_H, 3)} kW"
+            detail = Message("peak-below-mean", mean_kw=decimal(energy_kwh / YEAR_H, 3))
             raise BadInput(Fault((*path, "joint_peak_kw"), given.joint_peak_kw, detail))
         below = [Load(max(levels[0].peak_kw, energy_kwh / YEAR_H), energy_kwh)]
     return levels
@@ -110,11 +106,10 @@ def _warnings(level: _Level) -> Iterator[str]:
     yield from level.group.warnings
     if level.rated_kw and abs(level.rated_kw - level.peak_kw) >= Fraction(1, 1000):
         yield (
-            f"The lines give {decimal(level.rated_kw, 3)} kW, not the joint peak of "
-            f"{decimal(level.peak_kw, 3)} kW. The cost is spread over the former, so that it is recovered."
+            Message("lines-miss-peak", rated_kw=decimal(level.rated_kw, 3), peak_kw=decimal(level.peak_kw, 3))
         )
     if level.lines[1].intercept < 0:
-        yield "The lines meet below 2,500 / 8,760, so the capacity price from 2,500 h on is negative."
+        yield Message("negative-capacity-price")
 
 
 def _recovery(cost: Fraction, exact: Fraction, billed: Fraction) -> dict[str, Any]:
@@ -185,7 +180,7 @@ def compute(tx: Tx, task: Task[ChargesIn], progress: Progress = lambda _: None) 
     for i, level in enumerate(order.levels):
         groups.append(customers.load(tx, task.owner_id, level, ("levels", i), of_level))
     levels = _settled(order, groups)
-    warnings = [f"{level.given.name}: {warning}" for level in levels for warning in _warnings(level)]
+    warnings = [coded(warning).at(level.given.name) for level in levels for warning in _warnings(level)]
     return ChargesOut.model_validate(_rolled(levels, order.decimals) | {"warnings": warnings})
 
 

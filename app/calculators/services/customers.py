@@ -17,6 +17,7 @@ from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Progress, Task
 from app.formats.model import Quality
+from app.messages import Message
 
 _PER_HOUR = 4  # stored steps
 
@@ -40,19 +41,21 @@ def is_given(source: CustomersIn) -> bool:
 def faults(source: CustomersIn, path: Path) -> Iterator[Fault]:
     given = [name for name in ("customers", "curves", "community_id") if getattr(source, name)]
     for name in given[1:]:
-        yield Fault((*path, name), getattr(source, name), "only one source of customers can be given")
+        yield Fault((*path, name), getattr(source, name), Message("several-customer-sources"))
     for name in ("first_day", "last_day"):
         if getattr(source, name) and not source.community_id:
-            yield Fault((*path, name), getattr(source, name), "needs gemeinschaftUuid")
+            yield Fault(
+                (*path, name), getattr(source, name), Message("needs-other-field", other="gemeinschaftUuid")
+            )
     for i, customer in enumerate(source.customers):
         place, energy_kwh = (*path, "customers", i), customer.energy_kwh
         if (energy_kwh is None) == (customer.hours is None):
-            yield Fault((*place, "hours"), customer.hours, "give either this or arbeitKwh")
+            yield Fault((*place, "hours"), customer.hours, Message("one-of-two", other="arbeitKwh"))
         elif energy_kwh is not None and not 1 <= Fraction(energy_kwh) / Fraction(customer.peak_kw) <= YEAR_H:
-            yield Fault((*place, "energy_kwh"), energy_kwh, "must be 1 to 8,760 hours times hoechstlastKw")
+            yield Fault((*place, "energy_kwh"), energy_kwh, Message("energy-does-not-fit-peak"))
     for i, curve in enumerate(source.curves):
         if len(curve.power_kw) != (steps := len(source.curves[0].power_kw)):
-            detail = f"has {len(curve.power_kw)} values, but the first curve has {steps}"
+            detail = Message("curve-lengths-differ", count=len(curve.power_kw), first_count=steps)
             yield Fault((*path, "curves", i, "power_kw"), curve.power_kw, detail)
 
 
@@ -76,11 +79,9 @@ def _measured(
 ) -> Group:
     rows = np.flatnonzero(found.peak_kw >= 1e-6).tolist()
     if not rows or found.peak_kw.max() > MAX_KW:
-        raise BadInput(
-            Fault(path, None, f"needs a customer whose peak is above 0, and none above {MAX_KW} kW")
-        )
+        raise BadInput(Fault(path, None, Message("no-usable-customer", most_kw=MAX_KW)))
     if idle := len(ids) - len(rows):
-        warnings.append(f"{idle} customers draw nothing, and are left out.")
+        warnings.append(Message("idle-customers", count=idle))
     loads = []
     for row in rows:
         peak_kw = exact(found.peak_kw[row])
@@ -102,9 +103,9 @@ def _stored(tx: Tx, scope: scope_service.Scope, path: Path, progress: Progress) 
             yield np.where(active & known, values_kwh[points] * _PER_HOUR, np.nan)
 
     found = measure(len(points), pieces())
-    warnings = [f"{missing} values are missing, so the peaks may be too low."] if missing else []
+    warnings: list[str] = [Message("peaks-may-be-low", count=missing)] if missing else []
     if scope.end - scope.start < YEAR_H * _PER_HOUR:
-        warnings.append("The period is shorter than a year; its mean load is taken for the whole year's.")
+        warnings.append(Message("period-shorter-than-year"))
     return _measured([scope.point_rows[i].point_id for i in points], found, path, scope.start, warnings)
 
 

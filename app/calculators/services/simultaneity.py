@@ -16,18 +16,16 @@ from app.community.engine.timeline import time_of
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
+from app.messages import Message
 
 _ALIKE = 1.5  # customers whose hours of use differ by less than this factor count as similar
-_FITTED = (
-    "The modal load factor is fitted to these customers. Unless they are a level's whole mix, that "
-    "overstates the joint peak: send modalerBelastungsgrad, about 0.2 for low voltage."
-)
+_FITTED = Message("load-factor-fitted")
 
 
 def _check(order: SimultaneityIn) -> None:
     faults = list(customers.faults(order, ()))
     if not order.hours and not customers.is_given(order):
-        faults.append(Fault(("hours",), None, "is required without kunden, lastgaenge or gemeinschaftUuid"))
+        faults.append(Fault(("hours",), None, Message("hours-needed")))
     if faults:
         raise BadInput(*faults)
 

@@ -10,27 +10,30 @@ from app.calculators.services.amounts import decimal
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Task
+from app.messages import Message
 
 
 def _faults(order: TendencyIn) -> Iterator[Fault]:
     names, used = [volume.name for volume in order.volumes], set()
     for i, item in enumerate(order.items):
         if (item.eur is None) == (item.eur_per_mwh is None):
-            yield Fault(("items", i, "eur"), None, "give either this or euroProMwh")
+            yield Fault(("items", i, "eur"), None, Message("one-of-two", other="euroProMwh"))
         if not item.eur_per_mwh:
             if item.volume:
-                yield Fault(("items", i, "volume"), item.volume, "goes only with euroProMwh")
+                yield Fault(
+                    ("items", i, "volume"), item.volume, Message("needs-other-field", other="euroProMwh")
+                )
         elif item.volume in names or (item.volume is None and len(names) == 1):
             used.add(item.volume or names[0])
         else:
-            yield Fault(("items", i, "volume"), item.volume, "must name a volume in mengen")
+            yield Fault(("items", i, "volume"), item.volume, Message("volume-unknown"))
     for i, volume in enumerate(order.volumes):
         if volume.name in names[:i]:
-            yield Fault(("volumes", i, "name"), volume.name, "is listed twice")
+            yield Fault(("volumes", i, "name"), volume.name, Message("listed-twice"))
         elif volume.name not in used:
-            yield Fault(("volumes", i, "name"), volume.name, "is used by no item")
+            yield Fault(("volumes", i, "name"), volume.name, Message("volume-unused"))
         if volume.mwh.low < 0:
-            yield Fault(("volumes", i, "mwh", "low"), volume.mwh.low, "must not be negative")
+            yield Fault(("volumes", i, "mwh", "low"), volume.mwh.low, Message("negative"))
 
 
 def _venture(order: TendencyIn) -> Venture:

@@ -12,6 +12,7 @@ import numpy as np
 
 from app.community.engine.keys import Distribution, Kind, Sharing, exceeds_all, static_keys
 from app.community.engine.timeline import Flags, Floats, Ints
+from app.messages import Message
 
 
 class Procedure(StrEnum):
@@ -74,14 +75,16 @@ def _by_priority(points: Points, communities: Sequence[Community]) -> tuple[list
     except CycleError as error:
         circle = error.args[1]
         steps = [
-            f"{communities[a].name} before {communities[b].name} (at {because[a, b]})"
+            Message(
+                "part-priority", first=communities[a].name, second=communities[b].name, point=because[a, b]
+            )
             for a, b in pairwise(circle)
         ]
-        raise Contradiction(f"The priorities form a circle: {', '.join(steps)}.") from None
+        raise Contradiction(Message("priorities-in-circle", steps=steps)) from None
     for c in order:
         before[c] = before[c].union(*(before[a] for a in before[c]))
     return order, [
-        f"No priority orders {communities[a].name} and {communities[b].name}, which share a point."
+        Message("no-priority-between", first=communities[a].name, second=communities[b].name)
         for a, b in sorted(meeting)
         if a not in before[b] and b not in before[a]
     ]
@@ -96,8 +99,8 @@ def turn_order(
     procedure: Procedure, points: Points, communities: Sequence[Community], sequence: Sequence[int] = ()
 ) -> tuple[list[int], list[str]]:
     """The order in which the communities are served, and warnings."""
-    warnings = [
-        f"The keys of {c.name} sum to {np.nansum(c.key_percent):g} %, and were scaled down to 100 %."
+    warnings: list[str] = [
+        Message("keys-scaled-down", community=c.name, percent=np.nansum(c.key_percent))
         for c in communities
         if c.distribution is Distribution.STATIC and exceeds_all(c.key_percent)
     ]
@@ -105,16 +108,20 @@ def turn_order(
     if procedure is Procedure.SPLIT:
         for point, places in _shared(communities).items():
             if exceeds_all(factors := np.array([communities[c].factor_percent[i] for c, i in places])):
-                causes.append(
-                    f"The factors of {points.ids[point]} sum to {factors.sum():g} %, more than 100."
-                )
+                causes.append(Message("factors-above-100", point=points.ids[point], percent=factors.sum()))
     elif procedure is Procedure.HIERARCHY:
         order.sort(key=lambda c: list(Kind).index(communities[c].kind))
         for point, places in _shared(communities).items():
             for a, b in combinations([communities[c] for c, _ in places], 2):
                 if a.kind is b.kind:
                     causes.append(
-                        f"{points.ids[point]} is in {a.name} and {b.name}, which are both {a.kind}."
+                        Message(
+                            "point-in-two-of-a-kind",
+                            point=points.ids[point],
+                            first=a.name,
+                            second=b.name,
+                            kind=a.kind,
+                        )
                     )
     elif procedure is Procedure.PRIORITY:
         order, unordered = _by_priority(points, communities)

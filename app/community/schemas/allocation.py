@@ -10,16 +10,18 @@ from app.community.engine.keys import Distribution, Kind
 from app.community.engine.procedures import Procedure
 from app.community.engine.timeline import step_of, time_of
 from app.community.schemas.common import MAX_POINTS, CommunityKind, KwhSeries, Priority, Seed
+from app.core.coded import Text, Warned
 from app.core.wire import In, Moment, Name, Out, Percent, Time, example
 from app.formats.model import Direction
 from app.formats.output import Table
+from app.messages import Message
 
 MAX_VALUES = 5_000_000  # (points + participations) × quarter hours
 
 
 def _on_quarter_hour(time: Moment) -> Moment:
     if time != time_of(step_of(time)):
-        raise ValueError("must lie on a quarter hour")
+        raise ValueError(Message("not-on-a-quarter-hour"))
     return time
 
 
@@ -118,11 +120,11 @@ class GroupOut(Out):
     areas: list[AreaOut] | None = Field(None, alias="netzgebiete", description="A static BEG's first stage")
 
 
-class ProcedureOut(Out):
+class ProcedureOut(Warned):
     procedure: Procedure = Field(alias="verfahren")
     sequence: list[str] | None = Field(None, alias="reihenfolge", description="As served; not for `VERTEILT`")
     seed: int | None = Field(None, description="If the order was random")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
 
 
 class AllocationOut(ProcedureOut):

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from app.community.engine.keys import Distribution
 from app.community.schemas.common import EXAMPLE_POINT, Day, Kwh
+from app.core.coded import Text, Warned
 from app.core.wire import Out, SpanOut, Stamped, Time, Uuid
 from app.formats.model import Direction
 from app.formats.output import Table, table_of
@@ -51,7 +52,7 @@ class PointAuditOut(Out):
     gap_kwh: Kwh = Field(alias="abweichungKwh", description="kWh of own cover or surplus, summed over them")
 
 
-class AuditOut(SpanOut):
+class AuditOut(SpanOut, Warned):
     checked: int = Field(alias="geprueftViertelstunden", examples=[288])
     deviating: int = Field(
         alias="abweichendeViertelstunden", description="By more than 0.00001 kWh at any point"
@@ -59,7 +60,7 @@ class AuditOut(SpanOut):
     max_gap_kwh: Kwh = Field(alias="maxAbweichungKwh")
     distribution: Distribution = Field(alias="verteilung")
     two_stage: bool = Field(alias="zweistufig", description="The shares follow a static BEG's two stages")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     terms: list[TermsOut] = Field(alias="teilnahmen")
     points: list[PointAuditOut] = Field(alias="zaehlpunkte")
     deviations: list[DeviationOut] = Field(

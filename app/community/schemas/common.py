@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from app.community.engine.keys import Kind
 from app.core.wire import In, Name, Numeric
+from app.messages import Message
 
 MAX_DAYS = 1830
 MAX_POINTS = 20_000
@@ -20,7 +21,7 @@ def _parse_day(value: object) -> date:
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         value = date.fromisoformat(value)
     if not isinstance(value, date) or not 2000 <= value.year <= 2199:
-        raise ValueError("must be a date such as 2026-06-01, between the years 2000 and 2199")
+        raise ValueError(Message("day-out-of-range"))
     return value
 
 
@@ -35,7 +36,7 @@ def _zones() -> set[str]:
 
 def _known_zone(name: str) -> str:
     if name not in _zones():
-        raise ValueError("must be a time zone such as Europe/Vienna")
+        raise ValueError(Message("not-a-time-zone"))
     return name
 
 
@@ -48,7 +49,7 @@ def point_id(text: str) -> str:
 def _stored_point_id(text: str) -> str:
     text = point_id(text)
     if re.fullmatch(r"AT\d{6}\w{10,}", text) and len(text) != 33:
-        raise ValueError(f"has {len(text)} characters, but an Austrian metering point has 33")
+        raise ValueError(Message("austrian-point-length", length=len(text)))
     return text
 
 
@@ -83,5 +84,5 @@ class Days(In):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.first_day and self.last_day and self.last_day < self.first_day:
-            raise ValueError("bis must not be before von")
+            raise ValueError(Message("days-reversed"))
         return self

@@ -22,6 +22,7 @@ from app.community.schemas.tariffs import Tariff
 from app.community.schemas.uploads import UploadOut
 from app.core.wire import In, Name, Out, Percent, Printable, Stamped, Uuid, example
 from app.formats.model import Direction
+from app.messages import Message
 
 _PARTICIPATION = {
     "zaehlpunktId": EXAMPLE_POINT,
@@ -50,7 +51,7 @@ class StretchIn(In):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.last_day and self.last_day < self.first_day:
-            raise ValueError("gueltigBis must not be before gueltigAb")
+            raise ValueError(Message("validity-reversed"))
         return self
 
 

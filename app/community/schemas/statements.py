@@ -9,6 +9,7 @@ from app.community.model import BillingStatus
 from app.community.schemas import tariffs
 from app.community.schemas.common import EXAMPLE_POINT, Day, Days
 from app.community.schemas.tariffs import Tariff
+from app.core.coded import Text, Warned
 from app.core.wire import In, Money, Out, Stamped, Time, Uuid, example
 from app.formats.output import Table, table_of
 
@@ -88,7 +89,7 @@ class BillingSummary(Stamped):
     status: BillingStatus
 
 
-class BillingOut(BillingSummary):
+class BillingOut(BillingSummary, Warned):
     community_name: str = Field(alias="gemeinschaft", examples=["Sonnenhof"])
     closed_at: Time | None = Field(None, alias="abgeschlossen")
     corrects_id: Uuid | None = Field(
@@ -97,7 +98,7 @@ class BillingOut(BillingSummary):
     total_eur: Money = Field(alias="summeEuro", description="EUR: what members pay, less what they get")
     missing: int = Field(alias="fehlend", description="Quarter hours of its points without a value")
     provisional: int = Field(alias="vorlaeufig", description="Values of quality L3")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     tariff: Tariff | None = Field(None, alias="tarif")
     statements: list[StatementOut] = Field(alias="mitglieder")
 

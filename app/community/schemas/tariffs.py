@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from app.community.engine.mechanisms import Mechanism
 from app.community.schemas.common import Day
 from app.core.wire import In, Money, Numeric, Uuid
+from app.messages import Message
 
 PerKwh = Annotated[Money, Field(description="EUR per kWh", examples=["0.11"])]
 Clock = Annotated[str, Field(pattern=r"^(([01]\d|2[0-3]):(00|15|30|45)|24:00)$", examples=["10:00"])]
@@ -20,7 +21,7 @@ class _PerKwh(In):
         for name, field in type(self).model_fields.items():
             if name.endswith("eur_per_kwh") and abs(value := getattr(self, name) or 0) > MAX_EUR_PER_KWH:
                 raise ValueError(
-                    f"{field.alias} is {value} EUR per kWh. Is it in cents? Then send {value / 100}"
+                    Message("price-perhaps-in-cents", name=field.alias, price=value, corrected=value / 100)
                 )
         return self
 
@@ -38,7 +39,7 @@ class Window(_PerKwh):
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
         if self.begins == self.ends:
-            raise ValueError("von and bis must differ; a whole day is 00:00 to 24:00")
+            raise ValueError(Message("window-empty"))
         return self
 
 
@@ -78,9 +79,9 @@ class Price(LinkedPrice):
     def _bounds_fit(self) -> Self:
         least, most = self.least_eur_per_kwh, self.most_eur_per_kwh
         if (least, most) != (None, None) and not self.prices_id:
-            raise ValueError("mindestensEuroProKwh and hoechstensEuroProKwh need a preisreiheUuid")
+            raise ValueError(Message("bounds-need-price-series"))
         if least is not None and most is not None and least > most:
-            raise ValueError("mindestensEuroProKwh is above hoechstensEuroProKwh")
+            raise ValueError(Message("price-bounds-reversed"))
         return self
 
 
@@ -126,7 +127,7 @@ class Tariff(_PerKwh):
         if self.mechanism and any(
             p.eur_per_kwh or p.windows or p.prices_id or p.supplier_eur_per_kwh for p in sides
         ):
-            raise ValueError("with a mechanismus, verbrauch and erzeugung may hold only umsatzsteuerProzent")
+            raise ValueError(Message("prices-beside-mechanism"))
         return self
 
     def linked_prices(self) -> list[LinkedPrice]:

@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 from pydantic import ConfigDict, Field, model_validator
 
 from app.community.schemas.common import EXAMPLE_POINT, CommunityKind, Days, Kwh, KwhSeries, PointId, Zone
-from app.core.wire import FileContent, In, Name, Out, SpanOut, Stamped, Time, Uuid
+from app.core.coded import Text, Warned
+from app.core.wire import FileContent, In, Name, SpanOut, Stamped, Time, Uuid
 from app.formats.model import Direction, Hints
 
 
@@ -72,9 +73,9 @@ class SeriesOut(SpanOut):
     sum_kwh: Kwh = Field(alias="summeKwh")
 
 
-class PreviewOut(Out):
+class PreviewOut(Warned):
     format: str = Field(examples=["EDA"])
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     series: list[SeriesOut] = Field(
         alias="reihen", description="The measured series; null where the file is silent"
     )
@@ -90,9 +91,9 @@ class StoredSeriesOut(SeriesOut):
     ignored: int = Field(alias="verworfen", description="Provisional values where a reliable one is stored")
 
 
-class UploadOut(Out):
+class UploadOut(Warned):
     format: str = Field(examples=["EDA"])
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     series: list[StoredSeriesOut] = Field(alias="reihen")
 
 
@@ -123,8 +124,8 @@ class ValuesOut(SeriesOut):
     qualities: list[Literal["L1", "L2", "L3"] | None] = Field(alias="qualitaeten")
 
 
-class PricesOut(Stamped, SpanOut):
+class PricesOut(Stamped, SpanOut, Warned):
     id: Uuid = Field(alias="preisreiheUuid")
     count: int = Field(alias="anzahl", description="Quarter hours with a price", examples=[96])
     missing: int = Field(alias="fehlend", examples=[0])
-    warnings: list[str] | None = Field(None, alias="warnungen")
+    warnings: list[Text] | None = Field(None, alias="warnungen")

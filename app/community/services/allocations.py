@@ -25,6 +25,7 @@ from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats import answers
 from app.formats.model import VIENNA, Direction
+from app.messages import Message
 
 _DIRECT_VALUES = 1_000_000
 
@@ -37,36 +38,40 @@ def size_of(body: AllocationIn) -> int:
 def _faults(body: AllocationIn) -> Iterator[Fault]:
     points, steps = {}, len(body.points[0].values_kwh)
     if size_of(body) > MAX_VALUES:
-        yield Fault(
-            (), None, f"(Points + participations) × quarter hours exceed {MAX_VALUES:,}. Store the community."
-        )
+        yield Fault((), None, Message("allocation-too-large", most=MAX_VALUES))
     for i, point in enumerate(body.points):
         if point.id in points:
-            yield Fault(("points", i, "id"), point.id, "is listed twice")
+            yield Fault(("points", i, "id"), point.id, Message("listed-twice"))
         if len(point.values_kwh) != steps:
-            detail = f"{point.id} has {len(point.values_kwh)} values, but {body.points[0].id} has {steps}"
+            detail = Message(
+                "series-lengths-differ",
+                point=point.id,
+                count=len(point.values_kwh),
+                first_point=body.points[0].id,
+                first_count=steps,
+            )
             yield Fault(("points", i, "values_kwh"), point.values_kwh, detail)
         points[point.id] = point
     for c, community in enumerate(body.communities):
         if any(other.id == community.id for other in body.communities[:c]):
-            yield Fault(("communities", c, "id"), community.id, "is listed twice")
+            yield Fault(("communities", c, "id"), community.id, Message("listed-twice"))
         seen = set()
         for i, share in enumerate(community.participations):
             path, known = ("communities", c, "participations", i), points.get(share.point_id)
             if known is None or known.id in seen:
-                detail = f"{share.point_id} is " + (
-                    "in this community twice" if known else "not among the zaehlpunkte"
+                detail = (
+                    Message("point-in-community-twice", point=share.point_id)
+                    if known
+                    else Message("point-not-listed", point=share.point_id)
                 )
                 yield Fault((*path, "point_id"), share.point_id, detail)
             elif known.direction is Direction.GENERATION:
                 if share.key_percent:
                     yield Fault(
-                        (*path, "key_percent"), share.key_percent, f"{known.id} produces, and has no key"
+                        (*path, "key_percent"), share.key_percent, Message("key-for-producer", point=known.id)
                     )
                 if not known.renewable and community.kind in RENEWABLE_ONLY:
-                    yield Fault(
-                        (*path, "point_id"), known.id, f"{known.id} is not renewable, which an EEG requires"
-                    )
+                    yield Fault((*path, "point_id"), known.id, Message("point-not-renewable", point=known.id))
             seen.add(share.point_id)
 
 
@@ -114,9 +119,7 @@ def allocate(body: AllocationIn) -> AllocationOut:
     order = ordering.order(points, communities)
     sharings, rest = procedures.allocate(np.nan_to_num(values), points, communities, order, body.procedure)
     if missing.any():
-        ordering.warnings[
-            f"{missing.sum()} values are missing. They take no part, and their results are null."
-        ] = None
+        ordering.warnings[Message("values-missing-in-allocation", count=missing.sum())] = None
     groups = []
     for group, community, sharing in zip(body.communities, communities, sharings, strict=True):
         shares = {share.point_id: share for share in _shares(community, sharing, points, missing)}

@@ -26,6 +26,7 @@ from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats import answers
 from app.formats.model import Direction, Reading, Report
 from app.formats.reading import read_file
+from app.messages import Message
 
 _FACTORS_SINCE = date(2024, 4, 8)
 _COLUMNS = ("measured", "factored", "share", "cover", "renewable_cover", "surplus")
@@ -104,9 +105,7 @@ def _reported(report: Report, zone: ZoneInfo) -> engine.Reported:
 
 def audit(reading: Reading, zone: ZoneInfo) -> AuditOut:
     if (report := reading.report) is None:
-        raise BadInput(
-            f"An audit needs an EDA report, with its sheet Energiedaten; this file is {reading.format}."
-        )
+        raise BadInput(Message("audit-needs-report", format=reading.format))
     reported = _reported(report, zone)
     own = _Audit(report, zone, reported, engine.audit(reported))
     gaps, warnings = own.finding.gaps(reported), list(reading.warnings)
@@ -114,11 +113,11 @@ def audit(reading: Reading, zone: ZoneInfo) -> AuditOut:
     wrong = np.any([engine.deviates(gap) for gap in gaps.values()], axis=0)
     checked = (~np.isnan(billed) | ~np.isnan(gaps["share"]) | wrong).any(axis=0)
     if unreported := int((~np.isnan(reported.measured) & np.isnan(billed)).sum()):
-        warnings.append(f"{unreported} measured values have no own cover or surplus beside them to check.")
+        warnings.append(Message("values-without-result", count=unreported))
     if report.summed:
-        warnings.append("The quarter hours that the export summed over the repeated hour cannot be checked.")
+        warnings.append(Message("summed-hour-unchecked"))
     if not reported.produces.any():
-        warnings.append("The report has no generation, so every share and own cover above 0 deviates.")
+        warnings.append(Message("report-without-generation"))
     return AuditOut(
         start=report.start,
         end=time_of(step_of(report.start) + len(checked)),

@@ -25,6 +25,7 @@ from app.core.errors import Conflict, Fault, NotFound
 from app.core.jobs.calculation import Calculation, Format, Progress, Task
 from app.core.wire import Page
 from app.formats import answers
+from app.messages import Message
 
 _c = billings.c
 _ZERO = Decimal("0.00")
@@ -48,10 +49,7 @@ def _last_final(tx: Tx, community_id: UUID, first_day: date, last_day: date) -> 
         final.where(_c.first_day <= last_day, _c.last_day >= first_day).order_by(_c.created_at.desc())
     )
     if row and (row.first_day, row.last_day) != (first_day, last_day):
-        raise Conflict(
-            f"The days from {row.first_day} to {row.last_day} already have final statements. "
-            "Bill other days, or exactly these to correct them."
-        )
+        raise Conflict(Message("days-already-billed", first_day=row.first_day, last_day=row.last_day))
     return row.id if row else None
 
 
@@ -101,9 +99,7 @@ def _draft(tx: Tx, task: Task[BillingIn], progress: Progress) -> dict[str, Any]:
     tariff = task.order.tariff or tariff_of(community)
     own, warnings = statements.draw_up(tx, scope, tariff or _FREE, progress)
     if not tariff:
-        warnings.append(
-            "There is no tarif, so all prices are 0. Send one along, or store one with the community."
-        )
+        warnings.append(Message("no-tariff"))
     fields = {"community_name": community.name, "tariff": tariff, "warnings": warnings, "statements": own}
     totals = {"total_eur": sum((statement.total_eur for statement in own), _ZERO)}
     counts = {name: sum(getattr(statement, name) for statement in own) for name in ("missing", "provisional")}
@@ -170,7 +166,7 @@ def require_current(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID
         for own in (now, billing.statements)
     ]
     if figures[0] != figures[1]:
-        raise Conflict("Values or participations have changed since this draft was made. Make a new one.")
+        raise Conflict(Message("draft-outdated"))
 
 
 def close(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, despite_gaps: bool) -> bytes:
@@ -178,15 +174,12 @@ def close(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, despite_
         _own(tx, own_community(tx, owner_id, community_id, lock=True), billing_id).document
     )
     if billing.status is BillingStatus.FINAL:
-        raise Conflict("These statements are already final.")
+        raise Conflict(Message("statements-final"))
     _last_final(tx, community_id, billing.first_day, billing.last_day)
     if billing.tariff is None:
-        raise Conflict("The draft has no tarif. Make a new one that has.")
+        raise Conflict(Message("draft-without-tariff"))
     if (billing.missing or billing.provisional) and not despite_gaps:
-        detail = (
-            f"the draft has {billing.missing} missing and {billing.provisional} provisional (L3) values. "
-            "Upload them and make a new draft, or set this to true"
-        )
+        detail = Message("draft-has-gaps", missing=billing.missing, provisional=billing.provisional)
         raise Conflict(Fault(("despite_gaps",), False, detail))
     document = billing.model_copy(update={"status": BillingStatus.FINAL, "closed_at": tx.now()}).to_json()
     tx.change(
@@ -198,6 +191,6 @@ def close(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, despite_
 def discard(tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID) -> BillingSummary:
     row = _own(tx, own_community(tx, owner_id, community_id, lock=True), billing_id)
     if row.status is BillingStatus.FINAL:
-        raise Conflict("Final statements are kept for good. Bill the same days again to correct them.")
+        raise Conflict(Message("final-statements-kept"))
     tx.change(billings.delete().where(_c.id == billing_id))
     return BillingSummary.model_validate(row)

@@ -27,6 +27,7 @@ from app.core import stamps
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Conflict, Fault, NotFound
 from app.core.wire import Page
+from app.messages import Message
 
 
 def own_community(tx: Tx, owner_id: UUID, community_id: UUID | None, *, lock: bool = False) -> Row:
@@ -85,7 +86,7 @@ def list_communities(tx: Tx, owner_id: UUID, page: Page) -> list[CommunitySummar
 def _values(tx: Tx, owner_id: UUID, body: CommunityFields, community_id: UUID) -> dict[str, Any]:
     c = communities.c
     if tx.first(sa.select(c.id).where(c.owner_id == owner_id, c.name == body.name, c.id != community_id)):
-        raise Conflict(Fault(("name",), body.name, "is the name of another of your communities"))
+        raise Conflict(Fault(("name",), body.name, Message("community-name-taken")))
     values = {
         name: value for name in CommunityFields.model_fields if (value := getattr(body, name)) is not None
     }
@@ -99,7 +100,7 @@ def create(tx: Tx, owner_id: UUID, body: CommunityIn) -> CommunityOut:
     meters.lock_owner(tx, owner_id)
     first: dict[str, int] = {}
     if faults := [
-        Fault(("members", i, "id"), member.id, "is listed twice")
+        Fault(("members", i, "id"), member.id, Message("listed-twice"))
         for i, member in enumerate(body.members)
         if first.setdefault(member.id, i) != i
     ]:
@@ -136,7 +137,7 @@ def change(tx: Tx, owner_id: UUID, community_id: UUID, body: CommunityChange) ->
     elif body.distribution:
         update(tx, community_id, earlier=[])
     elif body.distribution_since:
-        raise BadInput(Fault(("distribution",), None, "is required with verteilungAb"))
+        raise BadInput(Fault(("distribution",), None, Message("distribution-missing")))
     meters.require_renewable(tx, owner_id)
     return get(tx, owner_id, community_id)
 
@@ -145,7 +146,7 @@ def delete(tx: Tx, owner_id: UUID, community_id: UUID) -> CommunityOut:
     own_community(tx, owner_id, community_id, lock=True)
     final = sa.select(billings.c.id).where(billings.c.status == BillingStatus.FINAL)
     if tx.first(final.where(billings.c.community_id == community_id)):
-        raise Conflict("The community has final statements, which are kept for good.")
+        raise Conflict(Message("community-has-final-statements"))
     last_seen = get(tx, owner_id, community_id)
     for table in (audits, billings, participations, members):
         tx.change(table.delete().where(table.c.community_id == community_id))

@@ -28,6 +28,7 @@ from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats import answers
+from app.messages import Message
 
 MAX_SUGGESTION_VALUES = 40_000_000  # points × quarter hours, which it holds in memory
 _CHANGEABLE = ("factor_percent", "key_percent", "priority")
@@ -48,7 +49,7 @@ def _varied(scope: Scope, variant: VariantIn, path: Path) -> Scope:
         own = places[entry.community_id or changed[0].row.id, entry.point_id]
         if not (own := [place for place in own if entry.direction in (None, place[2])]):
             faults.append(
-                Fault((*path, "terms", n, "point_id"), entry.point_id, "takes no part there in this period")
+                Fault((*path, "terms", n, "point_id"), entry.point_id, Message("point-takes-no-part"))
             )
         for name in _CHANGEABLE:
             for terms, i, _ in own if getattr(entry, name) is not None else ():
@@ -118,7 +119,7 @@ def _pools(tx: Tx, scope: Scope, all_terms: Sequence[Terms], *, factored: bool) 
 def _suggested(tx: Tx, scope: Scope, for_keys: bool) -> list[dict[str, Any]]:
     pools = _pools(tx, scope, scope.terms[:1] if for_keys else scope.terms, factored=for_keys)
     if pools[0].produces.all() or not pools[0].values[pools[0].produces].any():
-        raise BadInput("A suggestion needs a period with consumers and with generation.")
+        raise BadInput(Message("suggestion-needs-both-sides"))
     if for_keys:
         [pool] = pools
         keys = best_keys(pool.values[~pool.produces], pool.values[pool.produces].sum(axis=0))
@@ -144,9 +145,7 @@ def _suggested(tx: Tx, scope: Scope, for_keys: bool) -> list[dict[str, Any]]:
 def _suggestion_is_long(tx: Tx, task: Task[SuggestionIn]) -> bool:
     size = task.once(scope_service.load, tx).size
     if size > MAX_SUGGESTION_VALUES:
-        raise BadInput(
-            f"Points × quarter hours exceed {MAX_SUGGESTION_VALUES:,} for a suggestion. Choose fewer days."
-        )
+        raise BadInput(Message("suggestion-too-large", most=MAX_SUGGESTION_VALUES))
     return size > DIRECT_VALUES / 10
 
 
@@ -162,7 +161,7 @@ def _suggest(tx: Tx, task: Task[SuggestionIn], progress: Progress) -> bytes:
     if suggested.shared_everywhere_kwh < stored.shared_everywhere_kwh:
         dynamic = for_keys and stored.distribution is Distribution.DYNAMIC
         suggested.warnings.append(
-            f"The stored {'dynamic key shares' if dynamic else 'terms share'} more than this."
+            Message("dynamic-key-shares-more") if dynamic else Message("stored-terms-share-more")
         )
     result = SuggestionOut(
         variants=[stored, suggested],

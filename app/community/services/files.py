@@ -22,6 +22,7 @@ from app.formats.measures import PRICE_FILE
 from app.formats.model import Prices, Reading, UnreadableFile
 from app.formats.prices import read_prices
 from app.formats.reading import read_file
+from app.messages import Message
 
 KEPT_FOR, MAX_HELD = timedelta(days=1), 5
 _c = held_files.c
@@ -40,7 +41,7 @@ def _out(row: Row) -> HeldFileOut:
 def _own(tx: Tx, owner_id: UUID, file_id: UUID | None, *columns: sa.Column[Any]) -> Row:
     query = sa.select(_c.id, _c.size, _c.created_at, *columns).filter_by(id=file_id, owner_id=owner_id)
     if (row := tx.first(bulky(query.where(_c.created_at > tx.now() - KEPT_FOR)))) is None:
-        raise NotFound("held file", file_id)
+        raise NotFound(Message("held-file-gone", file=file_id))
     return row
 
 
@@ -80,7 +81,7 @@ def _read(tx: Tx, task: Task[ChoicesIn], _progress: Progress) -> _Read:
     try:
         reading = read_file(content, hints)
     except UnreadableFile as error:
-        if PRICE_FILE not in error.faults[0].detail:
+        if error.message.code != PRICE_FILE.code:
             raise
         return _Read(read_prices(content, hints), hints.zone)
     if not (reading.report or reading.members):
@@ -96,7 +97,7 @@ def _join(tx: Tx, task: Task[ChoicesIn], reading: Reading, zone: ZoneInfo) -> UU
         if not order.name:
             return None
         if not order.kind:
-            raise BadInput(Fault(("kind",), None, "is required for a new community"))
+            raise BadInput(Fault(("kind",), None, Message("new-community-needs-kind")))
         new = {
             "name": order.name,
             "typ": order.kind,

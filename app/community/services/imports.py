@@ -23,6 +23,7 @@ from app.core.errors import BadInput, Conflict, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats.model import VIENNA, Direction, Hints, MemberList, Reading, Report
 from app.formats.reading import read_file
+from app.messages import Message
 
 Points = dict[meters.PointKey, Row]
 Importing = Task[ImportIn] | Task[ChoicesIn]
@@ -62,9 +63,7 @@ def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> File:
     hints = hints_of(tx, task)
     reading = read_file(task.order.content, hints)
     if not (reading.report or reading.members):
-        raise BadInput(
-            "The file is neither an EDA report nor a member list. Send meter values to POST /Lastgaenge."
-        )
+        raise BadInput(Message("not-a-report-or-list"))
     return prepare(tx, task.owner_id, reading, hints.zone)
 
 
@@ -101,7 +100,7 @@ def _meant(
     best = alike[max(alike, default=0)]
     if len(best) > 1:
         names = " and ".join(row.name for row in best)
-        raise BadInput(Fault(("community_id",), None, f"is required, since the file fits {names} alike"))
+        raise BadInput(Fault(("community_id",), None, Message("community-ambiguous", communities=names)))
     return best[0] if best else None
 
 
@@ -120,9 +119,7 @@ def _find_or_make(
             community_service.update(tx, found.id, external_id=listed.community_id, kind=kind)
         return found
     if kind is None:
-        warnings.append(
-            "A report does not state its community's typ, so EEG_REGIONAL was taken. PATCH changes it."
-        )
+        warnings.append(Message("community-kind-assumed"))
     names = (listed.community_id if listed and not i else f"Gemeinschaft {max(i, 1)}" for i in count())
     body = CommunityIn.model_construct(
         name=order.name or next(name for name in names if all(row.name != name for row in rows)),
@@ -141,7 +138,7 @@ def _set_distribution(
 ) -> list[str]:
     old = distribution_on(first_day, community.earlier, community.distribution)
     community_service.redistribute(tx, community, first_day, last_day, new)
-    return [f"The key changes from {old} to {new} on {first_day}."] if old is not new else []
+    return [Message("key-changes", old=old, new=new, first_day=first_day)] if old is not new else []
 
 
 def _apply_list(tx: Tx, community: Row, listed: MemberList, ids: Points) -> list[str]:
@@ -157,7 +154,7 @@ def _apply_list(tx: Tx, community: Row, listed: MemberList, ids: Points) -> list
         for r in ids.values()
         if r.id not in changed and stored[r.id] and not stored[r.id][-1].last_day
     ]:
-        warnings.append(f"{len(absent)} points are not in the list and still take part, such as {absent[0]}.")
+        warnings.append(Message("points-not-in-list", count=len(absent), example=absent[0]))
     return warnings
 
 
@@ -167,19 +164,24 @@ def _apply_report(
     first_day, last_day = day_of(step_of(audit.start), zone), day_of(step_of(audit.end) - 1, zone)
     kept_audits.keep(tx, community, first_day, last_day, audit)
     days = reported_terms.ReportDays(first_day, last_day, last_day >= (community.reported_until or last_day))
-    stored, warnings = participations.periods_in(tx, community.id), []
+    stored, warnings = participations.periods_in(tx, community.id), list[str]()
     changed = reported_terms.from_report(report.points, audit.terms, ids, stored, days)
     present = {ids[terms.point_id, terms.direction].id for terms in audit.terms}
     if gone := [
         r.point_id for r in ids.values() if r.id not in present and changed.get(r.id) != stored.get(r.id)
     ]:
-        warnings.append(
-            f"{len(gone)} points are not in the report and take no part on its days, such as {gone[0]}."
-        )
+        warnings.append(Message("points-not-in-report", count=len(gone), example=gone[0]))
     for point in report.points if days.newest else ():
         row, name = ids[point.point_id, point.direction], reported_terms.name_of(point)
         if reported_terms.has_new_holder(point, row, days):
-            warnings.append(f"{point.point_id} passes from {row.reported_name} to the member {name}.")
+            warnings.append(
+                Message(
+                    "point-changes-member",
+                    point=point.point_id,
+                    old_member=row.reported_name,
+                    new_member=name,
+                )
+            )
         if name and name != row.reported_name:
             tx.change(points.update().where(points.c.id == row.id).values(reported_name=name))
     if days.newest:
@@ -189,7 +191,7 @@ def _apply_report(
             tx, community, first_day, None if days.newest else last_day, audit.distribution
         )
     if audit.deviating:
-        warnings.append("The report deviates from our calculation. Runs and statements follow ours.")
+        warnings.append(Message("report-deviates"))
     unknown = {ids[t.point_id, t.direction].id for t in audit.terms if t.factor_percent is None}
     return warnings + _save_fitted(tx, community, changed, unknown)
 
@@ -210,8 +212,7 @@ def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknow
     for id_, own_periods in (lowered | {community.id: changed | lowered.get(community.id, {})}).items():
         participations.save(tx, rows[id_], own_periods)
     return [
-        f"In {rows[id_].name}, {len(own)} factors that no report confirms were lowered to fit into 100 %."
-        for id_, own in lowered.items()
+        Message("factors-lowered", community=rows[id_].name, count=len(own)) for id_, own in lowered.items()
     ]
 
 
@@ -234,7 +235,7 @@ def store(tx: Tx, task: Importing, file: File) -> ImportOut:
     try:
         participations.check(tx, task.owner_id)
     except Conflict as conflict:
-        meant = f"The file was taken to be {community.name}'s; if it is another's, send gemeinschaftUuid."
+        meant = Message("file-clashes-with-participations", community=community.name)
         raise Conflict(meant, *conflict.faults) from None
     return ImportOut(
         format=reading.format,

@@ -13,6 +13,7 @@ from app.community.schemas.tariffs import MechanismTariff
 from app.community.services import prices
 from app.community.services.scope import Scope, Window, by_member
 from app.core.database import Tx
+from app.messages import Message
 
 Position = tuple[LineKind, float, float]  # kWh, and the EUR that the member pays
 
@@ -72,13 +73,9 @@ class MechanismUsage:
 
     def warnings(self) -> list[str]:
         if not self._tariff.supplier_bills_rest:
-            return [
-                "These statements price grid energy too. If suppliers bill that, set restBeimLieferanten."
-            ]
-        cause = "The key shares other amounts than the mechanism assumes"
-        return (
-            [f"{cause}, so the energy sums to {total} EUR, not 0."] if (total := sum(self._due_eur)) else []
-        )
+            return [Message("grid-energy-priced")]
+        total_eur = sum(self._due_eur)
+        return [Message("mechanism-not-balanced", total_eur=total_eur)] if total_eur else []
 
     def otherwise_eur(self, member_id: str) -> tuple[float, float]:
         """What the member would pay, for consumption and for generation, in place of these lines."""

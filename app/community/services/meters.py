@@ -38,10 +38,11 @@ from app.formats.limits import MAX_UNPACKED_BYTES
 from app.formats.model import Direction, Quality, Reading, Series
 from app.formats.reading import read_file
 from app.formats.workbook import unpacked_bytes
+from app.messages import Message
 
 DIRECT_FILE_BYTES = 10_000_000  # a larger file becomes a job
 _DIRECT_UNPACKED_BYTES = 150_000_000
-NO_VALUES = "There are no meter values yet. Upload some, or give von and bis."
+NO_VALUES = Message("no-meter-values-yet")
 RENEWABLE_ONLY = (Kind.LOCAL, Kind.REGIONAL)
 PointKey = tuple[str, Direction]
 
@@ -87,9 +88,7 @@ def ensure_points(tx: Tx, owner_id: UUID, keys: Iterable[PointKey]) -> dict[Poin
     if not (new := [key for key in dict.fromkeys(keys) if key not in known]):
         return known
     if odd := next((id_ for id_, _ in new if len(id_) > 100 or not id_.isprintable()), None):
-        raise BadInput(
-            f"The metering point {odd[:100]!r} has control characters, or more than 100 characters."
-        )
+        raise BadInput(Message("bad-metering-point", point=odd[:100]))
     rows = [
         {"id": uuid4(), "owner_id": owner_id, "point_id": id_, "direction": direction, "renewable": True}
         | {"grid_operator_id": grid_operator_of(id_), "created_at": stamp}
@@ -104,8 +103,8 @@ def direction_of(known: Any, id_: str, given: Direction | None, path: Path = ())
     found = [given] if given else [direction for direction in Direction if (id_, direction) in known]
     if len(found) == 1:
         return found[0]
-    cause = "has values in both directions" if found else "is not known yet"
-    return Fault((*path, "direction"), None, f"is required (VERBRAUCH or ERZEUGUNG), since {id_} {cause}")
+    cause = Message("part-both-directions") if found else Message("part-not-known-yet")
+    return Fault((*path, "direction"), None, Message("direction-needed", point=id_, cause=cause))
 
 
 def period_of(days: Days, zone: ZoneInfo, first_step: int | None, end_step: int | None) -> tuple[int, int]:
@@ -116,13 +115,9 @@ def period_of(days: Days, zone: ZoneInfo, first_step: int | None, end_step: int 
     if first_day is None or last_day is None:
         raise BadInput(NO_VALUES)
     if last_day < first_day:
-        raise BadInput(
-            f"There are no meter values in the period, which would run from {first_day} to {last_day}."
-        )
+        raise BadInput(Message("no-meter-values-in-period", first_day=first_day, last_day=last_day))
     if (last_day - first_day).days >= MAX_DAYS:
-        raise BadInput(
-            f"The period from {first_day} to {last_day} is longer than the limit of {MAX_DAYS} days."
-        )
+        raise BadInput(Message("period-too-long", first_day=first_day, last_day=last_day, most_days=MAX_DAYS))
     return steps_of(first_day, last_day, zone)
 
 
@@ -153,7 +148,7 @@ def completed(tx: Tx, task: Task[MeterFileIn] | Task[ChoicesIn], reading: Readin
     """The file's series, each with its point and direction."""
     order = task.order
     if reading.members:
-        raise BadInput("The file is a member list, without values. Send it to POST /Gemeinschaften/Import.")
+        raise BadInput(Message("member-list-without-values"))
     known, faults = known_points(tx, task.owner_id), []
     named: dict[PointKey, Series] = {}
     ids, directions = {s.point_id for s in reading.series}, {s.direction for s in reading.series}
@@ -163,19 +158,19 @@ def completed(tx: Tx, task: Task[MeterFileIn] | Task[ChoicesIn], reading: Readin
     ):
         if given and not {None, given} & stated:
             faults.append(
-                Fault((name,), given, f"contradicts the file, which has {sorted(map(str, stated))[0]}")
+                Fault((name,), given, Message("contradicts-file", stated=sorted(map(str, stated))[0]))
             )
     for series in reading.series:
         if not (id_ := point_id(series.point_id) if series.point_id else order.point_id):
-            faults.append(Fault(("point_id",), None, "is required, since the file names no metering point"))
+            faults.append(Fault(("point_id",), None, Message("file-names-no-point")))
             if not (series.direction or order.direction):
-                faults.append(
-                    Fault(("direction",), None, "is required for a new point, since the file has none")
-                )
+                faults.append(Fault(("direction",), None, Message("file-names-no-direction")))
         elif isinstance(direction := direction_of(known, id_, series.direction or order.direction), Fault):
             faults.append(direction)
         elif (id_, direction) in named:
-            faults.append(Fault(("content",), None, f"has several series for {id_} and {direction}"))
+            faults.append(
+                Fault(("content",), None, Message("several-series", point=id_, direction=direction))
+            )
         else:
             named[id_, direction] = replace(series, point_id=id_, direction=direction)
     if faults:
@@ -259,9 +254,7 @@ def require_renewable(tx: Tx, owner_id: UUID) -> None:
         .where(points.c.owner_id == owner_id, points.c.direction == Direction.GENERATION, ~points.c.renewable)
     )
     if row := tx.first(offending.where(communities.c.kind.in_(RENEWABLE_ONLY))):
-        raise Conflict(
-            f"{row.name} is an EEG, which takes renewable energy only, but {row.point_id} is not renewable."
-        )
+        raise Conflict(Message("eeg-needs-renewable", community=row.name, point=row.point_id))
 
 
 def change_point(tx: Tx, owner_id: UUID, id_: str, body: PointChange) -> list[PointOut]:

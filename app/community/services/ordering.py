@@ -8,6 +8,7 @@ from app.community.engine import procedures
 from app.community.engine.procedures import Community, Contradiction, Points, Procedure
 from app.community.schemas.allocation import ProcedureIn
 from app.core.errors import BadInput, Fault, Path
+from app.messages import Message
 
 
 class Ordering:
@@ -21,10 +22,12 @@ class Ordering:
                 self._seed = secrets.randbelow(10**9) if body.seed is None else body.seed
                 sequence = procedures.random_order(names, self._seed)
             if sorted(sequence) != sorted(names):
-                raise BadInput(Fault((*path, "sequence"), None, f"must name each once: {', '.join(names)}"))
+                raise BadInput(
+                    Fault((*path, "sequence"), None, Message("sequence-incomplete", communities=names))
+                )
             self._order = [names.index(name) for name in sequence]
         elif body.sequence:
-            self.warnings[f"reihenfolge counts only under {Procedure.SEQUENCE}."] = None
+            self.warnings[Message("sequence-unused", procedure=Procedure.SEQUENCE)] = None
 
     def order(self, points: Points, communities: Sequence[Community]) -> list[int]:
         try:

@@ -15,6 +15,7 @@ from app.community.tables import communities, members, participations, points
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.formats.model import Direction
+from app.messages import Message
 
 MAX_COMMUNITIES = 5  # of one point on one day
 Periods = dict[UUID, list[Period]]
@@ -44,13 +45,21 @@ def check(tx: Tx, owner_id: UUID) -> None:
     for rows in by_point.values():
         for day in sorted({row.first_day for row in rows}):
             active = [row for row in rows if row.first_day <= day <= (row.last_day or day)]
-            where = f"On {day}, {rows[0].point_id} would be in " + ", ".join(
-                f"{row.name} ({row.factor_percent} %)" for row in active
-            )
+            point, names = rows[0].point_id, [f"{row.name} ({row.factor_percent} %)" for row in active]
             if len(active) > MAX_COMMUNITIES:
-                causes.append(f"{where}: more than {MAX_COMMUNITIES} communities.")
+                causes.append(
+                    Message(
+                        "point-in-too-many-communities",
+                        day=day,
+                        point=point,
+                        communities=names,
+                        most=MAX_COMMUNITIES,
+                    )
+                )
             elif (total := sum(row.factor_percent for row in active)) > 100:
-                causes.append(f"{where}: its factors sum to {total} %, more than 100.")
+                causes.append(
+                    Message("point-above-100-percent", day=day, point=point, communities=names, percent=total)
+                )
     if causes:
         raise Conflict(*causes)
     meters.require_renewable(tx, owner_id)
@@ -89,9 +98,9 @@ def add(tx: Tx, community: Row, entries: Sequence[tuple[Path, ParticipationIn]])
             continue
         keys.append(key := (entry.point_id, direction))
         if direction is Direction.GENERATION and entry.key_percent is not None:
-            faults.append(Fault((*path, "key_percent"), entry.key_percent, "only a consumer has a key"))
+            faults.append(Fault((*path, "key_percent"), entry.key_percent, Message("key-needs-consumer")))
         if any(_overlap(entry, other) for other in earlier[key]):
-            detail = f"overlaps an earlier entry of {entry.point_id}; end that one with gueltigBis"
+            detail = Message("participations-overlap", point=entry.point_id)
             faults.append(Fault((*path, "first_day"), entry.first_day, detail))
         earlier[key].append(entry)
     if faults:

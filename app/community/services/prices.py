@@ -19,6 +19,7 @@ from app.core.jobs.calculation import Calculation, Progress, Task
 from app.core.wire import Page
 from app.formats.model import Prices
 from app.formats.prices import read_prices
+from app.messages import Message
 
 _c = price_series.c
 
@@ -86,6 +87,6 @@ def linked(tx: Tx, owner_id: UUID, price: LinkedPrice, start: int, end: int, zon
     spot = eur_per_kwh(tx, owner_id, price.prices_id, start, end)
     for gap in np.flatnonzero(np.isnan(spot))[:1]:
         raise BadInput(
-            f"The price series {price.prices_id} has no price for {time_of(start + gap, zone).isoformat()}."
+            Message("price-missing", prices=price.prices_id, moment=time_of(start + gap, zone).isoformat())
         )
     return float(price.eur_per_kwh) + price.spot_factor * spot

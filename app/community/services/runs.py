@@ -18,6 +18,7 @@ from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats import answers
 from app.formats.model import Quality
+from app.messages import Message
 
 MAX_ROWS, _DIRECT_ROWS = 1_000_000, 100_000  # members × entries of the answer
 _CONSUMED: tuple[str, ...] = (
@@ -136,9 +137,7 @@ def balances(
         own[-1] = own.sum(axis=0)
     *each, total = _balances(sums, with_course and edges is not None)
     if total["missing"]:
-        ordering.warnings[f"{total['missing']} values are missing. They take no part in the allocation."] = (
-            None
-        )
+        ordering.warnings[Message("values-missing", count=total["missing"])] = None
     named = (
         row | {"member_id": id_, "name": members[id_].name} for id_, row in zip(shown, each, strict=True)
     )
@@ -161,10 +160,10 @@ def _is_long(tx: Tx, task: Task[RunIn]) -> bool:
     Ordering(order, scope.names)
     member_ids = set(scope.terms[0].member_ids)
     if order.member_id and order.member_id not in member_ids:
-        raise BadInput(Fault(("member_id",), order.member_id, "takes no part in this period"))
+        raise BadInput(Fault(("member_id",), order.member_id, Message("member-takes-no-part")))
     rows = (1 + (1 if order.member_id else len(member_ids))) * (len(_edges(scope, order.resolution)) - 1)
     if rows > MAX_ROWS:
-        detail = f"gives {rows:,} rows, and the limit is {MAX_ROWS:,}: choose fewer days or one mitgliedId"
+        detail = Message("too-many-rows", rows=rows, most=MAX_ROWS)
         raise BadInput(Fault(("resolution",), order.resolution, detail))
     return scope.size > DIRECT_VALUES or rows > _DIRECT_ROWS
 

@@ -22,6 +22,7 @@ from app.core.database import Row, Tx
 from app.core.errors import BadInput
 from app.core.jobs.calculation import Progress
 from app.formats.model import Quality
+from app.messages import Message
 
 
 def _classes(price: Price, scope: Scope) -> Ints:
@@ -63,7 +64,7 @@ class _Side:
         if len(unpriced := np.flatnonzero(np.isnan(rates) & shared.any(axis=0))):
             when = time_of(self._scope.start + steps.start + unpriced[0], self._scope.zone).isoformat()
             raise BadInput(
-                f"The price series {self.price.prices_id} has no price for {when}, when energy was shared."
+                Message("price-missing-for-shared-energy", prices=self.price.prices_id, moment=when)
             )
         in_class = np.eye(len(self._fixed))[self._classes[steps]]
         self._kwh[rows] += shared @ in_class

@@ -15,6 +15,7 @@ from app.core.database import Tx
 from app.core.errors import BadInput
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats.model import Quality
+from app.messages import Message
 
 DIRECT_VALUES = 40_000_000  # points × quarter hours: a year of 1,000 points needs no job
 MAX_PAIRS = 2_000_000
@@ -82,7 +83,7 @@ def _sides(scope: Scope) -> tuple[list[str], list[str]]:
     sides = list(zip(terms.member_ids, scope.points.produces[terms.points].tolist(), strict=True))
     sellers, buyers = (sorted({id_ for id_, own in sides if own is side}) for side in (True, False))
     if len(sellers) * len(buyers) > MAX_PAIRS:
-        raise BadInput(f"Producing × consuming members exceed {MAX_PAIRS:,}.")
+        raise BadInput(Message("too-many-member-pairs", most=MAX_PAIRS))
     return sellers, buyers
 
 

@@ -17,12 +17,14 @@ from app.core.database import Tx
 from app.core.errors import BadInput, Path
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.core.paths import fields_in, follow
+from app.core.validation import message_of
 from app.formats import answers, limits
 from app.formats.cells import fold, parse_number, parse_numbers, place, shown, text_of
 from app.formats.localtime import parse_times
 from app.formats.model import Hints, UnreadableFile
 from app.formats.output import Table, to_xlsx
 from app.formats.sheets import read_sheets
+from app.messages import Message
 
 Rows = list[list[object]]
 _COLUMNS = {
@@ -68,7 +70,7 @@ def _below_header(rows: Rows, first_title: str) -> tuple[list[object], list[tupl
     for i, (_, row) in enumerate(filled[:20]):
         if fold(first_title) in map(fold, row):
             return row, filled[i + 1 :]
-    raise UnreadableFile(f"There is no column {first_title}.")
+    raise UnreadableFile(Message("column-missing", title=first_title))
 
 
 def _cell(name: str, cell: object, where: str) -> object:
@@ -89,7 +91,9 @@ def _entries(rows: Rows, columns: tuple[str, ...]) -> Iterator[tuple[int, dict[s
     for column, title in enumerate(header, 1):
         # A column of remarks is passed over, but a mistyped title would lose its values.
         if fold(title) not in names and (near := get_close_matches(fold(title), names, 1, 0.5)):
-            raise UnreadableFile(f"Column {column} has the title {shown(title)}. Is it {names[near[0]]}?")
+            raise UnreadableFile(
+                Message("column-title-mistyped", column=column, title=shown(title), nearest=names[near[0]])
+            )
     for number, row in body:
         cells = (
             (names.get(fold(title)), column, cell)
@@ -104,26 +108,26 @@ def _entries(rows: Rows, columns: tuple[str, ...]) -> Iterator[tuple[int, dict[s
 def _series(rows: Rows, hints: Hints) -> tuple[object, dict[str, list[float | None]]]:
     header, body = _below_header(rows, "startzeit")
     if not body:
-        raise UnreadableFile("There are no values.")
+        raise UnreadableFile(Message("sheet-without-values"))
     numbers, columns = [number for number, _ in body], list(zip(*(row for _, row in body), strict=True))
     at = list(map(fold, header)).index("startzeit")
     times = parse_times(columns[at], numbers, at + 1, hints)
     if len(jumps := np.flatnonzero(np.diff([step_of(time) for time in times]) != 1)):
-        raise UnreadableFile(
-            f"{place(numbers[jumps[0] + 1], at + 1)} is not a quarter hour after the row above."
-        )
+        raise UnreadableFile(Message("rows-not-consecutive").at(place(numbers[jumps[0] + 1], at + 1)))
     series: dict[str, list[float | None]] = {}
     for column, (title, cells) in enumerate(zip(map(text_of, header), columns, strict=True), 1):
         if title in series:
-            raise UnreadableFile(f"Column {column} repeats the point {shown(title)}.")
+            raise UnreadableFile(Message("column-repeats-point", column=column, point=shown(title)))
         if title and column != at + 1:
             values = parse_numbers(cells, numbers, column, hints.decimal_mark)
             if len(wrong := np.flatnonzero((values < 0) | (values > 1e7))):
-                raise UnreadableFile(
-                    f"{place(numbers[wrong[0]], column)} must lie between 0 and 10,000,000 kWh."
-                )
+                raise UnreadableFile(Message("energy-out-of-range").at(place(numbers[wrong[0]], column)))
             series[title] = [None if value != value else value for value in values.tolist()]
     return times[0], series
+
+
+def _row(sheet: str, number: int) -> Message:
+    return Message("part-sheet-row", sheet=sheet, row=number)
 
 
 def is_template(sheets: dict[str, Rows]) -> bool:
@@ -134,7 +138,7 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
     by_name, tables = {fold(name): rows for name, rows in sheets.items()}, {}
     for name in (*_COLUMNS, _VALUES):
         if fold(name) not in by_name and name != "Einstellungen":
-            raise UnreadableFile(f"There is no sheet {name}. Start from GET /Energiezuteilungen/Vorlage.")
+            raise UnreadableFile(Message("sheet-missing", sheet=name))
     for name, columns in _COLUMNS.items():
         with limits.in_sheet(name):
             tables[name] = list(_entries(by_name[fold(name)], columns)) if fold(name) in by_name else []
@@ -145,32 +149,26 @@ def allocate(sheets: dict[str, Rows], hints: Hints) -> AllocationOut:
     communities: list[dict[str, Any]] = [entry | {"teilnahmen": []} for _, entry in tables["Gemeinschaften"]]
     for number, entry in tables["Teilnahmen"]:
         if (c := groups.get(entry.pop("gemeinschaftId", ""))) is None:
-            raise UnreadableFile(
-                f"Sheet 'Teilnahmen', row {number}: its gemeinschaftId is not in Gemeinschaften."
-            )
-        places[f"gemeinschaften[{c}].teilnahmen[{len(communities[c]['teilnahmen'])}]"] = (
-            f"'Teilnahmen', row {number}"
+            raise UnreadableFile(Message("community-not-in-workbook").at(_row("Teilnahmen", number)))
+        places[f"gemeinschaften[{c}].teilnahmen[{len(communities[c]['teilnahmen'])}]"] = _row(
+            "Teilnahmen", number
         )
         communities[c]["teilnahmen"].append(entry)
     for name in ("Gemeinschaften", "Zaehlpunkte"):
-        places |= {
-            f"{name.lower()}[{i}]": f"'{name}', row {number}" for i, (number, _) in enumerate(tables[name])
-        }
+        places |= {f"{name.lower()}[{i}]": _row(name, number) for i, (number, _) in enumerate(tables[name])}
     points = [
         entry | {"werteKwh": series.get(entry.get("zaehlpunktId", ""))} for _, entry in tables["Zaehlpunkte"]
     ]
     if odd := sorted(set(series) ^ {str(point.get("zaehlpunktId", "")) for point in points}):
-        raise UnreadableFile(
-            f"The point {shown(odd[0])} needs both a row in Zaehlpunkte and a column in {_VALUES}."
-        )
+        raise UnreadableFile(Message("point-in-one-sheet-only", point=shown(odd[0]), sheet=_VALUES))
     number, settings = tables["Einstellungen"][0] if tables["Einstellungen"] else (2, {})
-    places |= dict.fromkeys(_COLUMNS["Einstellungen"], f"'Einstellungen', row {number}")
+    places |= dict.fromkeys(_COLUMNS["Einstellungen"], _row("Einstellungen", number))
     result = _allocated(
         settings | {"startzeit": start, "zaehlpunkte": points, "gemeinschaften": communities}, places
     )
     for name in ("teilnahmefaktorProzent", "anteilProzent"):
         if 0 < max((entry.get(name, 0) for _, entry in tables["Teilnahmen"]), default=0) <= 1:
-            result.warnings.append(f"No {name} is above 1. Write 80 for 80 %, not 0.8 or a percentage cell.")
+            result.warnings.append(Message("percents-look-like-fractions", column=name))
     return result
 
 
@@ -178,19 +176,16 @@ def _allocated(request: dict[str, Any], places: dict[str, str]) -> AllocationOut
     """Its faults name the sheet and the row, not the path in the request."""
     fields = fields_in(AllocationIn)
 
-    def located(path: Path, cause: str) -> str:
+    def located(path: Path, cause: Message) -> str:
         where = next(filter(None, (places.get(follow(fields, path[:n])[0]) for n in (4, 2, 1))), None)
-        return f"Sheet {where}: {cause}" if where else cause
+        return cause.at(where) if where else cause
 
     try:
         return allocations.allocate(AllocationIn.model_validate(request))
     except ValidationError as error:
-        causes = [
-            located(e["loc"], f"{e['loc'][-1]}: {e['msg'].removeprefix('Value error, ')}")
-            for e in error.errors()
-        ]
+        causes = [located(e["loc"], message_of(e).at(str(e["loc"][-1]))) for e in error.errors()]
     except BadInput as refusal:
-        causes = [located(fault.path, fault.detail) for fault in refusal.faults]
+        causes = [located(fault.path, fault.message) for fault in refusal.faults]
     raise UnreadableFile(*causes)
 
 

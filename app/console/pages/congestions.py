@@ -5,7 +5,7 @@ from uuid import UUID
 
 from fastapi import Response
 
-from app.console import causes, routing
+from app.console import routing
 from app.console.pages import rounds
 from app.console.visits import AsVnb, Visit
 from app.market.model import RUNNING
@@ -94,7 +94,6 @@ def congestion_page(visit: AsVnb, stage_id: UUID) -> Response:
         lines=visit.slice(lines, 50),
         kept_below=rounds.kept_below(kept.bids, round_, final) if round_ else {},
         place=rounds.place,
-        sentence=causes.sentence,
         unit_of=rounds.unit_of,
     )
 

@@ -1,6 +1,5 @@
 """A bidder's schedules, which some connections must file before they can bid."""
 
-import json
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -10,7 +9,7 @@ from app.accounts.schemas.cells import MAX_POWER_W, HeldConnectionOut
 from app.accounts.services import bidders
 from app.console import causes, routing
 from app.console.visits import AsBidder, Visit
-from app.delivery.schemas.series import FiledScheduleIn
+from app.delivery.schemas.series import FiledScheduleIn, FiledScheduleOut
 from app.delivery.services import schedules
 
 router = routing.router()
@@ -51,10 +50,10 @@ def file_schedule(visit: AsBidder) -> Response:
         key, step = form.choice("connection", held), _step(visit)
         place = {"netzzelleUuid": held[key].cell_id, "anschlussId": held[key].id}
         body = FiledScheduleIn.model_validate(place | {"zeitschritte": [step]})
-        answer = json.loads(
+        answer = FiledScheduleOut.from_json(
             bytes(visit.create(body, lambda tx: schedules.file(tx, visit.account, body)).body)
         )
         notices = [visit.t("The schedule is filed.", "Der Fahrplan ist gemeldet.")]
-        notices += [causes.sentence(visit.locale, warning) for warning in answer["warnungen"]]
+        notices += [causes.sentence(visit.locale, warning) for warning in answer.warnings or ()]
         return visit.redirect(visit.url("/console/schedules"), " ".join(notices))
     return schedules_page(visit)

@@ -1,16 +1,14 @@
 """A VNB's checks on delivery: its meter files, and the watch for gaming."""
 
-import json
 from datetime import datetime, time, timedelta
-from functools import partial
 
 from fastapi import Response
 
-from app.console import causes, routing
+from app.console import routing
 from app.console.pages.community.common import Unfinished, job_result
 from app.console.visits import AsVnb, Visit
 from app.core.jobs import queue
-from app.delivery.schemas.series import MeterValueFileIn
+from app.delivery.schemas.series import MeterValueFileIn, MeterValueFileOut
 from app.delivery.schemas.watch import MAX_DAYS, WatchQuery
 from app.delivery.services import meter_files, watch
 
@@ -28,9 +26,8 @@ _HINTS = {
 
 
 def _meters_page(visit: Visit, answer: bytes | None = None) -> Response:
-    stored = json.loads(answer) if answer else None
-    say = partial(causes.sentence, visit.locale)
-    return visit.page("vnb/meters.html", stored=stored, say=say, moment=datetime.fromisoformat)
+    stored = MeterValueFileOut.from_json(answer) if answer else None
+    return visit.page("vnb/meters.html", stored=stored)
 
 
 @router.get("/cells/meters")

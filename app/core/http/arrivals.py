@@ -12,6 +12,7 @@ from uuid import UUID
 from app.core import stamps
 from app.core.database import OUTAGES, Database
 from app.core.http.rates import TooFast
+from app.messages import Message
 
 _TICK_S = 0.025
 # A tick reads only the stamps of the last moments. Now and then one reads those of all who wait, for a
@@ -32,9 +33,7 @@ class Arrivals:
         """Return when the recipient has a stamp other than `seen`, or the time is up."""
         each = max(self._most // _ACCOUNTS_SHARE, 1)
         if self.count >= self._most or len(self._waiting.get(recipient_id, ())) >= each:
-            raise TooFast(
-                f"The limit is {self._most} waiting polls, and {each} of one account. Leave out `wait`."
-            )
+            raise TooFast(Message("too-many-waiting-polls", most=self._most, most_per_account=each))
         event = asyncio.Event()
         self._waiting[recipient_id][event], self.count = seen, self.count + 1
         if self._watcher is None or self._watcher.done():

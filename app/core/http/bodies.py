@@ -22,6 +22,7 @@ from app.core.http import parsing
 from app.core.http.queries import plain_query
 from app.core.http.turns import CALCULATION_BYTES
 from app.core.http.turns import MB as MB
+from app.messages import Message
 
 _SMALL_BYTES = 64_000
 _HUGE_BYTES = 25 * MB
@@ -72,7 +73,7 @@ async def read_within(
 
     A body over `strangers_bytes` needs the API's credentials, unless `strangers_too`.
     """
-    too_large = TooLarge(f"The body is larger than this route's limit of {limit / MB:.2g} MB.")
+    too_large = TooLarge(Message("body-too-large", most_mb=float(f"{limit / MB:.2g}")))
     announced = original.headers.get("content-length", "")
     if announced.isdecimal() and int(announced) > limit:
         raise too_large
@@ -87,7 +88,7 @@ async def read_within(
                     raise too_large
                 spool.write(chunk)
         except ClientDisconnect:
-            raise BadInput("The body was cut short.") from None
+            raise BadInput(Message("body-cut-short")) from None
         if calculates and not strangers_too:  # a stranger gets no turn to calculate
             await original.app.state.require_credentials(original)
         async with original.app.state.turns.take(size, CALCULATION_BYTES * calculates):

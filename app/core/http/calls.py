@@ -21,6 +21,7 @@ from app.core.jobs import queue
 from app.core.jobs.calculation import Calculation, Format, Order, Task
 from app.core.settings import Settings
 from app.core.wire import In, Out, Page, Stamped, json_list
+from app.messages import Message
 
 Answer = Out | Sequence[Out] | bytes
 Plan = TypeVar("Plan")
@@ -115,7 +116,7 @@ class Call:
         if (key := self.idempotency_key) is None:
             return None
         if not re.fullmatch(r"[ -~]{1,255}", key):
-            raise BadInput(Fault(("Idempotency-Key",), key, "must be 1 to 255 printable ASCII characters"))
+            raise BadInput(Fault(("Idempotency-Key",), key, Message("bad-idempotency-key")))
         route = self.request.scope["route"].path
         prefix = f"{self.request.path_params}{variant}".encode()
         return Attempt(

@@ -6,6 +6,7 @@ from fastapi import Request, Response
 
 from app.core.errors import BadInput, Fault
 from app.core.jobs.calculation import Format
+from app.messages import Message
 
 _PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
@@ -14,7 +15,7 @@ def chosen(request: Request, *offered: Format) -> Format:
     """By the `format` parameter, else by `Accept`, else the first on offer."""
     if name := request.query_params.get("format"):
         if name.lower() not in offered:
-            raise BadInput(Fault(("format",), name, f"must be one of {', '.join(offered)}"))
+            raise BadInput(Fault(("format",), name, Message("not-a-choice", choices=offered)))
         return Format(name.lower())
     accept = request.headers.get("accept", "")
     return min(

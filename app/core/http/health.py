@@ -9,6 +9,7 @@ from app.core import schema
 from app.core.errors import CannotStart, Unavailable
 from app.core.http import openapi
 from app.core.wire import Out
+from app.messages import Message
 
 router = openapi.router("Health")
 
@@ -36,5 +37,5 @@ def ready(request: Request) -> Health:
     try:
         schema.require_current(request.app.state.database)
     except CannotStart as error:
-        raise Unavailable(str(error)) from None
+        raise Unavailable(Message("schema-outdated", cause=error)) from None
     return Health()

@@ -9,7 +9,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.utils import deep_dict_update
 
 from app.core.http.bodies import ApiRoute
-from app.core.http.problems import MEDIA_TYPE, Problem
+from app.core.http.problems import MEDIA_TYPE, TYPE_PREFIX, Problem
 
 PUBLIC: dict[str, Any] = {"security": [{}]}
 
@@ -29,6 +29,16 @@ _IDEMPOTENCY_KEY = {
     "schema": {"type": "string", "pattern": "^[ -~]{1,255}$"},
 }
 _LINK = {"description": 'With `rel="next"`, when `limit` cut the list.', "schema": {"type": "string"}}
+_SAMPLE_CODES = {
+    "400": "required",
+    "401": "credentials-missing",
+    "403": "wrong-role",
+    "404": "not-found",
+    "409": "idempotency-key-reused",
+    "413": "body-too-large",
+    "429": "too-many-requests",
+    "503": "database-away",
+}
 _HEADERS = {  # that every answer of this status has
     "202": ("Location", "string"),
     "401": ("WWW-Authenticate", "string"),
@@ -80,7 +90,13 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
     for code in sorted({*shared, *responses} - {"200", "202"}):
         causes = [responses.pop(code, {}).get("description"), shared.get(code)]
         first = next(filter(None, causes))
-        sample = {"type": "about:blank", "title": HTTPStatus(int(code)).phrase, "status": int(code)}
+        name = _SAMPLE_CODES.get(code, "other")
+        sample = {
+            "type": TYPE_PREFIX + name,
+            "code": name,
+            "title": HTTPStatus(int(code)).phrase,
+            "status": int(code),
+        }
         content = {"schema": {"$ref": "#/components/schemas/Problem"}, "example": sample | {"detail": first}}
         responses[code] = {"description": " ".join(filter(None, causes)), "content": {MEDIA_TYPE: content}}
     for code in _HEADERS.keys() & responses.keys():

@@ -11,6 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import SchemaValidator, from_json
 
 from app.core.errors import BadInput, TooLarge
+from app.core.validation import message_of
+from app.messages import Message
 
 # Two bytes of JSON can become a hundred in memory. Each kind is counted by its marks, before any is built.
 _MOST = (
@@ -18,6 +20,7 @@ _MOST = (
     ("strings", b'"', 2, 7_000_000),
     ("values", b",", 1, 21_000_000),
 )
+MAX_FAULTS = 100  # that an answer names
 _ORJSON_BYTES = 25_000_000  # the fastest parser reserves twelve times the body's size
 _ALL_FAULTS_VALUES = 20_000  # in a larger body, only each list's first faulty item is named
 
@@ -25,7 +28,7 @@ _ALL_FAULTS_VALUES = 20_000  # in a larger body, only each list's first faulty i
 def parse(body: bytes) -> Any:
     for kind, marks, each, most in _MOST:
         if len(body) > 2 * most and sum(map(body.count, marks)) > each * most:
-            raise TooLarge(f"The body has more than the limit of {most:,} {kind}.")
+            raise TooLarge(Message("too-many-items", most=most, kind=kind))
     with suppress(ValueError):
         return orjson.loads(body) if len(body) <= _ORJSON_BYTES else from_json(body)
     try:
@@ -33,12 +36,12 @@ def parse(body: bytes) -> Any:
         return json.loads(body)
     except UnicodeDecodeError as error:
         if body.startswith(b"\x1f\x8b"):
-            raise BadInput("The body is compressed. Send it without Content-Encoding.") from None
-        raise BadInput(f"The body is not UTF-8: see byte {error.start}.") from None
+            raise BadInput(Message("body-compressed")) from None
+        raise BadInput(Message("body-not-utf8", byte=error.start)) from None
     except RecursionError:
-        raise BadInput("The body is nested too deeply: the limit is about 1,000 levels.") from None
+        raise BadInput(Message("body-too-deep")) from None
     except ValueError as error:
-        raise BadInput(f"The body is not valid JSON: {error}.") from None
+        raise BadInput(Message("body-not-json", cause=error)) from None
 
 
 def _failing_fast(schema: Any) -> Any:
@@ -70,7 +73,12 @@ def validate(body: bytes, model: Any) -> Any:
         return validator.validate_python(parse(body))
     except ValidationError as error:
         faults = [
-            own | {"loc": ("body", *own["loc"]), "input": summary(own["input"])}
-            for own in error.errors(include_url=False, include_context=False)
+            {
+                "type": fault["type"],
+                "loc": ("body", *fault["loc"]),
+                "input": summary(fault["input"]),
+                "message": message_of(fault),
+            }
+            for fault in error.errors(include_url=False)[:MAX_FAULTS]
         ]
     raise RequestValidationError(faults)  # it holds nothing of the content, which is freed here

@@ -1,6 +1,7 @@
 """Every error leaves as RFC 9457 problem details, with each fault's field and value."""
 
 import logging
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from http import HTTPStatus
 from typing import Any
@@ -10,13 +11,16 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
+from app.core.coded import CODE_DESCRIPTION
 from app.core.database import OUTAGES
 from app.core.errors import BadInput, Fault, NotAuthenticated, Refusal, Unavailable
-from app.core.http.parsing import summary
+from app.core.http.parsing import MAX_FAULTS, summary
 from app.core.paths import Fields, fields_in, follow
+from app.core.validation import message_of
+from app.messages import Message, Wording, preferred_language
 
 MEDIA_TYPE = "application/problem+json"
-_MAX_FAULTS = 100
+TYPE_PREFIX = "urn:vfh:problem:"
 log = logging.getLogger("vfh.api")
 
 
@@ -24,16 +28,26 @@ class ProblemFault(BaseModel):
     field: str = Field(examples=["fixGebote[0].deltaPWatt"])
     value: str | int | float | bool | None = Field(description="As sent; null if missing or secret")
     detail: str
+    code: str = Field("other", description=CODE_DESCRIPTION, examples=["negative"])
+    parameters: dict[str, Any] = Field({}, description="The values in `detail`")
 
 
 class Problem(BaseModel):
-    """RFC 9457 problem details."""
+    """RFC 9457 problem details. `detail` is German if `Accept-Language` prefers that."""
 
-    type: str = "about:blank"
+    type: str = Field("about:blank", description=f"`{TYPE_PREFIX}` and the `code`")
     title: str
     status: int
     detail: str
-    errors: list[ProblemFault] = Field([], description=f"Each fault; the first {_MAX_FAULTS} at most")
+    code: str = Field("other", description=f"Of the first fault. {CODE_DESCRIPTION}")
+    parameters: dict[str, Any] = Field({}, description="Of the first fault: the values in its text")
+    errors: list[ProblemFault] = Field([], description=f"Each fault; the first {MAX_FAULTS} at most")
+    error: str | None = Field(
+        None, description="Only from `POST /token`, as in RFC 6749", exclude_if=lambda value: value is None
+    )
+    error_description: str | None = Field(
+        None, description="With `error`", exclude_if=lambda value: value is None
+    )
 
 
 def _request_fields(request: Request) -> Fields:
@@ -56,41 +70,84 @@ def _short(text: str, most: int = 200) -> str:
     return text if len(text) <= most else text[:most] + "…"
 
 
-def _answer(problem: Problem, headers: dict[str, str] | None = None) -> Response:
-    return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
+def _oauth_error(status: int, code: str) -> str:
+    """OAuth clients take an answer without this field for a token (RFC 6749, 5.2)."""
+    if code == "unsupported-grant-type":
+        return "unsupported_grant_type"
+    if status in (401, 403):
+        return "invalid_grant"
+    return "temporarily_unavailable" if status == 429 or status >= 500 else "invalid_request"
+
+
+def _answer(
+    request: Request, status: int, faults: Sequence[Fault], fields: Fields, headers: Mapping[str, str]
+) -> Response:
+    wording = Wording(preferred_language(request.headers.get("accept-language", "")))
+    errors, sentences = [], []
+    for fault in faults[:MAX_FAULTS]:
+        field, detail = _short(follow(fields, fault.path)[0]), _short(wording.of(fault.detail), 1000)
+        sentences.append(f"{field}: {detail}" if field else detail)
+        if field:
+            errors.append(
+                ProblemFault(
+                    field=field,
+                    value=_shown(field, fault.value),
+                    detail=detail,
+                    code=fault.message.code,
+                    parameters=fault.message.parameters,
+                )
+            )
+    if len(sentences) > 3:
+        sentences[3:] = [wording.of(Message("part-more", count=len(faults) - 3))]
+    first = faults[0].message
+    problem = Problem(
+        type=TYPE_PREFIX + first.code,
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail="; ".join(sentences),
+        code=first.code,
+        parameters=first.parameters,
+        errors=errors,
+    )
+    if request.scope["path"].removeprefix(request.scope.get("root_path", "")) == "/token":
+        problem.error, problem.error_description = _oauth_error(status, first.code), problem.detail
+    return Response(problem.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
 def _refused(request: Request, refusal: Refusal, fields: Fields) -> Response:
-    errors, sentences = [], []
-    for fault in refusal.faults[:_MAX_FAULTS]:
-        field, detail = _short(follow(fields, fault.path)[0]), _short(fault.detail, 1000)
-        sentences.append(f"{field}: {detail}" if field else detail)
-        if field:
-            errors.append(ProblemFault(field=field, value=_shown(field, fault.value), detail=detail))
-    detail = "; ".join(sentences[:3]) + ("; and more" if len(sentences) > 3 else "")
     headers = {"Retry-After": str(refusal.retry_after_s)} if refusal.retry_after_s else {}
     if isinstance(refusal, NotAuthenticated):
         # A browser answers a Basic challenge with a dialog of its own, in front of Swagger UI.
         in_browser = "sec-fetch-mode" in request.headers
         headers["WWW-Authenticate"] = "Bearer" if in_browser else 'Basic realm="vfh", charset="UTF-8", Bearer'
-    title = HTTPStatus(refusal.status).phrase
-    return _answer(Problem(title=title, status=refusal.status, detail=detail, errors=errors), headers)
+    faults = refusal.faults or [Fault((), None, refusal.message)]
+    return _answer(request, refusal.status, faults, fields, headers)
 
 
-def _fault(error: dict[str, Any], fields: Fields) -> Fault:
+def _fault(error: Any, fields: Fields) -> Fault:
+    """`error` is pydantic's, or comes from `parsing.validate` with its message already made."""
     path, value = tuple(error["loc"][1:]), error.get("input")
+    message = error.get("message") or message_of(error)
     if isinstance(value, bytes) and not path:
-        return Fault((), None, "Send the body as JSON, with the header Content-Type: application/json.")
+        return Fault((), None, Message("body-needs-json-type"))
     if error["type"] == "missing":
-        return Fault(path, None, "is required" if path else "A JSON body is required.")
+        return Fault(path, None, message if path else Message("body-missing"))
     if error["type"] == "extra_forbidden":
         known = {name.lower(): name for name in follow(fields, path[:-1])[1]}
-        nearest = get_close_matches(str(path[-1])[:100].lower(), known, n=1, cutoff=0)
-        hint = f"; the nearest known name is {known[nearest[0]]}" if nearest else ""
-        return Fault(path, value, f"is not a known field{hint}")
-    if error["type"] in ("model_type", "model_attributes_type"):
-        return Fault(path, value, "must be a JSON object" if path else "The body must be a JSON object.")
-    return Fault(path, value, error["msg"].removeprefix("Value error, "))
+        if nearest := get_close_matches(str(path[-1])[:100].lower(), known, n=1, cutoff=0):
+            message = Message("unknown-field", nearest=known[nearest[0]])
+    if message.code == "not-an-object" and not path:
+        message = Message("body-not-an-object")
+    return Fault(path, value, message)
+
+
+def message_of_http(error: HTTPException) -> Message:
+    """For what the framework itself refuses."""
+    if error.status_code == 404:
+        return Message("no-such-route")
+    if error.status_code == 405:
+        return Message("method-not-allowed")
+    return Message("unreadable-request", cause=error.detail)
 
 
 async def handle(request: Request, error: Exception) -> Response:
@@ -98,16 +155,15 @@ async def handle(request: Request, error: Exception) -> Response:
     if isinstance(error, Refusal):
         return _refused(request, error, fields)
     if isinstance(error, RequestValidationError):
-        faults = [_fault(e, fields) for e in error.errors()[:_MAX_FAULTS]]
+        faults = [_fault(e, fields) for e in error.errors()[:MAX_FAULTS]]
         return _refused(request, BadInput(*faults), {})  # these paths are the wire's already
     if isinstance(error, HTTPException):
-        title = HTTPStatus(error.status_code).phrase
-        problem = Problem(title=title, status=error.status_code, detail=error.detail)
-        return _answer(problem, dict(error.headers or {}))
+        fault = Fault((), None, message_of_http(error))
+        return _answer(request, error.status_code, [fault], {}, error.headers or {})
     if isinstance(error, OUTAGES):
         log.warning("The database did not answer: %s", error)
-        return _refused(request, Unavailable("The database did not answer. Send the request again."), {})
-    return _answer(Problem(title="Internal Server Error", status=500, detail="See the server's log."))
+        return _refused(request, Unavailable(Message("database-away")), {})
+    return _answer(request, 500, [Fault((), None, Message("internal-error"))], {}, {})
 
 
 def install(app: FastAPI) -> None:

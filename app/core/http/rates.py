@@ -5,6 +5,7 @@ import time
 from starlette.types import Scope
 
 from app.core.errors import TooManyAttempts
+from app.messages import Message
 
 _BURST_S = 5  # a caller that has been idle can use this many seconds' worth at once
 
@@ -30,7 +31,5 @@ class Rates:
             self._paid_until, self._swept = {k: t for k, t in self._paid_until.items() if t > now}, now
         paid_until = max(self._paid_until.get(caller, now), now)
         if paid_until - now >= _BURST_S:
-            raise TooFast(
-                f"The limit is {self._per_second:g} requests a second. Slow down, or poll with `wait`."
-            )
+            raise TooFast(Message("too-many-requests", per_second=self._per_second))
         self._paid_until[caller] = paid_until + 1 / self._per_second

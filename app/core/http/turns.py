@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import Depends, Request
 
 from app.core.errors import Unavailable
+from app.messages import Message
 
 MB = 1_000_000
 CALCULATION_BYTES = 35 * MB  # what one weighs at least: two run at once, and leave room for a congestion
@@ -27,7 +28,7 @@ class Turns:
         body_bytes = body_bytes if body_bytes > MB else 0
         weight = max(body_bytes, least_bytes)
         if self._waiting + body_bytes > _WAITING_BYTES:
-            raise Unavailable(f"{_WAITING_BYTES // MB:,} MB of large requests are waiting. Send it again.")
+            raise Unavailable(Message("too-many-large-requests", most_mb=_WAITING_BYTES // MB))
         self._waiting += body_bytes
         try:
             while self._in_hand + weight > _IN_HAND_BYTES:

@@ -11,11 +11,13 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from app.core import stamps
-from app.core.columns import UtcTime, choice, column, metadata
+from app.core.coded import MessageOut, StoredMessage
+from app.core.columns import Document, UtcTime, choice, column, metadata
 from app.core.database import Row, Tx, locked
 from app.core.errors import Conflict, NotFound, TooManyAttempts
 from app.core.jobs.calculation import Format, Task
 from app.core.wire import Page, Stamped, Uuid
+from app.messages import Message
 
 LEASE, KEPT_FOR = timedelta(seconds=6), timedelta(days=7)
 MAX_UNFINISHED = 10  # of one account
@@ -38,7 +40,8 @@ jobs = sa.Table(
     column("format", choice(Format)),
     column("status", choice(Status)),
     column("percent", sa.Integer),
-    column("failure", sa.Text, nullable=True),
+    column("failure", sa.Text, nullable=True),  # the English text of its causes
+    column("causes", Document(list[StoredMessage]), nullable=True),
     column("due_at", UtcTime, nullable=True, index=True),  # while it runs, the end of its lease
     column("claim", sa.Uuid, nullable=True),
     column("attempts", sa.Integer),
@@ -61,6 +64,9 @@ class JobOut(Stamped):
     status: Status
     percent: int = Field(alias="fortschrittProzent", examples=[40])
     failure: str | None = Field(None, alias="fehler", description="Why it is `FEHLGESCHLAGEN`")
+    causes: list[MessageOut] | None = Field(
+        None, alias="fehlerDetails", description="`fehler` with its codes"
+    )
 
 
 def job_in(answer: bytes) -> str | None:
@@ -81,9 +87,7 @@ def enqueue(tx: Tx, name: str, task: Task[Any]) -> JobOut:
     [stamp] = stamps.take(tx, [task.owner_id])
     unfinished = sa.select(sa.func.count()).where(_c.owner_id == task.owner_id, _c.due_at.is_not(None))
     if tx.scalar(unfinished) >= MAX_UNFINISHED:
-        raise TooManyAttempts(
-            f"The account has {MAX_UNFINISHED} unfinished jobs. Wait for one, or cancel one."
-        )
+        raise TooManyAttempts(Message("too-many-jobs", most=MAX_UNFINISHED))
     row = {"id": uuid4(), "owner_id": task.owner_id, "name": name, "format": task.format, "created_at": stamp}
     row |= {"status": Status.WAITING, "percent": 0, "attempts": 0, "due_at": tx.now()}
     tx.insert(jobs, row)
@@ -109,9 +113,14 @@ def content_of(tx: Tx, job_id: UUID) -> bytes:
     return tx.scalar(sa.select(job_contents.c.content).where(job_contents.c.job_id == job_id))
 
 
+def causes_of(job: Row) -> list[str]:
+    """Why it has failed. A job of schema 0006 has only a text."""
+    return job.causes or ([job.failure] if job.failure else [])
+
+
 def result_of(tx: Tx, job: Row) -> bytes:
     if job.status is not Status.DONE:
-        raise Conflict(f"The job is {job.status}, and has no result. {job.failure or ''}".strip())
+        raise Conflict(Message("job-has-no-result", status=job.status), *causes_of(job))
     return content_of(tx, job.id)
 
 
@@ -121,7 +130,7 @@ def cancel(tx: Tx, owner_id: UUID, job_id: UUID) -> JobOut:
     tx.change(unfinished.values(status=Status.CANCELLED, due_at=None, claim=None))
     job = own_job(tx, owner_id, job_id)
     if job.status is not Status.CANCELLED:
-        raise Conflict(f"The job is already {job.status}.")
+        raise Conflict(Message("job-ended", status=job.status))
     return JobOut.model_validate(job)
 
 
@@ -147,8 +156,9 @@ def update(tx: Tx, claim: Claim, /, **values: Any) -> bool:
     return bool(tx.change(mine.values({"due_at": tx.now() + LEASE} | values)))
 
 
-def fail(tx: Tx, claim: Claim, cause: str) -> None:
-    update(tx, claim, status=Status.FAILED, failure=cause, due_at=None, claim=None)
+def fail(tx: Tx, claim: Claim, cause: str, *more: str) -> None:
+    causes = [cause, *more]
+    update(tx, claim, status=Status.FAILED, failure="; ".join(causes), causes=causes, due_at=None, claim=None)
 
 
 def finish(tx: Tx, claim: Claim, result: bytes) -> None:

@@ -16,6 +16,7 @@ from app.core.jobs import queue
 from app.core.jobs.calculation import Calculation, Task
 from app.core.jobs.queue import Claim
 from app.core.paths import sentences
+from app.messages import Message
 
 MAX_ATTEMPTS = 3
 log = logging.getLogger("vfh.jobs")
@@ -51,12 +52,12 @@ def execute(database: Database, claim: Claim, calculation: Calculation[Any]) -> 
         raise  # the lease runs out, and it is tried again
     except Exception as error:
         if isinstance(error, Refusal):
-            cause = "; ".join(sentences(error, calculation.order_type)[:10])
+            causes = sentences(error, calculation.order_type)[:10]
         else:
             log.exception("Job %s failed", claim.job_id)
-            cause = f"The calculation failed ({type(error).__name__}); the worker's log has the details."
+            causes = [Message("job-crashed", error=type(error).__name__)]
         with database.write() as tx:
-            queue.fail(tx, claim, cause)
+            queue.fail(tx, claim, *causes)
 
 
 def supervise(
@@ -71,9 +72,7 @@ def supervise(
             with database.write() as tx:
                 claim = queue.claim(tx)
                 if claim and claim.attempt > MAX_ATTEMPTS:
-                    queue.fail(
-                        tx, claim, f"Its process ended {MAX_ATTEMPTS} times, perhaps for lack of memory."
-                    )
+                    queue.fail(tx, claim, Message("job-process-died", attempts=MAX_ATTEMPTS))
                     continue
             if claim:
                 _watch(database, child, claim, limit_s, stop)
@@ -95,7 +94,7 @@ def _watch(
                     back = {"status": queue.Status.WAITING, "attempts": claim.attempt - 1, "claim": None}
                     queue.update(tx, claim, due_at=tx.now(), **back)
                 elif time.monotonic() > until:
-                    queue.fail(tx, claim, f"It took longer than the limit of {limit_s:g} s.")
+                    queue.fail(tx, claim, Message("job-timed-out", most_seconds=limit_s))
                 if not queue.update(tx, claim):  # finished, cancelled or taken over
                     return
     finally:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from enum import StrEnum
 
 from app.delivery.engine.conduct import Conduct
+from app.messages import Message
 
 DEARER_THAN_ITSELF, DEARER_THAN_OTHERS, DEAR_ALONE_EUR_PER_MWH = 1.5, 3, 1000
 LEAST_MARKUP_EUR_PER_MWH = 20
@@ -28,16 +29,13 @@ def _price_reason(conduct: Conduct, others_eur_per_mwh: float | None) -> str | N
     def is_dearer(usual: float, factor: float) -> bool:
         return price > max(usual * factor, usual + LEAST_MARKUP_EUR_PER_MWH)
 
-    asked, own = (
-        f"When the others could not cover the need, it asked {price:,.0f} EUR/MWh",
-        conduct.other_price.value,
-    )
+    own = conduct.other_price.value
     if own is not None and is_dearer(own, DEARER_THAN_ITSELF):
-        return f"{asked}, and otherwise {own:,.0f}."
+        return Message("dearer-than-otherwise", usual=own, price=price)
     if others_eur_per_mwh is None:
-        return f"{asked}, and no other connection has bid." if price > DEAR_ALONE_EUR_PER_MWH else None
+        return Message("dear-and-alone", price=price) if price > DEAR_ALONE_EUR_PER_MWH else None
     if is_dearer(others_eur_per_mwh, DEARER_THAN_OTHERS):
-        return f"{asked}; the other connections ask {others_eur_per_mwh:,.0f} in the median."
+        return Message("dearer-than-others", usual=others_eur_per_mwh, price=price)
     return None
 
 
@@ -46,12 +44,12 @@ def signs(conduct: Conduct, others_eur_per_mwh: float | None) -> Iterator[tuple[
     if reason := _price_reason(conduct, others_eur_per_mwh):
         yield Sign.PRICE, reason
     if (share := conduct.followed) is not None and share < LEAST_DELIVERED:
-        yield Sign.DELIVERY, f"It delivered {conduct.delivered.value:.0%} of what was ordered."
+        yield Sign.DELIVERY, Message("delivered-little", share=conduct.delivered.value)
     if conduct.unproven:
-        yield Sign.SILENCE, f"{conduct.unproven} of its awards were not proven in time."
+        yield Sign.SILENCE, Message("awards-unproven", count=conduct.unproven)
     if (share := conduct.off_meter.value or 0) > MOST_OFF_METER:
-        yield Sign.METER, f"Its proofs claim more than the meter shows, by {share:.0%} of the ordered power."
+        yield Sign.METER, Message("proofs-above-meter", share=share)
     if (share := conduct.off_live.value or 0) > MOST_OFF_LIVE:
-        yield Sign.LIVE, f"Its proofs claim more than its live values, by {share:.0%} of the ordered power."
+        yield Sign.LIVE, Message("proofs-above-live-values", share=share)
     if (share := conduct.rise.value or 0) > (MOST_RISE if conduct.runs > 1 else MOST_SINGLE_RISE):
-        yield Sign.BASELINE, f"{share:.0%} of its baseline in awarded times is not there at comparable times."
+        yield Sign.BASELINE, Message("baseline-raised", share=share)

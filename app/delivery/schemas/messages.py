@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from app.accounts.schemas.cells import MAX_POWER_W
+from app.core.coded import Text, Warned
 from app.core.wire import (
     EXAMPLE_UUID,
     WHOLE_IF_POSSIBLE,
@@ -117,16 +118,16 @@ class ProofIn(HolderMessageIn):
             ]
         }
     )
-    ignored = frozenset({"erfuellungsnachweisUuid", "version", "warnungen"})
+    ignored = frozenset({"erfuellungsnachweisUuid", "version", "warnungen", "warnungsDetails"})
 
     steps: list[StepIn] = Field(alias="zeitschritte", min_length=1, max_length=MAX_STEPS)
 
 
-class ProofOut(MessageOut):
+class ProofOut(MessageOut, Warned):
     id: Uuid = Field(alias="erfuellungsnachweisUuid")
     version: int = Field(description="From 1; higher if it corrects an earlier proof", examples=[1])
     steps: list[StepOut] = Field(alias="zeitschritte")
-    warnings: list[str] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
+    warnings: list[Text] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
 
 
 class PriorityQuery(DownloadQuery):

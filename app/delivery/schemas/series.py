@@ -3,7 +3,8 @@
 from pydantic import Field
 
 from app.community.schemas.uploads import FileIn
-from app.core.wire import EXAMPLE_UUID, Name, Out, Span, SpanOut, Uuid, example
+from app.core.coded import Text, Warned
+from app.core.wire import EXAMPLE_UUID, Name, Span, SpanOut, Uuid, example
 from app.delivery.schemas.messages import MAX_STEPS, HolderMessageIn, Level, MessageIn, MessageOut
 from app.formats.model import Direction
 
@@ -32,30 +33,30 @@ class PowerStepOut(SpanOut):
 
 class FiledScheduleIn(HolderMessageIn):
     model_config = example(_EXAMPLE | {"zeitschritte": [_step(2035, 2_000_000)]})
-    ignored = frozenset({"fahrplanUuid", "warnungen"})
+    ignored = frozenset({"fahrplanUuid", "warnungen", "warnungsDetails"})
 
     steps: list[PowerStepIn] = Field(alias="zeitschritte", min_length=1, max_length=MAX_STEPS)
 
 
-class FiledScheduleOut(MessageOut):
+class FiledScheduleOut(MessageOut, Warned):
     id: Uuid = Field(alias="fahrplanUuid")
     steps: list[PowerStepOut] = Field(alias="zeitschritte", description="In order of time")
-    warnings: list[str] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
+    warnings: list[Text] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
 
 
 class MeterValuesIn(MessageIn):
     model_config = example(_EXAMPLE | {"zeitschritte": [_step(2025, 1_470_000)]})
-    ignored = frozenset({"zaehlwerteUuid", "warnungen"})
+    ignored = frozenset({"zaehlwerteUuid", "warnungen", "warnungsDetails"})
 
     steps: list[PowerStepIn] = Field(
         alias="zeitschritte", min_length=1, max_length=MAX_STEPS, description="Of 15 minutes at most"
     )
 
 
-class MeterValuesOut(MessageOut):
+class MeterValuesOut(MessageOut, Warned):
     id: Uuid = Field(alias="zaehlwerteUuid")
     steps: list[PowerStepOut] = Field(alias="zeitschritte", description="In order of time")
-    warnings: list[str] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
+    warnings: list[Text] | None = Field(None, alias="warnungen", description="Only in the answer to the POST")
 
 
 class MeterValueFileIn(FileIn):
@@ -73,7 +74,7 @@ class MeteredConnectionOut(SpanOut):
     count: int = Field(alias="anzahl", description="Quarter hours with a value", examples=[96])
 
 
-class MeterValueFileOut(Out):
+class MeterValueFileOut(Warned):
     format: str = Field(examples=["MSCONS"])
     matched: list[MeteredConnectionOut] = Field(alias="anschluesse")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])

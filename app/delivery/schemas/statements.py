@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from app.core.coded import MessageOut
 from app.core.wire import DownloadQuery, Moment, Money, SpanOut, Time, Uuid
 from app.formats.output import Table, table_of
 from app.market.schemas.common import Var, Watt
@@ -78,6 +79,9 @@ class LineOut(SpanOut):
     shortfall_kwh: float | None = Field(None, alias="fehlmengeKwh", description="At most twice the order")
     penalty_eur_per_mwh: Money | None = Field(None, alias="poenaleEuroProMwh")
     remark: str | None = Field(None, alias="hinweis")
+    remark_details: list[MessageOut] | None = Field(
+        None, alias="hinweisDetails", description="With its codes"
+    )
 
 
 class StatementOut(SpanOut):

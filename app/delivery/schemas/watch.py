@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from app.core.coded import MessageOut, Text
 from app.core.wire import DownloadQuery, Moment, Out, SpanOut, Uuid
 from app.delivery.engine.signs import Sign
 
@@ -20,7 +21,8 @@ class WatchQuery(DownloadQuery):
 
 class SignOut(Out):
     kind: str = Field(alias="art", description=f"So far one of {', '.join(Sign)}", examples=["PREIS"])
-    reason: str = Field(alias="begruendung")
+    reason: Text = Field(alias="begruendung")
+    details: MessageOut = Field(alias="begruendungsDetails", description="`begruendung` with its code")
 
 
 class ConductOut(SpanOut):

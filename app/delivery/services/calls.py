@@ -20,6 +20,7 @@ from app.delivery.services import messages
 from app.delivery.tables import calls
 from app.market.services.awards import MERIT_ORDER
 from app.market.tables import awards
+from app.messages import Message
 
 _a = awards.c
 
@@ -53,7 +54,7 @@ def priority_list(tx: Tx, vnb: Account, query: PriorityQuery) -> list[PriorityEn
     now = tx.now()
     start = query.start or now
     if query.end and query.end <= start:
-        raise BadInput(Fault(("endzeit",), iso(query.end), f"must be later than startzeit ({iso(start)})"))
+        raise BadInput(Fault(("endzeit",), iso(query.end), Message("end-not-after-start", start=iso(start))))
     listed = tx.all(_callable(query.cell_id, start, query.end or start + MILLISECOND))
     called = _called(tx, query.cell_id, [award for award in listed if award.start <= now < award.end], now)
     entries = []
@@ -69,7 +70,7 @@ def _size_faults(body: CallIn, running: Sequence[Row]) -> Iterator[Fault]:
     for field, unit in (("p_w", "W"), ("q_var", "var")):
         least, most = reach([getattr(award, field) for award in running])
         if not least <= getattr(body, field) <= most:
-            detail = f"is outside the awarded flex bids, which allow {least} to {most} {unit}"
+            detail = Message("call-outside-award", least=least, most=most, unit=unit)
             yield Fault((field,), getattr(body, field), detail)
 
 
@@ -81,7 +82,9 @@ def place(tx: Tx, vnb: Account, body: CallIn) -> CallOut:
     now = tx.now()
     running = tx.all(_callable(body.cell_id, now, now + MILLISECOND).where(messages.at(awards, body)))
     if not running:
-        cause = "is revoked" if connection.revoked else f"has no awarded flex bid at this time, {iso(now)}"
+        cause = (
+            Message("connection-revoked") if connection.revoked else Message("no-flex-award", now=iso(now))
+        )
         raise BadInput(Fault(("connection_id",), body.connection_id, cause))
     if faults := list(_size_faults(body, running)):
         raise BadInput(*faults)

@@ -18,21 +18,23 @@ from app.core.errors import Fault, NotFound
 from app.core.wire import Span
 from app.delivery.schemas.messages import HolderMessageIn, MessageIn, MessagePage
 from app.market.tables import awards
+from app.messages import Message
 
 CLOCK_SKEW = timedelta(minutes=1)  # by which a sender's clock may be ahead
 
 
-def future_faults(steps: Sequence[Span], now: datetime, what_to_do: str) -> Iterator[Fault]:
+def future_faults(steps: Sequence[Span], now: datetime, what_to_do: str = "") -> Iterator[Fault]:
+    """`what_to_do` is unused, and kept as a released argument."""
     for i, step in enumerate(steps):
         if step.end > now + CLOCK_SKEW:
-            detail = f"is in the future (it is {iso(now)}): {what_to_do} when it is over"
+            detail = Message("step-in-future", now=iso(now))
             yield Fault(("steps", i, "end"), iso(step.end), detail)
 
 
 def overlap_faults(steps: Sequence[Span]) -> Iterator[Fault]:
     for (i, first), (j, second) in pairwise(sorted(enumerate(steps), key=lambda entry: entry[1].start)):
         if second.start < first.end:
-            yield Fault(("steps", j, "start"), iso(second.start), f"overlaps zeitschritte[{i}]")
+            yield Fault(("steps", j, "start"), iso(second.start), Message("steps-overlap", other_step=i))
 
 
 def at(table: sa.Table, place: MessageIn) -> sa.ColumnElement[bool]:

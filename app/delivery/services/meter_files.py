@@ -26,6 +26,7 @@ from app.delivery.tables import meter_values
 from app.formats.model import Direction, Reading, Series
 from app.formats.reading import read_file
 from app.market.model import PowerStep
+from app.messages import Message, first_few
 
 MAX_VALUES = 500_000  # of one file, at the connections that it matches
 _STEPS_PER_ROW = 31 * 96
@@ -47,25 +48,25 @@ class _Read:
 
 def _by_point(reading: Reading, order: MeterValueFileIn) -> dict[str, dict[Direction, Series]]:
     if not reading.series:
-        raise BadInput(Fault(("content",), None, "has no meter values"))
+        raise BadInput(Fault(("content",), None, Message("file-without-meter-values")))
     named: dict[str, dict[Direction, Series]] = defaultdict(dict)
     for series in reading.series:
         point_id, direction = series.point_id or order.point_id, series.direction or order.direction
         if not point_id:
-            raise BadInput(Fault(("point_id",), None, "is required, since the file names no metering point"))
+            raise BadInput(Fault(("point_id",), None, Message("file-names-no-point")))
         if not direction:
-            detail = "is required (VERBRAUCH or ERZEUGUNG), since the file has none"
+            detail = Message("file-names-no-direction")
             raise BadInput(Fault(("direction",), None, detail))
         if named[point_key(point_id)].setdefault(direction, series) is not series:
-            raise BadInput(Fault(("content",), None, f"has several series for {point_id} and {direction}"))
+            raise BadInput(
+                Fault(("content",), None, Message("several-series", point=point_id, direction=direction))
+            )
     if order.point_id and point_key(order.point_id) not in named:
         raise BadInput(
-            Fault(("point_id",), order.point_id, f"contradicts the file, which has {next(iter(named))}")
+            Fault(("point_id",), order.point_id, Message("contradicts-file", stated=next(iter(named))))
         )
     if order.direction and not any(order.direction in own for own in named.values()):
-        raise BadInput(
-            Fault(("direction",), order.direction, "contradicts the file, which has the other one")
-        )
+        raise BadInput(Fault(("direction",), order.direction, Message("direction-contradicts-file")))
     return named
 
 
@@ -98,12 +99,11 @@ def _read(tx: Tx, task: Task[MeterValueFileIn], _progress: Progress) -> _Read:
     named, warnings = _by_point(reading, task.order), list(reading.warnings)
     found = [(one, named[point_key(one.point_id)]) for one in known if point_key(one.point_id) in named]
     if unknown := sorted(named.keys() - {point_key(one.point_id) for one in known}):
-        listed = ", ".join(unknown[:5]) + (f" and {len(unknown) - 5} more" if len(unknown) > 5 else "")
-        warnings.append(f"None of your connections has the zaehlpunktId {listed}.")
+        warnings.append(Message("meter-unknown", points=first_few(unknown)))
         if not found:
-            raise BadInput(f"{warnings[-1]} Set it on the connection first.")
+            raise BadInput(warnings[-1])
     if (count := sum(max(len(s.values_kwh) for s in own.values()) for _, own in found)) > MAX_VALUES:
-        raise BadInput(f"The file has {count:,} values of your connections; the limit is {MAX_VALUES:,}.")
+        raise BadInput(Message("too-many-meter-values", count=count, most=MAX_VALUES))
     matched, latest = [], tx.now() + CLOCK_SKEW - QUARTER
     for connection, own in found:
         powers_w = _powers_w(own)
@@ -113,12 +113,9 @@ def _read(tx: Tx, task: Task[MeterValueFileIn], _progress: Progress) -> _Read:
         if usable:
             matched.append(_Matched(connection, usable))
         if left_out := len(powers_w) - len(usable):
-            warnings.append(
-                f"{left_out} quarter hours of {connection.point_id} are left out: they are not over yet,"
-                " or the file has only one of their two directions."
-            )
+            warnings.append(Message("quarter-hours-left-out", count=left_out, point=connection.point_id))
     if not matched:
-        raise BadInput(*warnings or ["The file has no meter values."])
+        raise BadInput(*warnings or [Message("file-without-meter-values")])
     return _Read(reading.format, matched, warnings)
 
 

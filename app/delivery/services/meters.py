@@ -18,6 +18,7 @@ from app.delivery.services.records import Site
 from app.delivery.tables import meter_values
 from app.market.model import PowerStep
 from app.market.tables import awards
+from app.messages import Message
 
 
 def unused_warnings(tx: Tx, site: Site, steps: Sequence[PowerStep], now: datetime) -> list[str]:
@@ -26,16 +27,17 @@ def unused_warnings(tx: Tx, site: Site, steps: Sequence[PowerStep], now: datetim
     query = sa.select(a.start, a.end, a.checking.is_(None).label("on_trust")).where(
         a.cell_id == site[0], a.connection_id == site[1], a.end > steps[0].start, a.start < steps[-1].end
     )
-    first_with = {}
+    first_of_kind = {}
     for award in tx.all(query.order_by(a.start.desc())):
-        if covered.within(award.start, award.end) and (award.on_trust or now >= award.end + METER_PERIOD):
-            first_with["was made without lieferpruefung" if award.on_trust else "ended over 90 days ago"] = (
-                award
+        if not covered.within(award.start, award.end):
+            continue
+        if award.on_trust:
+            first_of_kind["on trust"] = Message(
+                "award-not-verified", connection=site[1], start=iso(award.start)
             )
-    return [
-        f"The award at {site[1]} from {iso(award.start)} {cause}, so meter values do not change it."
-        for cause, award in first_with.items()
-    ]
+        elif now >= award.end + METER_PERIOD:
+            first_of_kind["too old"] = Message("award-too-old", connection=site[1], start=iso(award.start))
+    return list(first_of_kind.values())
 
 
 def send(tx: Tx, vnb: Account, body: MeterValuesIn) -> MeterValuesOut:
@@ -44,12 +46,12 @@ def send(tx: Tx, vnb: Account, body: MeterValuesIn) -> MeterValuesOut:
     if connection is None or connection.vnb_id != vnb.id:
         raise messages.not_found(body)
     faults = [
-        *messages.future_faults(body.steps, tx.now(), "send a step"),
+        *messages.future_faults(body.steps, tx.now()),
         *messages.overlap_faults(body.steps),
     ]
     for i, step in enumerate(body.steps):
         if step.end - step.start > QUARTER:
-            detail = "is over 15 minutes after startzeit: delivery is judged per quarter hour"
+            detail = Message("step-too-long")
             faults.append(Fault(("steps", i, "end"), iso(step.end), detail))
     if faults:
         raise BadInput(*faults)

@@ -19,13 +19,16 @@ from app.delivery.services import messages, settlement
 from app.delivery.services.messages import CLOCK_SKEW as CLOCK_SKEW
 from app.delivery.tables import live_values, proofs
 from app.market.tables import awards
+from app.messages import Message
 
 
 def report(tx: Tx, account: Account, body: LiveValueIn) -> LiveValueOut:
     row = messages.from_holder(tx, account, body)
     measured_at = body.measured_at or tx.now()
     if measured_at > tx.now() + CLOCK_SKEW:
-        raise BadInput(Fault(("measured_at",), iso(measured_at), f"is in the future; it is {iso(tx.now())}"))
+        raise BadInput(
+            Fault(("measured_at",), iso(measured_at), Message("time-in-future", now=iso(tx.now())))
+        )
     row |= {"measured_at": measured_at, "reading": Reading(**vars(body.reading))}
     tx.insert(live_values, row)
     return LiveValueOut.model_validate(row)
@@ -78,12 +81,12 @@ def _require_verifiable(steps: Sequence[Step], won: Sequence[Row], sent_at: date
     too_long, too_late = list[Fault](), list[Fault]()
     for i, step in enumerate(steps):
         if step.end - step.start > QUARTER and checked.within(step.start, step.end):
-            detail = "is over 15 minutes after startzeit: verified delivery is judged per quarter hour"
+            detail = Message("step-too-long")
             too_long.append(Fault(("steps", i, "end"), iso(step.end), detail))
         if closed.within(step.start, step.end) and len(too_late) < 10:
             award = next(a for a in late if a.start < step.end and step.start < a.end)
             deadline = iso(award.end + award.checking.proof_period)
-            detail = f"its nachweisfrist ended at {deadline}; only the VNB's meter values can still change it"
+            detail = Message("proof-too-late", deadline=deadline)
             too_late.append(Fault(("steps", i, "start"), iso(step.start), detail))
     if too_long:
         raise BadInput(*too_long)
@@ -99,14 +102,11 @@ def _first_inside(steps: Sequence[Step], times: Sequence[datetime]) -> datetime 
 
 def _warnings(account: Account, steps: Sequence[Step], won: Sequence[Row]) -> list[str]:
     if account.role is Role.VNB:
-        return ["A coupling is settled by the proofs of the plants behind it; this one only informs."]
+        return [Message("proof-of-coupling")]
     if not won:
-        return ["Nothing is awarded at this connection in these steps. Are their times in UTC?"]
+        return [Message("proof-without-award")]
     if inside := _first_inside(steps, sorted({time for award in won for time in (award.start, award.end)})):
-        return [
-            f"An award begins or ends inside a step, at {iso(inside)}. The step's mean counts on both sides"
-            " of that moment; cut the step there to be credited exactly."
-        ]
+        return [Message("award-inside-step", moment=iso(inside))]
     return []
 
 
@@ -115,7 +115,7 @@ def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
     row = messages.from_holder(tx, account, body, former=True)
     steps = [Step(step.start, step.end, Reading(**vars(step.reading))) for step in body.steps]
     if faults := [
-        *messages.future_faults(body.steps, tx.now(), "prove a step"),
+        *messages.future_faults(body.steps, tx.now()),
         *messages.overlap_faults(body.steps),
     ]:
         raise BadInput(*faults)

@@ -12,6 +12,7 @@ from app.delivery.schemas.series import FiledScheduleIn, FiledScheduleOut
 from app.delivery.services import messages
 from app.market.model import RUNNING, PowerStep, Status
 from app.market.tables import congestions, needs, schedules, stages, tender_needs, tenders
+from app.messages import Message
 
 
 def _warnings(tx: Tx, account: Account, body: FiledScheduleIn, steps: list[PowerStep]) -> list[str]:
@@ -25,10 +26,7 @@ def _warnings(tx: Tx, account: Account, body: FiledScheduleIn, steps: list[Power
     )
     filed = Spans((step.start, step.end) for step in steps)
     if first := next((need for need in tendered if filed.within(need.start, need.end)), None):
-        return [
-            f"The time from {iso(first.start)} is already tendered. For that tender and its revisions, only a"
-            " schedule counts that was filed before it."
-        ]
+        return [Message("schedule-after-tender", start=iso(first.start))]
     return []
 
 

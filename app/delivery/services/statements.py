@@ -28,11 +28,12 @@ from app.delivery.schemas.statements import (
 )
 from app.delivery.services import messages, settlement
 from app.market.tables import awards
+from app.messages import Message
 
 _ZERO = Decimal("0.00")
 _INCOME, _EXPENSE = "EINNAHME", "AUSGABE"
-_FELL_BACK = "The proof's schedule is the baseline, since no filed schedule or meter value was there for it."
-_UNPROVEN = "What lacked a baseline or an actual value at the deadline counts as not delivered or held ready."
+_FELL_BACK = Message("baseline-from-proof")
+_UNPROVEN = Message("unproven-at-deadline")
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,14 @@ def period_of(
     start = start or (end or now) - timedelta(days=31)
     end = end or start + timedelta(days=most_days)
     if not timedelta() < end - start <= timedelta(days=most_days, hours=1):  # a day can have 25 hours
-        detail = f"must be later than startzeit ({iso(start)}), by at most {most_days} days"
+        detail = Message("period-out-of-range", start=iso(start), most_days=most_days)
         raise BadInput(Fault(("endzeit",), iso(end), detail))
     return start, end
 
 
 def require_few(tx: Tx, wanted: Select) -> None:
     if tx.first(wanted.with_only_columns(awards.c.rank).offset(MAX_LINES).limit(1)):
-        raise BadInput(f"The period has over {MAX_LINES:,} awards. Ask for a shorter one, or for one cell.")
+        raise BadInput(Message("too-many-awards", most=MAX_LINES))
 
 
 def _wanted(tx: Tx, account: Account, query: StatementQuery, start: datetime, end: datetime) -> Select:
@@ -123,6 +124,7 @@ def _verified_fields(item: _Item) -> dict[str, Any]:
         "baseline_w": _mean_w([(w.end - w.start, w.baseline_w) for w in evidence.windows]),
         "actual_w": _mean_w([(w.end - w.start, w.actual_w) for w in evidence.windows]),
         "remark": " ".join(remarks) or None,
+        "remark_details": remarks or None,
     }
     if item.settled and not award.fix:
         fields["ready_percent"] = round(100 * evidence.ready, 4)

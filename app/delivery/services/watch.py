@@ -16,6 +16,7 @@ from app.accounts.services import cells as cell_service
 from app.accounts.tables import cells, connections
 from app.arrays import Floats
 from app.core.calendar import Calendar
+from app.core.coded import MessageOut
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput
 from app.delivery.engine.baselines import Records, Source
@@ -38,6 +39,7 @@ from app.delivery.tables import live_values
 from app.market.engine.offers import Detail, Offer, Reason
 from app.market.services.tenders import filed_before
 from app.market.tables import awards, clearings, congestions, grids, needs, stages
+from app.messages import Message
 
 _COMPARED_DAYS = timedelta(days=36)  # enough for five Saturdays
 _COULD_NOT_WIN = (Detail.PRICE_CEILING, Detail.BLOCK, Reason.BUDGET)
@@ -73,7 +75,7 @@ def _note_bids(tx: Tx, cell_id: UUID, start: datetime, end: datetime, conducts: 
         .limit(MAX_ROUNDS + 1)
     )
     if len(rounds) > MAX_ROUNDS:
-        raise BadInput(f"A cell has over {MAX_ROUNDS:,} clearings in the period. Ask for a shorter one.")
+        raise BadInput(Message("too-many-clearings", most=MAX_ROUNDS))
     held = sa.select(connections.c.id, connections.c.holder_id).where(connections.c.cell_id == cell_id)
     holders = {row.id: row.holder_id or row.id for row in tx.all(held)}
     for stage in rounds:
@@ -179,7 +181,10 @@ def _shown(
     for connection_id, conduct in sorted(conducts.items()):
         others = [price for name, price in prices.items() if name != connection_id]
         usual = round(median(others), 2) if others else None
-        found = [SignOut(kind=kind, reason=reason) for kind, reason in signs(conduct, usual)]
+        found = [
+            SignOut(kind=kind, reason=reason, details=MessageOut.model_validate(reason))
+            for kind, reason in signs(conduct, usual)
+        ]
         yield ConductOut(
             start=start,
             end=end,

@@ -22,6 +22,8 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from app.accounts.schemas.accounts import Rate
+from app.core.coded import MessageOut, Text, Warned
+from app.core.validation import message_of
 from app.core.wire import (
     BY_VALUE,
     EXAMPLE_UUID,
@@ -39,6 +41,7 @@ from app.core.wire import (
 )
 from app.market.model import Status
 from app.market.schemas.common import EffectOut
+from app.messages import Message
 
 MAX_NODES = 2000
 MAX_ENTRIES = 50_000
@@ -54,13 +57,13 @@ _row = TypeAdapter(list[Cell])
 def _dense(rows: object) -> NDArray[np.float64]:
     """Straight into an array: a million values are too many to check one by one."""
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-        raise ValueError("must be a list of rows, each a list of numbers")
+        raise ValueError(Message("matrix-not-rows"))
     if len(rows) > MAX_NODES:
-        raise ValueError(f"has {len(rows)} rows; the limit is {MAX_NODES}")
+        raise ValueError(Message("matrix-too-many-rows", rows=len(rows), most=MAX_NODES))
     matrix = np.empty((len(rows), len(rows)))
     for i, row in enumerate(rows):
         if len(row) != len(rows):
-            raise ValueError(f"must be square, but has {len(rows)} rows, and {len(row)} values in row {i}")
+            raise ValueError(Message("matrix-not-square", rows=len(rows), values=len(row), row=i))
         try:
             matrix[i] = array("d", row)
         except (TypeError, OverflowError):
@@ -71,7 +74,13 @@ def _dense(rows: object) -> NDArray[np.float64]:
             except ValidationError as error:
                 fault = error.errors()[0]
                 raise ValueError(
-                    f"[{i}][{fault['loc'][0]}] is {fault['input']!r:.40}: {fault['msg']}"
+                    Message(
+                        "matrix-cell-wrong",
+                        row=i,
+                        column=fault["loc"][0],
+                        value=repr(fault["input"])[:40],
+                        cause=message_of(fault),
+                    )
                 ) from None
     return matrix
 
@@ -97,7 +106,7 @@ class NodeState(In):
     @model_validator(mode="after")
     def _all_or_none(self) -> Self:
         if (self.angle_deg, self.p_w, self.q_var).count(None) in (1, 2):
-            raise ValueError("needs all of winkelGrad, wirkleistungWatt and blindleistungVar, or none")
+            raise ValueError(Message("operating-point-incomplete"))
         return self
 
 
@@ -124,7 +133,7 @@ class VoltageViolation(Violation):
     @classmethod
     def _below_upper(cls, lower_v: float, info: ValidationInfo) -> float:
         if lower_v >= info.data.get("upper_v", float("inf")):
-            raise ValueError("must be below oberesSpannungsbandVolt")
+            raise ValueError(Message("band-reversed"))
         return lower_v
 
     @property
@@ -149,7 +158,7 @@ class CurrentViolation(Violation):
     @classmethod
     def _another_node(cls, end_node_id: str, info: ValidationInfo) -> str:
         if end_node_id == info.data.get("node_id"):
-            raise ValueError("must differ from startKnotenId")
+            raise ValueError(Message("branch-to-itself"))
         return end_node_id
 
     @property
@@ -182,23 +191,25 @@ class Matrix(Span):
     @classmethod
     def _each_once(cls, node_ids: list[str]) -> list[str]:
         if len(set(node_ids)) < len(node_ids):
-            raise ValueError(f"names node {next(n for n in node_ids if node_ids.count(n) > 1)} twice")
+            raise ValueError(
+                Message("node-named-twice", node=next(n for n in node_ids if node_ids.count(n) > 1))
+            )
         return node_ids
 
     @field_validator("real", "imaginary")
     @classmethod
     def _one_row_each(cls, matrix: NDArray[np.float64], info: ValidationInfo) -> NDArray[np.float64]:
         if (node_ids := info.data.get("node_ids")) is not None and len(matrix) != len(node_ids):
-            raise ValueError(f"has {len(matrix)} rows for {len(node_ids)} knotenIds")
+            raise ValueError(Message("matrix-size-differs", rows=len(matrix), nodes=len(node_ids)))
         return matrix
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         missing = sum(part is None for part in (self.node_ids, self.real, self.imaginary))
         if missing in (1, 2):
-            raise ValueError("a dense matrix needs all of knotenIds, realTeil and imaginaerTeil")
+            raise ValueError(Message("dense-matrix-incomplete"))
         if self.pairs and not missing:
-            raise ValueError("must be either a list of pairs or dense, not both")
+            raise ValueError(Message("matrix-in-two-forms"))
         return self
 
 
@@ -237,13 +248,14 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
-class CongestionState(Stamped, EffectOut):
+class CongestionState(Stamped, EffectOut, Warned):
     id: Uuid = Field(alias="netzengpassUuid")
     status: Status
     deadline: Time | None = Field(None, alias="ausschreibungsende", description="Absent in a cascade")
     cost_eur: Money | None = Field(None, alias="kostenEuro", description="EUR, once it is `ABGESCHLOSSEN`")
     failure: str | None = Field(None, alias="fehler", description="Why it is `FEHLGESCHLAGEN`")
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    causes: list[MessageOut] | None = Field(None, alias="fehlerDetails", description="`fehler` with its code")
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     overlaps: list[Uuid] = Field(
         alias="ueberschneidungen", description="Earlier congestions of the cell that overlap it in time"
     )

@@ -6,16 +6,18 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from app.core.coded import MessageOut, Text, Warned
 from app.core.wire import Money, Out, Span, SpanOut, Surcharge, Time, Uuid
 from app.market.model import Status
 from app.market.schemas.common import EffectOut, Var, Watt
+from app.messages import Message
 
 
 class LightQuery(Span):
     @model_validator(mode="after")
     def _at_most_a_month(self) -> Self:
         if self.end - self.start > timedelta(days=31):
-            raise ValueError("endzeit is over 31 days after startzeit")
+            raise ValueError(Message("period-over-31-days"))
         return self
 
 
@@ -85,13 +87,14 @@ class BranchOut(Out):
     own_id: Uuid | None = Field(None, alias="vorgangUuid", description="Only if it is yours too")
 
 
-class StageDetailOut(StageOut, EffectOut):
+class StageDetailOut(StageOut, EffectOut, Warned):
     """A forwarding has nothing of the grid, the budget or the cost above it."""
 
     arbitrage_percent: Surcharge | None = Field(None, alias="handelsarbitrageProzent")
     budget_eur: Money | None = Field(None, alias="maximalpreisEuro", description="EUR")
     failure: str | None = Field(None, alias="fehler", description="Why it is `FEHLGESCHLAGEN`")
-    warnings: list[str] = Field([], alias="warnungen", examples=[[]])
+    causes: list[MessageOut] | None = Field(None, alias="fehlerDetails", description="`fehler` with its code")
+    warnings: list[Text] = Field([], alias="warnungen", examples=[[]])
     overlaps: list[Uuid] = Field([], alias="ueberschneidungen", description="Earlier congestions of the cell")
     round_count: int = Field(alias="anzahlRunden", description="Clearings so far", examples=[1])
     intervals: list[IntervalOut] = Field(alias="intervalle")

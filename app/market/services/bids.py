@@ -31,11 +31,12 @@ from app.market.schemas.common import TenderFilter
 from app.market.services import filed, schedule
 from app.market.services import tenders as tender_service
 from app.market.tables import bids, needs, stages, tender_needs, tenders, withdrawals
+from app.messages import Message
 
-_PRICE_LIMITS = {
-    "price_eur": (MAX_PRICE_EUR, "EUR", None),
-    "eur_per_w": (MAX_EUR_PER_W, "EUR per W", "EUR/MW"),
-    "eur_per_wh": (MAX_EUR_PER_WH, "EUR per Wh", "EUR/MWh"),
+_PRICE_LIMITS = {  # with what the price is per
+    "price_eur": (MAX_PRICE_EUR, None),
+    "eur_per_w": (MAX_EUR_PER_W, "W"),
+    "eur_per_wh": (MAX_EUR_PER_WH, "Wh"),
 }
 
 _with_needs = (
@@ -54,15 +55,17 @@ standing = _with_needs.where(withdrawals.c.bid_id.is_(None))
 def _price_faults(path: Path, node_bid: NodeBidIn, cascade: bool) -> Iterator[Fault]:
     for name in ("price_eur",) if isinstance(node_bid, FixBidIn) else ("eur_per_w", "eur_per_wh"):
         price: Decimal | None = getattr(node_bid, name)
-        most, unit, mistaken_unit = _PRICE_LIMITS[name]
+        most, unit = _PRICE_LIMITS[name]
         if price is None:
             if not cascade:
-                yield Fault((*path, name), None, "is required")
+                yield Fault((*path, name), None, Message("required"))
         elif price < 0:
-            yield Fault((*path, name), f"{price:f}", "must not be negative")
+            yield Fault((*path, name), f"{price:f}", Message("negative"))
         elif price > most:
-            hint = f". Is it in {mistaken_unit}? Then send {price.scaleb(-6):f}" if mistaken_unit else ""
-            yield Fault((*path, name), f"{price:f}", f"is above the limit of {most} {unit}{hint}")
+            detail = Message("price-too-high", most=most)
+            if unit:
+                detail = Message("price-perhaps-per-mega", most=most, unit=unit, corrected=price.scaleb(-6))
+            yield Fault((*path, name), f"{price:f}", detail)
 
 
 def connection_at(
@@ -70,34 +73,34 @@ def connection_at(
 ) -> Row | Fault:
     """The connection that a bid or a forwarding means, of the account's own at that node."""
     if not at_node:
-        return Fault((*path, "node_id"), node_id, "is not one of your nodes in this tender")
+        return Fault((*path, "node_id"), node_id, Message("node-not-yours"))
     meant = [connection for connection in at_node if named in (None, connection.id)]
     if len(meant) == 1:
         return meant[0]
-    names = ", ".join(connection.id for connection in at_node)
-    return Fault((*path, field), named, f"must name one of your connections at node {node_id}: {names}")
+    return Fault(
+        (*path, field),
+        named,
+        Message("connection-not-named", node=node_id, connections=[connection.id for connection in at_node]),
+    )
 
 
 def _power_faults(path: Path, node_bid: NodeBidIn, need: NodeNeed | None) -> Iterator[Fault]:
     if not node_bid.p_w and not node_bid.q_var:
-        yield Fault((*path, "p_w"), 0, "the bid has no power: deltaPWatt and deltaQVar are both 0")
+        yield Fault((*path, "p_w"), 0, Message("node-bid-without-power"))
     elif need and is_harmful(need, node_bid.p_w, node_bid.q_var):
         field = "p_w" if node_bid.p_w * need.p_w < 0 else "q_var"
-        wanted = f"{need.p_w} W or {need.q_var} var"
-        detail = f"is in the harmful direction: the need at node {need.node_id} is {wanted}"
+        detail = Message("harmful-direction", node=need.node_id, power_w=need.p_w, power_var=need.q_var)
         yield Fault((*path, field), getattr(node_bid, field), detail)
 
 
 def _term_faults(path: Path, node_bid: NodeBidIn, cascade: bool) -> Iterator[Fault]:
     size = abs(node_bid.p_w or node_bid.q_var)
     if node_bid.least_w is not None and not (node_bid.divisible or cascade):
-        yield Fault(
-            (*path, "least_w"), node_bid.least_w, "needs teilbar: only a divisible bid has a least size"
-        )
+        yield Fault((*path, "least_w"), node_bid.least_w, Message("least-size-needs-divisible"))
     elif size and (node_bid.least_w or 0) > size:
-        yield Fault((*path, "least_w"), node_bid.least_w, f"is more than the bid's own size, {size}")
+        yield Fault((*path, "least_w"), node_bid.least_w, Message("least-size-above-bid", size=size))
     if node_bid.energy_limit_wh is not None and node_bid.energy_group is None:
-        detail = "needs an energieGruppe, which names the bids that share this limit"
+        detail = Message("energy-limit-needs-group")
         yield Fault((*path, "energy_limit_wh"), node_bid.energy_limit_wh, detail)
 
 
@@ -119,9 +122,9 @@ def _node_bids(tx: Tx, body: BidIn, need: Row, tender: Row) -> list[NodeBid]:
             by_node[connection.node_id].append(connection)
     node_bids, faults = [], []
     if body.cell_id not in (None, tender.cell_id):
-        faults.append(Fault(("cell_id",), body.cell_id, f"is not the tender's cell, {tender.cell_id}"))
+        faults.append(Fault(("cell_id",), body.cell_id, Message("wrong-cell", cell=tender.cell_id)))
     if not (body.fix or body.flex or tender.cascade):
-        faults.append(Fault(("fix",), None, "the bid has no power: it needs fixGebote or flexGebote"))
+        faults.append(Fault(("fix",), None, Message("bid-without-power")))
     for kind, entries in (("fix", body.fix), ("flex", body.flex)):
         for i, entry in enumerate(entries):
             path = (kind, i)
@@ -135,15 +138,19 @@ def _node_bids(tx: Tx, body: BidIn, need: Row, tender: Row) -> list[NodeBid]:
                 faults.append(found)
             elif kind == "flex" and not (found.controllable and need.flex_allowed):
                 lacking = (
-                    "a coupling on this tender's way" if found.controllable else f"connection {found.id}"
+                    Message("part-coupling")
+                    if found.controllable
+                    else Message("part-connection", connection=found.id)
                 )
-                detail = f"a flex bid needs regelbarkeit, which {lacking} lacks"
+                detail = Message("flex-not-allowed", lacking=lacking)
                 faults.append(Fault((*path, "node_id"), entry.node_id, detail))
             elif found.id in unscheduled:
-                detail = (
-                    f"connection {found.id} has the basislinie FAHRPLAN, and no schedule for all of "
-                    f"{iso(need.start)} to {iso(need.end)} was filed (POST /Fahrplaene) before "
-                    f"{iso(tender.filed_before)}, when this congestion was first tendered"
+                detail = Message(
+                    "schedule-not-filed",
+                    connection=found.id,
+                    start=iso(need.start),
+                    end=iso(need.end),
+                    filed_before=iso(tender.filed_before),
                 )
                 faults.append(Fault((*path, "node_id"), entry.node_id, detail))
             else:
@@ -163,7 +170,7 @@ def _count_in_tender(tx: Tx, tender_id: UUID) -> int:
 def place(tx: Tx, account: Account, body: BidIn) -> BidOut:
     require_own(account, body.bidder_id)
     if account.role is Role.VNB and (body.fix or body.flex):
-        raise NotAllowed("Unbundling: a VNB's account forwards tenders, but never bids.")
+        raise NotAllowed(Message("vnb-cannot-bid"))
     need = next(iter(tender_service.needs_where(tx, tender_needs.c.id == body.tender_need_id)), None)
     tender = need and tender_service.own_tender(tx, account, tenders.c.id == need.tender_id)
     if not need or not tender:
@@ -172,7 +179,7 @@ def place(tx: Tx, account: Account, body: BidIn) -> BidOut:
     node_bids = _node_bids(tx, body, need, tender)
     count = congestion.node_bid_count + len(node_bids)
     if count > MAX_NODE_BIDS and _count_in_tender(tx, tender.id) + len(node_bids) > MAX_NODE_BIDS:
-        raise BadInput(f"A tender takes at most {MAX_NODE_BIDS} node bids, withdrawn ones included.")
+        raise BadInput(Message("too-many-node-bids", most=MAX_NODE_BIDS))
     row = {
         "id": uuid4(),
         "stage_id": tender.stage_id,

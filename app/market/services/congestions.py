@@ -24,6 +24,7 @@ from app.market.services import deadlines, grids, planning, results, revisions, 
 from app.market.services.planning import Plan as Plan
 from app.market.services.planning import Span
 from app.market.tables import congestion_data, congestions, needs
+from app.messages import Message
 
 
 def plan(tx: Tx, vnb: Account, body: CongestionIn) -> Plan:
@@ -139,6 +140,6 @@ def cancel(tx: Tx, vnb: Account, congestion_id: UUID) -> bytes:
     own_congestion(tx, vnb, congestion_id)
     congestion = schedule.lock(tx, congestion_id)
     if congestion.status not in RUNNING:
-        raise Conflict(f"The congestion is already {congestion.status}, and its result is out.")
+        raise Conflict(Message("congestion-ended", status=congestion.status))
     results.publish(tx, congestion_id, results.Outcome(Status.CANCELLED))
     return get(tx, vnb, congestion_id)

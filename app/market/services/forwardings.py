@@ -23,17 +23,18 @@ from app.market.services import revisions, schedule
 from app.market.services import tenders as tender_service
 from app.market.services.bids import connection_at
 from app.market.tables import needs, stages, tender_needs, tenders
+from app.messages import Message
 
 MAX_DEPTH = 10
 
 
 def _amount_faults(path: Path, entry: CouplingNeedIn, need: NodeNeed) -> Iterator[Fault]:
     if not entry.p_w and not entry.q_var:
-        yield Fault((*path, "p_w"), 0, "nothing is forwarded: deltaPMaxWatt and deltaQMaxVar are both 0")
+        yield Fault((*path, "p_w"), 0, Message("nothing-forwarded"))
     for field in ("p_w", "q_var"):
         amount, most = getattr(entry, field), getattr(need, field)
         if not min(0, most) <= amount <= max(0, most):
-            detail = f"must lie between 0 and the tender's {most}: it may be lowered, not raised or turned"
+            detail = Message("forwarded-amount-raised", most=most)
             yield Fault((*path, field), amount, detail)
 
 
@@ -47,7 +48,9 @@ def _need_rows(tx: Tx, vnb: Account, tender: Row, body: ForwardingIn) -> list[di
     for i, entry in enumerate(body.needs):
         path = ("needs", i)
         if not (need := offered.get(entry.tender_need_id)):
-            faults.append(Fault((*path, "tender_need_id"), entry.tender_need_id, "is no need of this tender"))
+            faults.append(
+                Fault((*path, "tender_need_id"), entry.tender_need_id, Message("need-not-in-tender"))
+            )
             continue
         published = next((node for node in need.nodes if node.node_id == entry.node_id), None)
         at_node = [c for c in own if published and c.node_id == entry.node_id]
@@ -58,9 +61,7 @@ def _need_rows(tx: Tx, vnb: Account, tender: Row, body: ForwardingIn) -> list[di
         if isinstance(coupling, Fault):
             faults.append(coupling)
         elif (need.id, coupling.id) in rows:
-            faults.append(
-                Fault((*path, "node_id"), entry.node_id, "this need is listed twice for the coupling")
-            )
+            faults.append(Fault((*path, "node_id"), entry.node_id, Message("need-listed-twice")))
         else:
             rows[need.id, coupling.id] = vars(entry) | {
                 "coupling_id": coupling.id,
@@ -85,18 +86,18 @@ def _check_tree(tx: Tx, tender: Row, cell: Row, rows: Sequence[dict[str, Any]]) 
     forwarded = {(need.tender_need_id, need.coupling_id) for need in tree}
     for i, row in enumerate(rows):
         if (row["tender_need_id"], row["coupling_id"]) in forwarded:
-            detail = f"is already forwarded at the coupling {row['coupling_id']}"
+            detail = Message("already-forwarded", coupling=row["coupling_id"])
             raise Conflict(Fault(("needs", i, "tender_need_id"), row["tender_need_id"], detail))
     starts = {row["start"] for row in rows}
     if any(n.cell_id == cell.id and (n.parent_tender_id != tender.id or n.start in starts) for n in tree):
-        raise Conflict(Fault(("cell_id",), cell.id, "this cell is already in the congestion's tree"))
+        raise Conflict(Fault(("cell_id",), cell.id, Message("cell-already-tendering")))
     above_kv = tx.scalar(sa.select(cell_table.c.voltage_kv).where(cell_table.c.id == tender.cell_id))
     if cell.voltage_kv > above_kv:
-        detail = f"has {cell.voltage_kv:g} kV: a tender goes sideways or down, not to a higher voltage level"
+        detail = Message("forwarding-upwards", voltage_kv=cell.voltage_kv)
         raise BadInput(Fault(("cell_id",), cell.id, detail))
     depth: int = 1 + next(need.depth for need in tree if need.id == tender.stage_id)
     if depth > MAX_DEPTH:
-        raise BadInput(f"A tender can be forwarded through at most {MAX_DEPTH} cells in a row.")
+        raise BadInput(Message("forwarded-too-often", most=MAX_DEPTH))
     return depth
 
 
@@ -105,7 +106,7 @@ def _bind(tx: Tx, tender: Row, cell_id: UUID, coupling_ids: set[str]) -> None:
     these = (c.cell_id == tender.cell_id) & c.id.in_(coupling_ids)
     for coupling in tx.all(locked(sa.select(c.id, c.coupled_cell_id).where(these).order_by(c.id))):
         if coupling.coupled_cell_id not in (None, cell_id):
-            detail = f"the coupling {coupling.id} is bound to another cell; its granting VNB can free it"
+            detail = Message("coupling-bound", coupling=coupling.id)
             raise Conflict(Fault(("cell_id",), cell_id, detail))
     tx.change(connections.update().where(these).values(coupled_cell_id=cell_id))
 

@@ -25,6 +25,7 @@ from app.market.schemas.congestions import (
 )
 from app.market.services.grids import Interval
 from app.market.services.matrices import Lookup, block_of
+from app.messages import Message, first_few
 
 MAX_SPAN = timedelta(days=31)
 MAX_MATRIX_CELLS = 25_000_000  # summed over the intervals; 16 bytes each
@@ -72,10 +73,6 @@ def _spread(items: Iterable[Timed], starts: Sequence[datetime]) -> list[list[Tim
     return covering
 
 
-def _some(node_ids: Sequence[str]) -> str:
-    return ", ".join(node_ids[:5]) + (f" and {len(node_ids) - 5} more" if len(node_ids) > 5 else "")
-
-
 class Cutter:
     """`needed` nodes must be in the data. `optional` ones must be complete if they are in it at all."""
 
@@ -103,11 +100,9 @@ class Cutter:
             self._check_entry(entry)
         spans = self._spans(violated=True)
         if not spans and not (self._is_revision and self._entries):
-            raise BadInput(
-                "There is no violation: no voltage is outside its band, and no current over its limit."
-            )
+            raise BadInput(Message("no-violation"))
         if len(spans) > MAX_INTERVALS:
-            raise BadInput(f"The times cut it into {len(spans)} intervals; the limit is {MAX_INTERVALS}.")
+            raise BadInput(Message("too-many-intervals", count=len(spans), most=MAX_INTERVALS))
         intervals = list(self._built(spans))
         if self._faults:
             raise BadInput(*self._faults)
@@ -120,8 +115,8 @@ class Cutter:
             for interval in self._built(spans[:MAX_INTERVALS]):
                 intervals.append(interval)
         if left_out := len(spans) - len(intervals):
-            cause = self._faults[0].detail if self._faults else "the congestion is too large"
-            self.warnings[f"No leeway is given for {left_out} intervals without a violation: {cause}."] = None
+            cause = self._faults[0].detail if self._faults else Message("part-congestion-too-large")
+            self.warnings[Message("no-leeway", count=left_out, cause=cause)] = None
         return intervals
 
     @property
@@ -132,18 +127,16 @@ class Cutter:
         starts = [start for start, _ in spans]
         covering = zip(*(_spread(items, starts) for items in (self._entries, self._z, self._y)), strict=True)
         for (start, end), (entries, z, y) in zip(spans, covering, strict=True):
-            if grid := self._grid(f"from {iso(start)} to {iso(end)}", entries, z, y):
+            if grid := self._grid(Message("part-interval", start=iso(start), end=iso(end)), entries, z, y):
                 yield Interval(start, end, grid)
 
     def _check_entry(self, entry: _Entry) -> None:
         if entry.end - entry.start > MAX_SPAN:
-            self._faults.append(
-                Fault((*entry.path, "end"), iso(entry.end), "is over 31 days after startzeit")
-            )
+            self._faults.append(Fault((*entry.path, "end"), iso(entry.end), Message("interval-over-31-days")))
         seen: dict[str, NodeState] = {}
         for i, node in enumerate(entry.posted.nodes):
             if seen.setdefault(node.node_id, node) is not node and seen[node.node_id] != node:
-                detail = "is listed twice, with different values"
+                detail = Message("node-listed-with-other-values")
                 self._faults.append(Fault((*entry.path, "nodes", i, "node_id"), node.node_id, detail))
 
     def _spans(self, *, violated: bool) -> list[tuple[datetime, datetime]]:
@@ -163,7 +156,9 @@ class Cutter:
         states = self._states(when, entries)
         ac = any(state.angle_deg is not None for state in states.values())
         if not z:
-            self._faults.append(Fault(("sensitivities",), None, f"no matrix covers the interval {when}"))
+            self._faults.append(
+                Fault(("sensitivities",), None, Message("no-matrix-for-interval", interval=when))
+            )
         if not states or not z:
             return None
         in_z = {n for n in (*states, *self._needed, *self._optional) if any(n in matrix for matrix in z)}
@@ -179,10 +174,11 @@ class Cutter:
         wanted = set(node_ids if ac else acting)
         if lacking := [i for i in np.flatnonzero(~complete) if node_ids[i] in wanted]:
             pairs = [f"({row_ids[np.isnan(block[:, i].real).argmax()]}, {node_ids[i]})" for i in lacking]
-            hint = "; with an operating point the whole matrix is needed" if ac else ""
-            self._faults.append(
-                Fault(("sensitivities",), None, f"{when}, lacks the pair {_some(pairs)}{hint}")
-            )
+            if ac:
+                detail = Message("matrix-not-whole", pairs=first_few(pairs), interval=when)
+            else:
+                detail = Message("matrix-lacks-pairs", pairs=first_few(pairs), interval=when)
+            self._faults.append(Fault(("sensitivities",), None, detail))
             return None
         if not complete.all():
             block, node_ids = block[:, complete], tuple(np.array(node_ids, object)[complete])
@@ -192,9 +188,7 @@ class Cutter:
         if ac:
             limits += self._watch_all(entries, nodes)
             if left_out := [node_id for node_id in states if node_id not in in_z]:
-                self.warnings[f"The AC check leaves out nodes without sensitivities: {_some(left_out)}."] = (
-                    None
-                )
+                self.warnings[Message("nodes-without-sensitivities", nodes=first_few(left_out))] = None
         return Grid(node_ids, row_ids, block, voltage, injection, tuple(limits))
 
     def _states(self, when: str, entries: list[_Entry]) -> dict[str, NodeState]:
@@ -206,14 +200,14 @@ class Cutter:
             for i, node in enumerate(entry.posted.nodes):
                 states.setdefault(node.node_id, node)
                 if with_point and node.angle_deg is None:
-                    detail = (
-                        "has no winkelGrad, wirkleistungWatt and blindleistungVar, while other nodes have"
-                    )
+                    detail = Message("node-without-operating-point")
                     self._faults.append(Fault((*entry.path, "nodes", i), node.node_id, detail))
         if not states:
-            self._faults.append(Fault((*entries[0].path, "nodes"), None, f"no entry has them {when}"))
+            self._faults.append(
+                Fault((*entries[0].path, "nodes"), None, Message("no-node-voltages", interval=when))
+            )
         elif len(states) > MAX_NODES:
-            raise BadInput(f"The knotenspannungen {when} have {len(states)} nodes; the limit is {MAX_NODES}.")
+            raise BadInput(Message("too-many-nodes", interval=when, count=len(states), most=MAX_NODES))
         elif not with_point:
             for entry in entries:
                 if isinstance(posted := entry.posted, VoltageViolation):
@@ -233,18 +227,22 @@ class Cutter:
         for entry in entries:
             for name, node_id in entry.nodes.items():
                 if not any(node_id in matrix for matrix in z):
-                    detail = f"node {node_id} is not in the sensitivitaetsMatrizen {when}"
+                    detail = Message("node-not-in-matrix", node=node_id, interval=when)
                     self._faults.append(Fault((*entry.path, name), node_id, detail))
                 elif ac and node_id not in states:
-                    detail = f"node {node_id} is not in the knotenspannungen {when}"
+                    detail = Message("node-without-voltage", node=node_id, interval=when)
                     self._faults.append(Fault((*entry.path, name), node_id, detail))
         if absent := [node_id for node_id in acting if node_id not in states]:
             path = next(entry.path for entry in entries if entry.posted.nodes)
             self._faults.append(
-                Fault((*path, "nodes"), None, f"{when}, lacks the connected node {_some(absent)}")
+                Fault(
+                    (*path, "nodes"),
+                    None,
+                    Message("connected-node-missing", interval=when, nodes=first_few(absent)),
+                )
             )
         if absent := [node_id for node_id in acting if not any(node_id in matrix for matrix in z)]:
-            detail = f"{when}, lacks the connected node {_some(absent)}"
+            detail = Message("connected-node-missing", interval=when, nodes=first_few(absent))
             self._faults.append(Fault(("sensitivities",), None, detail))
 
     def _limits(self, when: str, entry: _Entry, y: list[Lookup], ac: bool) -> list[Limit]:
@@ -254,9 +252,11 @@ class Cutter:
         start, end = posted.node_id, posted.end_node_id
         admittance = complex(block_of(y, [start], [end])[0, 0])
         if cmath.isnan(admittance) or not admittance:
-            detail = f"{when}, lacks an admittance other than 0 for the pair ({start}, {end})"
+            detail = Message("admittance-missing", interval=when, start_node=start, end_node=end)
             self._faults.append(
-                Fault(("admittances",), None, detail if y else f"no matrix covers the interval {when}")
+                Fault(
+                    ("admittances",), None, detail if y else Message("no-matrix-for-interval", interval=when)
+                )
             )
             return []
         # The nodal matrix has the opposite sign. A branch without resistance is taken as inductive.
@@ -277,7 +277,7 @@ class Cutter:
         own = {p.node_id for p in posted}
         others = [(node.node_id, node.voltage_v) for node in nodes if node.node_id not in own]
         if outside := [node_id for node_id, v in others if not lower_v <= v <= upper_v]:
-            text = f"No relief is bought for nodes outside the band that have no entry: {_some(outside)}."
+            text = Message("violated-nodes-without-entry", nodes=first_few(outside))
             self.warnings[text] = None
         return [limit for n, v in others for limit in _band(n, v, min(lower_v, v), max(upper_v, v))]
 
@@ -293,7 +293,7 @@ class Cutter:
         rows = violations + (0 if key in self._blocks else len(row_ids))
         self._cells += rows * len(node_ids) + 20 * (limits + len(node_ids))  # these are objects, and larger
         if self._cells > MAX_MATRIX_CELLS:
-            raise BadInput(f"Violations × nodes × intervals exceed {MAX_MATRIX_CELLS:,}. Post it in parts.")
+            raise BadInput(Message("congestion-too-large", most=MAX_MATRIX_CELLS))
         if key not in self._blocks:
             self._blocks[key] = block_of(z, row_ids, node_ids)
         return self._blocks[key]

@@ -7,6 +7,7 @@ import numpy as np
 from app.core.errors import Fault, Path
 from app.market.engine.grid import Complexes, Ints
 from app.market.schemas.congestions import MAX_NODES, Matrix
+from app.messages import Message
 
 MISSING = complex(np.nan, np.nan)
 
@@ -27,10 +28,12 @@ class Lookup:
             row, column = (self._index.setdefault(n, len(self._index)) for n in (pair["row"], pair["column"]))
             value = complex(pair["real"], pair["imaginary"])
             if given.setdefault((row, column), value) != value:
-                detail = f"gives the pair ({pair['row']}, {pair['column']}) a second, different value"
+                detail = Message("pair-given-twice", row=pair["row"], column=pair["column"])
                 self.faults.append(Fault((*path, "pairs", position), None, detail))
         if len(self._index) > MAX_NODES:
-            self.faults.append(Fault(path, None, f"has {len(self._index)} nodes; the limit is {MAX_NODES}"))
+            self.faults.append(
+                Fault(path, None, Message("matrix-too-many-nodes", nodes=len(self._index), most=MAX_NODES))
+            )
         self._rows, self._columns = np.array(list(given), np.int64).reshape(-1, 2).T
         self._values = np.array(list(given.values()), complex)
 

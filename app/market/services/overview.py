@@ -93,6 +93,6 @@ def get(tx: Tx, vnb: Account, stage_id: UUID) -> StageDetailOut:
     }
     fields["round_count"] = tx.scalar(sa.select(sa.func.count()).where(clearings.c.stage_id == row.id))
     if not row.depth:
-        own = tx.one(sa.select(_c.budget_eur, _c.failure, _c.remarks).where(_c.id == row.id))
+        own = tx.one(sa.select(_c.budget_eur, _c.failure, _c.causes, _c.remarks).where(_c.id == row.id))
         fields |= own._asdict() | vars(own.remarks) | {"arbitrage_percent": None}
     return StageDetailOut.model_validate(fields)

@@ -20,6 +20,7 @@ from app.market.schemas.congestions import CongestionIn, CurrentViolation, Volta
 from app.market.services import revisions, tenders
 from app.market.services.grids import Interval
 from app.market.services.intervals import Cutter
+from app.messages import Message
 
 _MOST_LEEWAY_WORK = 100_000_000  # a few seconds; beyond it, leeway is estimated without the power flow
 Span = tuple[datetime, datetime]
@@ -53,10 +54,10 @@ def _entries(body: CongestionIn) -> list[tuple[Path, VoltageViolation | CurrentV
 def _too_close(path: Path, start: datetime, settings: VnbSettings, now: datetime) -> list[Fault]:
     if start - settings.lead_time > now:
         return []
-    detail = (
-        f"the tender would end at {iso(start - settings.lead_time)}, which is past "
-        f"(ausschreibungsendeVorlaufzeit is {clock_duration(settings.lead_time)}). "
-        "For a congestion this close, set vdeArN4140 to true"
+    detail = Message(
+        "too-late-for-a-tender",
+        tender_end=iso(start - settings.lead_time),
+        lead_time=clock_duration(settings.lead_time),
     )
     return [Fault((*path, "start"), iso(start), detail)]
 
@@ -67,7 +68,9 @@ def _timing_faults(body: CongestionIn, settings: VnbSettings, now: datetime) -> 
         return []
     if body.cascade:
         path, last = max(violations, key=lambda violation: violation[1].end)
-        return [Fault((*path, "end"), iso(last.end), "is already past")] if last.end <= now else []
+        return (
+            [Fault((*path, "end"), iso(last.end), Message("congestion-is-past"))] if last.end <= now else []
+        )
     path, first = min(violations, key=lambda violation: violation[1].start)
     return _too_close(path, first.start, settings, now)
 
@@ -82,10 +85,7 @@ def _require_time_for_rest(body: CongestionIn, plan: Plan, now: datetime) -> Non
 
 
 def _no_solution(interval: Interval) -> BadInput:
-    return BadInput(
-        f"The operating point at {iso(interval.start)} does not fit the sensitivities: the power flow "
-        "has no solution. Are they in ohm, the voltages in V and the powers in W and var?"
-    )
+    return BadInput(Message("power-flow-unsolvable", start=iso(interval.start)))
 
 
 def _is_violated(grid: Grid) -> bool:
@@ -160,7 +160,7 @@ def make(tx: Tx, cell: Row, body: CongestionIn, standing: Sequence[Row] = ()) ->
     warnings = list(cutter.warnings)
     nominal_v = 1000 * cell.voltage_kv
     if any((np.abs(np.abs(i.grid.voltage) / nominal_v - 1) > 0.5).any() for i in plan.intervals):
-        warnings.append(f"Some voltages are far from the cell's {cell.voltage_kv:g} kV. Are they in V?")
+        warnings.append(Message("voltages-far-from-nominal", voltage_kv=cell.voltage_kv))
     if plan.tendered and not addressed:
-        warnings.append("No bidder has a connection with an effect on this congestion.")
+        warnings.append(Message("nobody-has-an-effect"))
     return replace(plan, addressed=addressed, warnings=warnings, document=body.to_json())

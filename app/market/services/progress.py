@@ -20,6 +20,7 @@ from app.market.services import deadlines, grids, results, rounds, schedule, ver
 from app.market.services import tree as tree_service
 from app.market.services.tree import Phase, Tree
 from app.market.tables import clearings
+from app.messages import Message
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Step:
 
 
 def failure(congestion_id: UUID, cause: str) -> Step:
-    outcome = results.Outcome(Status.FAILED, failure=f"{cause} Nothing is awarded.")
+    outcome = results.Outcome(Status.FAILED, failure=cause)
     return Step(lambda tx: results.publish(tx, congestion_id, outcome), last=True)
 
 
@@ -65,7 +66,7 @@ def next_step(
     tree = tree_service.load(tx, congestion_id)
     congestion, now = tree.congestion, tx.now()
     if now >= (latest := deadlines.for_result(congestion)):
-        return failure(congestion_id, f"No worker finished the clearing before {iso(latest)}.")
+        return failure(congestion_id, Message("clearing-too-late", latest=iso(latest)))
     phase = {stage.id: tree.phase(stage) for stage in tree.stages}
     awaited = [
         tree.rounds[stage.id][-1] for stage in tree.stages if phase[stage.id] is Phase.AWAITING_VERDICT

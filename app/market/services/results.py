@@ -21,6 +21,7 @@ from app.market.schemas.results import ResultOut, ResultPage
 from app.market.services import awards, caps, schedule, tree
 from app.market.services import bids as bid_service
 from app.market.tables import bids, congestions, results, stages, tenders
+from app.messages import Message
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,9 @@ def publish(tx: Tx, congestion_id: UUID, outcome: Outcome) -> None:
     published_at = {row["stage_id"]: row["created_at"] for row in rows}
     awards.record(tx, tree_stages, outcome.awards, standing, published_at, outcome.fee_eur_per_mwh)
     state = {"status": outcome.status, "effect": outcome.effect, "failure": outcome.failure}
+    causes = [outcome.failure] if outcome.failure else None
     closed_at = sa.func.coalesce(congestions.c.closed_at, sa.literal(tx.now(), congestions.c.closed_at.type))
-    schedule.update(tx, congestion_id, **state, closed_at=closed_at, due_at=None, claim=None)
+    schedule.update(tx, congestion_id, **state, causes=causes, closed_at=closed_at, due_at=None, claim=None)
 
 
 def own_stage(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> Row:
@@ -136,7 +138,7 @@ def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
         query = query.where(results.c.tender_id.is_not(None))
     elif stage_id := page.forwarding_id or page.congestion_id:
         if account.role is not Role.VNB:
-            raise NotAllowed("Only a VNB has congestions and forwardings. A bidder asks with its bieterUuid.")
+            raise NotAllowed(Message("congestions-need-vnb"))
         own_stage(tx, account, stage_id, forwarding=page.forwarding_id is not None)
         query = query.where(results.c.stage_id == stage_id)
     if page.congestion_id:

@@ -13,6 +13,7 @@ from app.core.errors import BadInput, Conflict, Fault
 from app.market.engine.rest import standing_power
 from app.market.services.grids import Interval
 from app.market.tables import awards, congestions, stages, tenders
+from app.messages import Message
 
 _c = congestions.c
 
@@ -28,10 +29,10 @@ def chain(origin_id: UUID) -> Select:
 
 def require_revisable(earlier: Row, cell_id: UUID) -> None:
     if earlier.cell_id != cell_id:
-        detail = f"is a congestion of another cell, {earlier.cell_id}"
+        detail = Message("revision-of-other-cell", cell=earlier.cell_id)
         raise BadInput(Fault(("replaces_id",), earlier.id, detail))
     if earlier.replaced_by_id:
-        detail = f"is already replaced by {earlier.replaced_by_id}; revise that one instead"
+        detail = Message("already-revised", revision=earlier.replaced_by_id)
         raise Conflict(Fault(("replaces_id",), earlier.id, detail))
 
 

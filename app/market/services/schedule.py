@@ -17,6 +17,7 @@ from app.core.database import Row, Tx, locked
 from app.core.errors import Conflict
 from app.market.model import Status
 from app.market.tables import congestions, needs, stages, tender_needs
+from app.messages import Message
 
 LEASE = timedelta(seconds=4)
 _c = congestions.c
@@ -41,12 +42,12 @@ def lock_open(tx: Tx, congestion_id: UUID) -> Row:
     """Hold the tender open until commit: what is written meanwhile is in the clearing."""
     congestion = lock(tx, congestion_id)
     if congestion.status is Status.CANCELLED and congestion.replaced_by_id:
-        raise Conflict("The tender is closed: its VNB has cancelled it, and posted a revised forecast.")
+        raise Conflict(Message("tender-revised"))
     if congestion.status is Status.CANCELLED:
-        raise Conflict("The tender is closed: its VNB has cancelled it.")
+        raise Conflict(Message("tender-cancelled"))
     if congestion.status is not Status.OPEN or tx.now() >= congestion.deadline:
         ended = min(congestion.deadline, congestion.closed_at or congestion.deadline)
-        raise Conflict(f"The tender is closed: it ended at {iso(ended)}.")
+        raise Conflict(Message("tender-closed", ended=iso(ended)))
     return congestion
 
 

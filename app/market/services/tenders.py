@@ -20,6 +20,7 @@ from app.market.model import Leeway, Status
 from app.market.schemas.tenders import TenderOut, TenderPage
 from app.market.services.revisions import Forerunners
 from app.market.tables import congestions, needs, stages, tender_needs, tenders
+from app.messages import Message
 
 MAX_NODE_NEEDS = 200_000  # connections × intervals of one cell
 
@@ -51,7 +52,7 @@ def address(
         if connection.holder_id:
             held[connection.holder_id].append(connection)
     if sum(map(len, held.values())) * len(drafts) > MAX_NODE_NEEDS:
-        raise BadInput(f"Connections × intervals exceed {MAX_NODE_NEEDS:,}. Post it in shorter parts.")
+        raise BadInput(Message("too-many-node-needs", most=MAX_NODE_NEEDS))
     addressed = []
     for bidder_id, own in held.items():
         rows = []

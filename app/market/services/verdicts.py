@@ -20,6 +20,7 @@ from app.market.schemas.common import effect_fields
 from app.market.services import caps, schedule
 from app.market.services.tree import with_block
 from app.market.tables import clearings, displacements, stages, verdicts
+from app.messages import Message
 
 _c = clearings.c
 rounds = (
@@ -99,19 +100,19 @@ def judge(tx: Tx, vnb: Account, body: VerdictIn) -> VerdictOut:
     congestion = schedule.lock(tx, round_.congestion_id)
     earlier = tx.scalar(sa.select(verdicts.c.judge).where(verdicts.c.clearing_id == round_.id))
     if earlier is Judge.AUTOMATIC:
-        raise Conflict("The clearing already has its verdict, by automatischeFreigabe.")
+        raise Conflict(Message("approved-automatically"))
     if earlier is Judge.VNB:
-        raise Conflict("The clearing already has its verdict.")
+        raise Conflict(Message("verdict-exists"))
     if tx.first(sa.select(displacements).where(displacements.c.clearing_id == round_.id)):
-        raise Conflict("A cascade has taken power that this clearing proposed. A new round replaces it.")
+        raise Conflict(Message("clearing-displaced"))
     if round_.verdict_due_at:
         if earlier or tx.now() >= round_.verdict_due_at:
-            raise Conflict(f"The time for a verdict ended at {iso(round_.verdict_due_at)}.")
+            raise Conflict(Message("verdict-too-late", deadline=iso(round_.verdict_due_at)))
         if congestion.status is not Status.IN_REVIEW:
-            raise Conflict(f"The congestion is already {congestion.status}.")
+            raise Conflict(Message("congestion-ended", status=congestion.status))
     awarded = {award.id for award in round_.proposal.awards}
     if faults := [
-        Fault(("exclusions", i, "node_bid_id"), exclusion.node_bid_id, "is no entry of this clearing")
+        Fault(("exclusions", i, "node_bid_id"), exclusion.node_bid_id, Message("not-in-clearing"))
         for i, exclusion in enumerate(body.exclusions)
         if exclusion.node_bid_id not in awarded
     ]:

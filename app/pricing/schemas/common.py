@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag
 from app.community.schemas.common import Days
 from app.community.schemas.tariffs import LinkedPrice
 from app.community.schemas.uploads import FileIn
+from app.core.coded import Text, Warned
 from app.core.wire import In, Moment, Name, Numeric, Out, Time, Uuid
 from app.formats.output import Table
 
@@ -75,11 +76,11 @@ class PeersFileIn(FileIn):
     mechanism: str | None = Field(None, alias="mechanismus")
 
 
-class PeersOut(Out):
+class PeersOut(Warned):
     start: Time | None = Field(None, alias="startzeit")
     step_minutes: int = Field(alias="schrittMinuten", examples=[15])
     steps: int = Field(alias="schritte", examples=[96])
-    warnings: list[str] = Field(alias="warnungen", examples=[[]])
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
 
     def times(self, zone: ZoneInfo) -> list[str] | range:
         if self.start is None:

@@ -7,6 +7,7 @@ import numpy as np
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Progress, Task
+from app.messages import Message
 from app.pricing.engine.matching import distances_km, match
 from app.pricing.schemas.common import PeerIn
 from app.pricing.schemas.matching import MatchingIn, MatchingOut
@@ -20,15 +21,13 @@ _DIRECT_STEPS, _DIRECT_WORK = 3000, 5_000_000  # members² × steps
 def _check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
     for name, most in (("latitude", 90), ("longitude", 180)):
         if (degrees := getattr(member, name)) is None or abs(degrees) > most:
-            yield (name,), degrees, f"must be given, between −{most} and {most} degrees"
+            yield (name,), degrees, Message("coordinate-missing", most=most)
 
 
 def _require_right(order: MatchingIn, peers: Peers) -> None:
     faults = member_faults(order, _check)
     if unplaced := sorted(set(peers.ids) - {member.id for member in order.members}):
-        faults.append(
-            Fault(("members",), None, f"needs breitengrad and laengengrad of {', '.join(unplaced[:10])}")
-        )
+        faults.append(Fault(("members",), None, Message("members-without-position", members=unplaced[:10])))
     if faults:
         raise BadInput(*faults)
     peers.limit(MAX_MEMBERS, MAX_VALUES, "Matching")
@@ -49,7 +48,7 @@ def _compute(_tx: Tx, task: Task[MatchingIn], peers: Peers, progress: Progress) 
     needs, offers = consumption - own_use, generation - own_use
     producers, consumers = np.flatnonzero(offers.any(axis=1)), np.flatnonzero(needs.any(axis=1))
     if len(producers) * len(consumers) > MAX_PAIRS:
-        raise BadInput(Fault(("members",), None, f"producers × consumers exceed {MAX_PAIRS:,}"))
+        raise BadInput(Fault(("members",), None, Message("too-many-trading-pairs", most=MAX_PAIRS)))
     km, flows = distances_km(degrees, degrees), np.zeros((len(ids), len(ids)))
     pairs, most_km = np.ix_(producers, consumers), np.inf if order.most_km is None else order.most_km
     flows[pairs] = match(

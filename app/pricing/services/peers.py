@@ -22,6 +22,7 @@ from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Progress, Task
 from app.formats.model import VIENNA, Direction, Quality, Reading
+from app.messages import Message, coded
 from app.pricing.schemas.common import PeerIn, PeersIn
 
 MAX_KWH = 1e7
@@ -65,8 +66,15 @@ class Peers:
 
     def limit(self, members: int, size: int, what: str) -> None:
         if len(self.ids) > members or self.size > size:
-            detail = f"{what} takes {members:,} members and {size:,} members × steps at most"
-            raise BadInput(Fault(("members",), None, f"{detail}, not {len(self.ids):,} × {self.steps:,}"))
+            detail = Message(
+                "too-many-member-steps",
+                method=what,
+                most_members=members,
+                most_values=size,
+                members=len(self.ids),
+                steps=self.steps,
+            )
+            raise BadInput(Fault(("members",), None, detail))
 
 
 def member_faults(
@@ -74,7 +82,7 @@ def member_faults(
 ) -> list[Fault]:
     """Each names its member."""
     return [
-        Fault(("members", i, *path), value, f"of {member.id} {detail}")
+        Fault(("members", i, *path), value, coded(detail).at(Message("part-member", member=member.id)))
         for i, member in enumerate(order.members)
         for path, value, detail in check(member)
     ]
@@ -83,23 +91,21 @@ def member_faults(
 def _sent(order: PeersIn) -> Peers:
     lengths = [len(own) for m in order.members for name in _SERIES if (own := getattr(m, name))]
     if not lengths:
-        raise BadInput(
-            Fault(("members",), None, "needs a member with a series; or give gemeinschaftUuid or a file")
-        )
+        raise BadInput(Fault(("members",), None, Message("no-member-with-series")))
     [(steps, _)] = Counter(lengths).most_common(1)
     ids = sorted(member.id for member in order.members)
     if len(ids) * steps > 20_000_000:
-        raise BadInput(Fault(("members",), None, "members × steps exceed 20,000,000"))
+        raise BadInput(Fault(("members",), None, Message("series-too-large")))
     values, rows = np.zeros((2, len(ids), steps)), {id_: i for i, id_ in enumerate(ids)}
 
     def check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
         for name, own in zip(_SERIES, values[:, rows[member.id]], strict=True):
             if len(given := getattr(member, name) or own) != steps:
-                yield (name,), given, f"has {len(given)} values, but others have {steps}"
+                yield (name,), given, Message("series-length-differs", count=len(given), others=steps)
                 continue
             own[:] = given
             for step in np.flatnonzero((own < 0) | (own > MAX_KWH))[:1].tolist():
-                yield (name, step), given[step], f"must not be negative, nor above {MAX_KWH:,.0f} kWh"
+                yield (name, step), given[step], Message("step-energy-out-of-range", most_kwh=MAX_KWH)
 
     if faults := member_faults(order, check):
         raise BadInput(*faults)
@@ -125,20 +131,18 @@ def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
     sums = [entry[0] for entry in entries if _SUM.fullmatch(entry[0] or "")]
     entries = [entry for entry in entries if entry[0] not in sums]
     if not entries or not all(id_ and direction for id_, direction, _, _ in entries):
-        raise BadInput(
-            "Each series needs a member and a direction. Title columns like 'A Verbrauch' and 'A Erzeugung'."
-        )
+        raise BadInput(Message("series-needs-member-and-direction"))
     ids = sorted({str(entry[0]) for entry in entries})
     start, end = min(entry[2] for entry in entries), max(entry[2] + len(entry[3]) for entry in entries)
     if len(ids) * (end - start) > 20_000_000:
-        raise BadInput("The file's members × quarter hours exceed 20,000,000.")
+        raise BadInput(Message("file-series-too-large"))
     values, rows, missing = np.zeros((2, len(ids), end - start)), {id_: i for i, id_ in enumerate(ids)}, 0
     for id_, direction, first, own in entries:
         side, offset = int(direction is Direction.GENERATION), first - start
         values[side, rows[str(id_)], offset : offset + len(own)] += np.nan_to_num(own)
         missing += end - start - int((~np.isnan(own)).sum())
-    warnings = [*reading.warnings, *([f"{missing} values are missing, and take no part."] if missing else [])]
-    warnings += [f"The column {name} was taken for a sum, and left out." for name in sums]
+    warnings = [*reading.warnings, *([Message("values-missing", count=missing)] if missing else [])]
+    warnings += [Message("sum-column-left-out", column=name) for name in sums]
     return Peers(
         ids, end - start, 15, time_of(start), lambda _: iter([(0, values[0], values[1])]), zone, warnings
     )
@@ -148,7 +152,7 @@ def _stored(tx: Tx, task: Task[Any]) -> Peers:
     scope = scope_service.load(tx, task.model_copy(update={"subject_id": task.order.community_id}))
     ids, warnings = sorted(set(scope.terms[0].member_ids)), list[str]()
     if not ids:
-        raise BadInput("Nobody takes part in the community in this period.")
+        raise BadInput(Message("nobody-takes-part"))
 
     def pieces(progress: Progress) -> Iterator[Piece]:
         missing, by_member = 0, scope_service.by_member(scope, ids)
@@ -160,7 +164,7 @@ def _stored(tx: Tx, task: Task[Any]) -> Peers:
             made = by_member(window.producers, sharing.generation)
             yield window.start - scope.start, used, made
         if missing:
-            warnings.append(f"{missing} values are missing, and take no part.")
+            warnings.append(Message("values-missing", count=missing))
 
     return Peers(ids, scope.end - scope.start, 15, time_of(scope.start), pieces, scope.zone, warnings)
 
@@ -172,23 +176,23 @@ def load(tx: Tx, task: Task[Any], file: tuple[Reading, ZoneInfo] | None = None) 
 
     def check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
         if member.id in seen:
-            yield ("id",), member.id, "is listed twice"
+            yield ("id",), member.id, Message("listed-twice")
         seen.add(member.id)
         if elsewhere and (member.consumption_kwh or member.generation_kwh):
-            yield (), None, "has a series, while a file or a stored community gives them"
+            yield (), None, Message("series-given-twice")
 
     faults = member_faults(order, check)
     unused = ["start", "step_minutes"] if elsewhere else []
     unused += ["first_day", "last_day"] if file or not elsewhere else []
     for name in [*unused, *(["community_id"] if file else [])]:
         if (value := getattr(order, name)) not in (None, 15):
-            faults.append(Fault((name,), value, "does not go with this source of the series"))
+            faults.append(Fault((name,), value, Message("unused-with-this-source")))
     if faults:
         raise BadInput(*faults)
     peers = _uploaded(*file) if file else _stored(tx, task) if order.community_id else _sent(order)
     known = set(peers.ids)
     if faults := member_faults(
-        order, lambda m: iter([] if m.id in known else [(("id",), m.id, "has no series there")])
+        order, lambda m: iter([] if m.id in known else [(("id",), m.id, Message("member-without-series"))])
     ):
         raise BadInput(*faults)
     return peers
@@ -196,23 +200,25 @@ def load(tx: Tx, task: Task[Any], file: tuple[Reading, ZoneInfo] | None = None) 
 
 def per_step(peers: Peers, name: str, given: float | Sequence[float], least: float, most: float) -> Floats:
     if isinstance(given, Sequence) and len(given) != peers.steps:
-        raise BadInput(Fault((name,), given, f"has {len(given)} values for {peers.steps} steps"))
+        raise BadInput(
+            Fault((name,), given, Message("values-for-other-steps", count=len(given), steps=peers.steps))
+        )
     values = np.broadcast_to(np.array(given, float), peers.steps).copy()
     for step in np.flatnonzero((values < least) | (values > most))[:1]:
-        detail = f"must lie between {least:g} and {most:g} (step {step}). Is it per kWh?"
+        detail = Message("step-price-out-of-range", least=least, most=most, step=step)
         raise BadInput(Fault((name,), float(values[step]), detail))
     return values
 
 
 def _price(tx: Tx, owner_id: UUID, peers: Peers, name: str, given: Any) -> Floats:
     if given is None:
-        raise BadInput(Fault((name,), None, "is required"))
+        raise BadInput(Fault((name,), None, Message("required")))
     if not isinstance(given, LinkedPrice):
         return per_step(peers, name, given, -10 * MAX_EUR_PER_KWH, 10 * MAX_EUR_PER_KWH)
     if given.prices_id is None:
         return np.full(peers.steps, float(given.eur_per_kwh))
     if peers.start is None or peers.start != time_of(step_of(peers.start)) or peers.step_minutes % 15:
-        raise BadInput(Fault((name,), None, "a price series needs a startzeit and steps on quarter hours"))
+        raise BadInput(Fault((name,), None, Message("price-series-needs-quarter-hours")))
     start, each = step_of(peers.start), peers.step_minutes // 15
     by_quarter_hour = prices.linked(tx, owner_id, given, start, start + peers.steps * each, peers.zone)
     return by_quarter_hour.reshape(-1, each).mean(axis=1)
@@ -227,7 +233,7 @@ def retail_and_export(tx: Tx, task: Task[Any], peers: Peers) -> tuple[Floats, Fl
             faults += refusal.faults
     if faults:
         raise BadInput(*faults)
-    doubt = f"A price is above {MAX_EUR_PER_KWH} EUR per kWh. Is it in cents?"
+    doubt = Message("prices-perhaps-in-cents", most_eur=MAX_EUR_PER_KWH)
     if np.abs(found).max() > MAX_EUR_PER_KWH and doubt not in peers.warnings:
         peers.warnings.append(doubt)
     return found[0], found[1]

@@ -14,6 +14,7 @@ from app.core.jobs.calculation import Calculation, Progress, Task
 from app.core.paths import causes_of, fields_in, follow
 from app.formats import answers
 from app.formats.reading import read_file
+from app.messages import Message
 from app.pricing.schemas.common import PeersFileIn, PeersIn
 from app.pricing.services import peers as peer_service
 from app.pricing.services.peers import Peers
@@ -40,7 +41,7 @@ class Method(Generic[Request]):
         except ValidationError as error:
             raise BadInput(*(Fault(("request",), None, cause) for cause in causes_of(error))) from None
         except (ValueError, RecursionError):
-            raise BadInput(Fault(("request",), form.request, "is not valid JSON")) from None
+            raise BadInput(Fault(("request",), form.request, Message("field-not-json"))) from None
 
     def on_file(self, tx: Tx, upload: Task[PeersFileIn], progress: Progress) -> tuple[Any, Peers]:
         task = Task[Any](owner_id=upload.owner_id, order=self.request_of(upload.order))

@@ -11,6 +11,7 @@ from app.community.engine.billing import apportioned, to_cents
 from app.core.database import Tx
 from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Progress, Task
+from app.messages import Message
 from app.pricing.engine import trading
 from app.pricing.engine.moves import Batteries
 from app.pricing.engine.pool import Pool
@@ -27,7 +28,7 @@ _SECONDS = 1200
 
 def _check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
     if not 0 <= member.weight_eur_per_kg <= 10:
-        yield ("weight_eur_per_kg",), member.weight_eur_per_kg, "must lie between 0 and 10 EUR per kg"
+        yield ("weight_eur_per_kg",), member.weight_eur_per_kg, Message("emission-weight-out-of-range")
     if battery := member.battery:
         ranges = {"capacity_kwh": (0, MAX_KWH), "power_kw": (0, MAX_KWH), "efficiency": (0.01, 1)}
         ranges |= {
@@ -36,7 +37,7 @@ def _check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
         }
         for name, (least, most) in ranges.items():
             if (value := getattr(battery, name)) is not None and not least <= value <= most:
-                yield ("battery", name), value, f"must lie between {least:g} and {most:g}"
+                yield ("battery", name), value, Message("out-of-range", least=least, most=most)
 
 
 def _battery_steps(order: TradingIn, peers: Peers) -> int:
@@ -48,9 +49,9 @@ def _checked_series(tx: Tx, task: Task[TradingIn], peers: Peers) -> tuple[Floats
     order = task.order
     faults = member_faults(order, _check)
     if _battery_steps(order, peers) > MAX_BATTERY_STEPS:
-        faults.append(Fault(("members",), None, f"batteries × steps exceed {MAX_BATTERY_STEPS:,}"))
+        faults.append(Fault(("members",), None, Message("too-many-battery-steps", most=MAX_BATTERY_STEPS)))
     if order.with_course and peers.size > MAX_COURSE:
-        faults.append(Fault(("with_course",), True, f"is possible up to {MAX_COURSE:,} members × steps"))
+        faults.append(Fault(("with_course",), True, Message("course-too-large", most=MAX_COURSE)))
     if faults:
         raise BadInput(*faults)
     peers.limit(MAX_MEMBERS, MAX_VALUES, "Trading")
@@ -128,7 +129,7 @@ def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) ->
         )
     except OutOfTime:
         raise BadInput(
-            Fault(("seconds",), seconds, f"the solver found no optimum within its limit of {seconds:g} s")
+            Fault(("seconds",), seconds, Message("solver-timed-out", most_seconds=seconds))
         ) from None
     progress(0.9)
     own_use = trades.matrix_kwh.diagonal()

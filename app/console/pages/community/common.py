@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
-from functools import partial
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -12,12 +11,12 @@ from fastapi import Response
 
 from app.community.schemas.communities import CommunityOut
 from app.community.services import communities, meters
-from app.console import causes
 from app.console.visits import Visit
 from app.core.errors import BadInput, Conflict, NotFound
 from app.core.jobs import queue
 from app.core.jobs.calculation import Calculation, Order
 from app.core.wire import MAX_LIMIT, Page
+from app.messages import Message
 
 HOME = "/console/communities"
 ALL = Page.model_validate({"limit": MAX_LIMIT})
@@ -33,7 +32,7 @@ class Unfinished(Exception):
 
 
 def page(visit: Visit, template: str, **values: Any) -> Response:
-    return visit.page(f"community/{template}.html", say=partial(causes.sentence, visit.locale), **values)
+    return visit.page(f"community/{template}.html", **values)
 
 
 def use_zone(visit: Visit, zone: str) -> None:
@@ -74,9 +73,9 @@ def job_result(visit: Visit, job_id: str, *names: str) -> tuple[str, bytes]:
     except ValueError:
         raise NotFound("job", job_id) from None
     if job.status is queue.Status.CANCELLED:
-        raise Conflict(visit.t("The calculation was cancelled", "Die Berechnung wurde abgebrochen"))
+        raise Conflict(Message("job-cancelled"))
     if job.status is queue.Status.FAILED:
-        raise BadInput(job.failure)
+        raise BadInput(*queue.causes_of(job))
     raise Unfinished(page(visit, "progress", job=job))
 
 
@@ -101,12 +100,15 @@ def show(
 ) -> Response:
     """One of a community's pages. If `look` is refused, it has the cause in place of `look`'s values."""
     community = enter(visit, community_id)
+    is_empty = False
     try:
         with visit.form.checked(**PERIOD_FIELDS):
-            values |= look(community)
+            try:
+                values |= look(community)
+            except BadInput as refusal:
+                is_empty = refusal.message.code == meters.NO_VALUES.code
+                if not is_empty:  # an empty community is nobody's fault
+                    raise
     except Unfinished as unfinished:
         return unfinished.response
-    is_empty = visit.form.faults.get("") == causes.sentence(visit.locale, meters.NO_VALUES)
-    if is_empty:  # nobody's fault
-        visit.form.faults, visit.form.status = {}, 200
     return page(visit, template, community=community, names=names_of(community), is_empty=is_empty, **values)

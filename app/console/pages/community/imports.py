@@ -1,6 +1,5 @@
 """From a dropped file over its preview to stored data."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from uuid import UUID
@@ -18,12 +17,10 @@ from app.core.errors import BadInput, Conflict, Fault
 from app.core.jobs import queue
 from app.core.paths import sentences
 from app.formats.model import MAX_FILE_BYTES
+from app.messages import Message, coded
 
 router = routing.router(HOME)
 _FIELDS = [field.alias or name for name, field in ChoicesIn.model_fields.items()]  # named as in the API
-_NAMED = re.compile(rf"({'|'.join(_FIELDS)}): (.*)", re.DOTALL)
-_NEXT = re.compile(rf"; (?=(?:{'|'.join(_FIELDS)}): )")
-_HINT = re.compile(r"(?:[Ss]et |\()(einheit|zeitstempel|zeitzone|datumsfolge|dezimalzeichen|gebotszone)\b")
 
 
 def _choices(form: Form) -> dict[str, str]:
@@ -31,10 +28,13 @@ def _choices(form: Form) -> dict[str, str]:
 
 
 def _placed(cause: str) -> Fault:
-    """A reader and a failed job name the field only in their text."""
-    if named := _NAMED.fullmatch(cause):
-        return Fault((named[1],), None, named[2])
-    return Fault(tuple(_HINT.findall(cause)[:1]), None, cause.removeprefix("content: "))
+    """The fault at the form's field: the one in front of its message, or the hint that would mend it."""
+    message = coded(cause)
+    field, *rest = message.parameters.get("place", [""])
+    if field in (*_FIELDS, "content"):
+        message = Message.restored(message.code, message.parameters | {"place": rest}, message)
+    field = field if field in _FIELDS else message.parameters.get("hint")
+    return Fault((field,) if field else (), None, message)
 
 
 @contextmanager
@@ -43,8 +43,7 @@ def _checked(visit: Visit) -> Iterator[None]:
         try:
             yield
         except BadInput as refusal:
-            parts = (part for cause in sentences(refusal, ChoicesIn) for part in _NEXT.split(cause))
-            raise BadInput(*map(_placed, parts)) from None
+            raise BadInput(*map(_placed, sentences(refusal, ChoicesIn))) from None
         except Conflict as clash:
             said = (causes.sentence(visit.locale, fault.detail) for fault in clash.faults[:3])
             visit.form.fail("", " ".join(said), clash.status)
