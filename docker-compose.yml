@@ -9,6 +9,8 @@ x-vfh: &vfh
     VFH_DATABASE_URL: postgresql://vfh@postgres/vfh
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
     VFH_OPERATOR_TOKEN: ${VFH_OPERATOR_TOKEN:-}
+    # A proxy on the host reaches the published port from the network's gateway.
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-172.30.70.1}
   depends_on:
     postgres:
       condition: service_healthy
@@ -38,6 +40,13 @@ services:
     command: ["vfh", "worker"]
     healthcheck:
       disable: true # the image's check asks the API
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: 172.30.70.0/24
+          gateway: 172.30.70.1
 
 volumes:
   postgres:

@@ -2,21 +2,24 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from fastapi_offline import FastAPIOffline
 
-from app.accounts.routes import accounts, cells, jobs
+from app.accounts.routes import accounts, cells, jobs, people
 from app.accounts.routes.access import require_credentials
 from app.accounts.routes.password_line import PasswordLine
 from app.accounts.services.logins import Logins
 from app.calculators.routes import calculators
 from app.community.routes import allocation, communities, files, meters, statements, views
-from app.console import site
-from app.core.database import Database
+from app.console import site, visits
+from app.core.database import OUTAGES, Database
+from app.core.disks import Disks
+from app.core.errors import Refusal
 from app.core.http import gate, health, openapi, problems
 from app.core.http.arrivals import Arrivals
+from app.core.http.endpoints import path_of
 from app.core.http.quiet import QuietPolls
-from app.core.http.rates import Rates
+from app.core.http.rates import Rates, address_of
 from app.core.http.turns import Turns
 from app.core.settings import Settings
 from app.delivery.routes import delivery, verification
@@ -24,6 +27,7 @@ from app.market.routes import bidding, clearing, congestions, overview
 from app.operation import routes as operation
 from app.operation.metrics import RequestTimes
 from app.pricing.routes import pricing
+from app.privacy import routes as privacy
 
 _DESCRIPTION = """
 A local flexibility market: a grid operator (VNB) posts a congestion, bidders bid, and the platform clears
@@ -52,16 +56,33 @@ against the schedule with the generator sign: negative is less feed-in or more l
 """
 
 
+async def _identify_caller(request: Request) -> object | None:
+    """Whom the rate limit counts this request for. None is a stranger, who is counted by address."""
+    path = path_of(request.scope)
+    try:
+        if path == "/" or path.startswith("/console"):
+            account = await visits.logged_in(request)
+            return account.id if account else None
+        if path == "/token" or "authorization" not in request.headers:  # an OAuth client sends its own name
+            return None
+        return ("scraper",) if operation.is_scraper(request) else (await require_credentials(request)).id
+    except OUTAGES:
+        return "unchecked", address_of(request.scope)  # it is to get its 503, and not a stranger's 429
+    except Refusal:
+        return None
+
+
 def attach(app: FastAPI, settings: Settings, database: Database) -> None:
     """Give the app what it serves from."""
     app.state.settings = settings
     app.state.database = database
     app.state.arrivals = Arrivals(database, settings.waiting_polls)
     app.state.quiet_polls = QuietPolls(database)
-    app.state.rates = Rates(settings.requests_per_second)
+    app.state.rates = Rates(settings.requests_per_second, settings.strangers_per_second)
     app.state.request_times = RequestTimes()
     app.state.logins = PasswordLine(Logins(database))
     app.state.turns = Turns()
+    app.state.disks = Disks(database)
 
 
 def create_app() -> FastAPI:
@@ -74,11 +95,13 @@ def create_app() -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     app.state.require_credentials = require_credentials
+    app.state.identify_caller = _identify_caller
     market, community = (
         (congestions, overview, bidding, clearing, delivery, verification),
         (allocation, meters, files, communities, views, statements),
     )
-    for module in (accounts, cells, *market, *community, pricing, calculators, jobs, operation, health):
+    others = (pricing, calculators, jobs, people, privacy, operation, health)
+    for module in (accounts, cells, *market, *community, *others):
         app.include_router(module.router)
     site.install(app)
     problems.install(app)

@@ -22,6 +22,7 @@ from app.core.jobs.queue import Claim
 from app.core.settings import Settings
 
 log = logging.getLogger("vfh")
+_THREADS = 200  # of an API process; requests that wait for one lock must leave some for the others
 _stop = threading.Event()  # of this process
 
 
@@ -61,7 +62,7 @@ def _begin_process() -> tuple[Settings, Database]:
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     settings = Settings()
-    return settings, Database(settings.database_url)
+    return settings, Database(settings.database_url, clock_tolerance_s=settings.clock_tolerance_seconds)
 
 
 def run_worker() -> None:
@@ -93,6 +94,7 @@ def run_job(claim: Claim) -> None:
 
 def run_api(listener: socket.socket) -> None:
     stop_on_signal()  # also since uvicorn raises the signal again after it has stopped
+    import anyio.to_thread
     import uvicorn
 
     from app.main import attach, create_app
@@ -109,6 +111,7 @@ def run_api(listener: socket.socket) -> None:
             super().handle_exit(sig, frame)
 
         async def main_loop(self) -> None:
+            anyio.to_thread.current_default_thread_limiter().total_tokens = _THREADS
             if not _stop.is_set():  # by a signal that came before uvicorn listened for it
                 await super().main_loop()
 

@@ -3,15 +3,17 @@
 import logging
 import threading
 import time
+from collections import Counter
+from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from app.accounts.services import tokens
 from app.community.services import files
 from app.core import idempotency
-from app.core.database import OUTAGES, Database
+from app.core.database import OUTAGES, Database, Tx, log_outage
 from app.core.jobs import queue
 from app.core.settings import Settings
 from app.delivery.services import readings
@@ -22,17 +24,24 @@ from app.operation import services as operation
 
 MAX_ATTEMPTS = 10
 _THREADS = 8  # so that a long solve holds up no other deadline
+_THREADS_PER_VNB = 6
 _IDLE_S, _RENEW_S, _PRUNE_S = 0.04, 1, 3600
 log = logging.getLogger("vfh.worker")
+
+
+def _busy_vnbs(running: Collection[Claim]) -> list[UUID]:
+    """Those that get no further thread for now."""
+    counts = Counter(claim.vnb_id for claim in running if claim.vnb_id)
+    return [vnb_id for vnb_id, count in counts.items() if count >= _THREADS_PER_VNB]
 
 
 class Worker:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database = settings, database
 
-    def claim(self) -> Claim | None:
+    def claim(self, busy_vnbs: Collection[UUID] = ()) -> Claim | None:
         with self._database.write() as tx:
-            return schedule.claim(tx)
+            return schedule.claim(tx, busy_vnbs)
 
     def advance(self, claim: Claim) -> None:
         """A congestion that cannot be cleared ends as failed. After an outage it is tried again."""
@@ -66,10 +75,12 @@ class Worker:
         self._write(claim, progress.failure(claim.congestion_id, cause))
 
     def _write(self, claim: Claim, step: progress.Step) -> bool:
-        with self._database.write() as tx:
+        def write(tx: Tx) -> bool:
             if held := schedule.hold(tx, claim):
                 step.write(tx)
-        return held
+            return held
+
+        return self._database.transact(write)
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set, then finish what is in hand."""
@@ -78,6 +89,7 @@ class Worker:
         renewed = beaten = float("-inf")
         pruning = threading.Thread(target=self._keep_pruning, args=(stop,), daemon=True)
         pruning.start()
+        threading.Thread(target=self._keep_freeing_locks, args=(stop,), daemon=True).start()
         with ThreadPoolExecutor(_THREADS, "clearing") as pool:
             while running or not stop.is_set():
                 for claim in [claim for claim, future in running.items() if future.done()]:
@@ -92,23 +104,35 @@ class Worker:
                             schedule.renew(tx, running)
                     if time.monotonic() - beaten > operation.BEAT_S:
                         beaten = time.monotonic()
-                        with self._database.write() as tx:
-                            operation.beat(tx, worker_id, len(running))
-                    wait_s = _IDLE_S if stop.is_set() or len(running) >= _THREADS else self._until_due_s()
-                    if wait_s <= 0 and (taken := self.claim()):
+                        self._beat(worker_id, len(running))
+                    is_taking, busy_vnbs = not stop.is_set() and len(running) < _THREADS, _busy_vnbs(running)
+                    wait_s = self._until_due_s(busy_vnbs) if is_taking else _IDLE_S
+                    if wait_s <= 0 and (taken := self.claim(busy_vnbs)):
                         running[taken] = pool.submit(self.advance, taken)
                     else:
                         time.sleep(min(max(wait_s, 0.002), _IDLE_S))
                 except OUTAGES as error:
-                    log.warning("The database did not answer: %s", error)
+                    log_outage(log, error)
                     time.sleep(1)
         pruning.join()
-        with suppress(*OUTAGES), self._database.write() as tx:
+        with suppress(*OUTAGES), self._database.write(any_clock=True) as tx:
             operation.sign_off(tx, worker_id)
 
-    def _until_due_s(self) -> float:
+    def _beat(self, worker_id: UUID, busy: int) -> None:
+        """A worker whose clock is wrong still tells the operator so."""
+        check = self._database.clock_check
+        with self._database.write(any_clock=True) as tx:
+            operation.beat(tx, worker_id, busy, check.ahead_s if check.is_wrong else None)
+
+    def _keep_freeing_locks(self, stop: threading.Event) -> None:
+        while not stop.wait(1):
+            with suppress(*OUTAGES):
+                if count := self._database.end_stuck_writers():
+                    log.warning("Ended %d transactions of a frozen process", count)
+
+    def _until_due_s(self, busy_vnbs: Collection[UUID]) -> float:
         with self._database.read() as tx:
-            due_at = schedule.next_due(tx)
+            due_at = schedule.next_due(tx, busy_vnbs)
             return (due_at - tx.now()).total_seconds() if due_at else _IDLE_S
 
     def prune(self, stop: threading.Event | None = None) -> None:
@@ -125,6 +149,8 @@ class Worker:
         while not stop.is_set():
             try:
                 self.prune(stop)
+            except OUTAGES as error:
+                log_outage(log, error)
             except Exception:
                 log.exception("Pruning failed, and will be tried again in an hour")
             stop.wait(_PRUNE_S)

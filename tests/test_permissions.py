@@ -1,8 +1,11 @@
 """Every route against every role, with another party's ids in its path, query and body."""
 
+import io
 import json
+import zipfile
 
-from app.demo.client import forwarding_body, new_credentials
+from app.demo.client import Party, forwarding_body, new_credentials
+from tests.accounts import permissions as account_permissions
 from tests.calculators import permissions as calculator_permissions
 from tests.community import permissions as community_permissions
 from tests.delivery import permissions as delivery_permissions
@@ -19,6 +22,13 @@ def expect(allowed, *, hidden_from=(), stranger=401):
     allowed = {allowed} if isinstance(allowed, str) else allowed
     statuses = dict.fromkeys(ROLES, 403) | {"stranger": stranger}
     return statuses | dict.fromkeys(hidden_from, 404) | dict.fromkeys(allowed, 200)
+
+
+def unpacked(response):
+    if response.headers["content-type"] != "application/zip":
+        return response.text
+    with zipfile.ZipFile(io.BytesIO(response.content)) as archive:
+        return "".join(archive.read(name).decode() for name in archive.namelist())
 
 
 def set_the_scene(world):
@@ -163,7 +173,14 @@ def all_rows(world):
     rows = table(world, *scene)
     community_rows, managers_secrets = community_permissions.rows(parties["manager"], expect)
     rows += community_rows + delivery_permissions.rows(world, cell, expect, VNBS, PARTICIPANTS)
+    rows += account_permissions.rows(world, parties, expect)
     return scene, rows + calculator_permissions.rows(parties["manager"], expect), managers_secrets
+
+
+def filled(route, path_ids):
+    method, path = route.split()
+    left = list(path_ids)
+    return method, "/".join(left.pop(0) if part.startswith("{") else part for part in path.split("/"))
 
 
 def test_nobody_reads_or_changes_what_is_not_theirs(world):
@@ -175,20 +192,15 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
     }
 
     for route, path_ids, options, statuses in rows:
-        method, path = route.split()
-        path = "/".join(
-            path_ids_left.pop(0) if part.startswith("{") else part
-            for path_ids_left in [list(path_ids)]
-            for part in path.split("/")
-        )
+        method, path = filled(route, path_ids)
         for role in sorted(ROLES, key=lambda role: statuses[role] == 200):  # the owner acts last
             request = options(parties[role]) if callable(options) else options
             before = world.contents() if method != "GET" else None
             response = parties[role].send(method, path, **request)
             assert response.status_code == statuses[role], (route, role, response.text)
-            if response.status_code == 200:
-                seen[role] += response.text
-            elif before:
+            if response.status_code == 200 and route != "GET /Konten":  # the operator may know every account
+                seen[role] += unpacked(response)
+            elif before and response.status_code != 200:
                 assert world.contents() == before, (route, role)
 
     private = {
@@ -209,3 +221,40 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
     assert cleared["netzengpassUuid"] not in json.dumps(
         [seen["other vnb"], seen["manager"], seen["operator"]]
     )
+
+
+def test_a_read_only_token_changes_nothing_and_every_change_is_in_the_trail(world):
+    """A request counts as a change if any table but those of requests and jobs is different after it."""
+    (parties, *_), rows, _ = all_rows(world)
+    readers = {
+        role: Party(world.http, parties[role].post("/ApiTokens", {"name": "r", "nurLesen": True})["token"])
+        for role in ACCOUNTS
+    }
+
+    def data():
+        passing = ("trail", "ledgers", "stamps", "idempotent_answers", "jobs", "job_contents")
+        contents = world.contents()
+        return {name: rows for name, rows in contents.items() if name not in passing}, contents["trail"]
+
+    changing = set()
+    for route, path_ids, options, statuses in rows:
+        method, path = filled(route, path_ids)
+        role = next((role for role in ROLES if statuses[role] == 200), None)
+        if role is None:
+            continue
+        request = options(parties[role]) if callable(options) else options
+        before, trail_before = data()
+        read = readers[role].send(method, path, **request) if role in readers else None
+        assert data() == (before, trail_before), route
+        assert parties[role].send(method, path, **request).status_code == 200, route
+        after, trail_after = data()
+        if after != before:
+            changing.add(route)
+            [*added] = set(trail_after) - set(trail_before)
+            assert added, route
+            assert all(route in entry for entry in added), route
+        if read is not None:
+            is_refused = read.status_code == 403 and read.json()["code"] == "read-only"
+            assert is_refused or (read.status_code == 200 and after == before), (route, read.text)
+            assert not (is_refused and method == "GET"), route
+    assert {"POST /Gebote", "POST /Lastgaenge", "PATCH /VnbDaten/{vnbUuid}"} < changing

@@ -35,6 +35,19 @@ class Account:
     id: UUID
     role: Role
     expires_at: datetime | None = field(default=None, compare=False)  # of the credential that it showed
+    person_id: UUID | None = field(default=None, compare=False)  # whose credential that is
+    username: str = field(default="", compare=False)  # that person's
+    may_act: bool = field(default=True, compare=False)
+    # The credential is one of these three.
+    api_token_id: UUID | None = field(default=None, compare=False)
+    login_id: UUID | None = field(default=None, compare=False)
+    password_hash: str | None = field(default=None, compare=False, repr=False)
+    access_version: int | None = field(default=None, compare=False)  # the account's, when it was checked
+
+    @property
+    def acting_person_id(self) -> UUID:
+        """The person who made the account has the account's id."""
+        return self.person_id or self.id
 
 
 OPERATOR = Account(UUID(int=0), Role.OPERATOR)

@@ -33,9 +33,24 @@ accounts = sa.Table(
     metadata,
     column("id", sa.Uuid, primary_key=True),
     column("role", choice(Role)),
-    column("username", sa.Text, unique=True),
-    column("password_hash", sa.Text),
+    column("username", sa.Text, unique=True),  # the account's name: that of the person who made it
     column("settings", Document(VnbSettings), nullable=True),
+    column("created_at", UtcTime),
+    column("suspended", sa.Boolean, server_default=sa.false()),
+    column("erased", sa.Boolean, server_default=sa.false()),  # then it is suspended too
+)
+
+people = sa.Table(
+    "people",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("account_id", "accounts", index=True),
+    column("username", sa.Text, unique=True, nullable=True),  # None once the person has left
+    column("former_name", sa.Text, nullable=True),  # then the trail shows this one
+    column("password_hash", sa.Text, nullable=True),
+    column("may_act", sa.Boolean),
+    column("code_hash", sa.Text, unique=True, nullable=True),  # of a single-use code that sets the password
+    column("code_expires_at", UtcTime, nullable=True),
     column("created_at", UtcTime),
 )
 
@@ -45,9 +60,13 @@ tokens = sa.Table(
     column("id", sa.Uuid, primary_key=True),
     reference("account_id", "accounts", index=True),
     column("token_hash", sa.Text, unique=True),
-    column("name", sa.Text, nullable=True),  # an API token has a name, a login's token an expiry
+    column("name", sa.Text, nullable=True),  # an API token has a name, and a login's token none
     column("expires_at", UtcTime, nullable=True),
     column("created_at", UtcTime),
+    # These have no foreign keys, which SQLite cannot add to a table.
+    column("person_id", sa.Uuid, nullable=True),  # always set
+    column("parent_id", sa.Uuid, nullable=True),  # the API token that it was made with
+    column("read_only", sa.Boolean, server_default=sa.false()),
 )
 
 cells = sa.Table(

@@ -105,11 +105,9 @@ class Client:
         detail = f"{method} {path}: {_cause_of(problem)}"
         if status in (408, 429) or status >= 500:
             raise Away(f"The platform at {self.url} answers {status} to {detail}")
-        raise (
-            NotAdmitted(f"The platform refuses the login. {detail}")
-            if status == 401
-            else Refused(status, detail, _codes_of(problem))
-        )
+        if status == 401 or problem.get("code") == "read-only":
+            raise NotAdmitted(f"The platform refuses the login. {detail}")
+        raise Refused(status, detail, _codes_of(problem))
 
     def get(self, path: str, **query: Any) -> Json:
         given = {name: value for name, value in query.items() if value is not None}

@@ -26,6 +26,7 @@ MENU: dict[Role | None, tuple[tuple[str, str, str], ...]] = {
     Role.COMMUNITY: (_COMMUNITIES, _SIMULTANEITY, _TENDENCY),
     Role.OPERATOR: (
         ("/console/operation", "Operation", "Betrieb"),
+        ("/console/accounts", "Accounts", "Konten"),
         ("/console/invitations", "Invitations", "Einladungen"),
         ("/console/statement", "Fees", "Gebühren"),
     ),

@@ -11,9 +11,8 @@ from starlette.exceptions import HTTPException
 
 from app.console import causes
 from app.console.visits import Visit
-from app.core.database import OUTAGES
-from app.core.errors import BadInput, NotAuthenticated, NotFound, Refusal, Unavailable
-from app.core.http.problems import message_of_http
+from app.core.errors import BadInput, NotAuthenticated, NotFound, Refusal
+from app.core.http.problems import as_refusal, message_of_http
 from app.messages import Message
 
 _HEADERS = {
@@ -45,15 +44,15 @@ class _PageRoute(APIRoute):
         async def answer(request: Request) -> Response:
             try:
                 response = await handle(request)
-            except Refusal as refusal:
-                response = _refused(request, refusal)
             except RequestValidationError:  # an id in the path that is none
                 response = _refused(request, NotFound(Message("no-such-route")))
-            except HTTPException as error:
-                response = _refused(request, BadInput(message_of_http(error)))
-            except OUTAGES as error:
-                log.warning("The database did not answer: %s", error)
-                response = _refused(request, Unavailable(Message("database-away")))
+            except Exception as error:
+                refusal = as_refusal(error)
+                if refusal is None and isinstance(error, HTTPException):
+                    refusal = BadInput(message_of_http(error))
+                if refusal is None:
+                    raise
+                response = _refused(request, refusal)
             for name, value in _HEADERS.items():
                 response.headers.setdefault(name, value)
             return response

@@ -15,9 +15,10 @@ from app.console.pages import (
     schedules,
     settings,
     statement,
+    team,
     verification,
 )
-from app.console.pages.community import comparisons, imports, jobs, overview, statements
+from app.console.pages.community import comparisons, imports, jobs, members, overview, statements
 from app.console.visits import AsAnyone
 from app.core.errors import NotFound
 from app.messages import Message
@@ -34,8 +35,10 @@ PAGES = (
     lights,
     operator,
     statement,
+    team,
     imports,
     jobs,
+    members,  # before overview, whose `{community_id}` would take its paths
     overview,
     comparisons,
     statements,

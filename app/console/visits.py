@@ -17,16 +17,15 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.datastructures import FormData
 
-from app.accounts.model import OPERATOR, Account, Role
-from app.accounts.routes.access import require_role
-from app.accounts.services import accounts, tokens
+from app.accounts.model import Account, Role
+from app.accounts.routes.access import AccountCall, require_role
+from app.accounts.services import tokens
 from app.console import causes
 from app.console.forms import Form
 from app.console.locale import LANGUAGES, Locale, preferred
 from app.console.menu import MENU
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.bodies import MB, read_within
-from app.core.http.calls import Call
 from app.messages import Message
 
 Item = TypeVar("Item")
@@ -59,13 +58,13 @@ class Slice(Generic[Item]):
     total: int
 
 
-class Visit(Call):
-    """It reaches the database like a route of the API. A stranger's has no `role` and no `account`."""
+class Visit(AccountCall):
+    """It reaches the database like a route of the API. A stranger's has no `role`."""
 
     def __init__(self, request: Request, account: Account | None, username: str = "") -> None:
-        super().__init__(request, account.id if account else uuid4())
-        if account:
-            self.account = account
+        super().__init__(
+            request, account or Account(uuid4(), Role.BIDDER)
+        )  # for a stranger, one that owns nothing
         self.role, self.username = account.role if account else None, username
         chosen = request.cookies.get(LANGUAGE_COOKIE, "")
         language = chosen if chosen in LANGUAGES else preferred(request.headers.get("accept-language", ""))
@@ -143,21 +142,33 @@ class Visit(Call):
         return response
 
 
+def _account_of(request: Request) -> Account | None:
+    with request.app.state.database.read(any_clock=True) as tx:
+        return tokens.identify_login(tx, request.cookies.get(LOGIN_COOKIE, ""), request.app.state.settings)
+
+
+async def logged_in(request: Request) -> Account | None:
+    """Whose login the cookie is, if it holds. The gate asks first, and the page gets the same answer."""
+    if not hasattr(request.state, "logged_in"):
+        has_cookie = request.cookies.get(LOGIN_COOKIE)
+        request.state.logged_in = await run_in_threadpool(_account_of, request) if has_cookie else None
+    return request.state.logged_in
+
+
 def identify(request: Request) -> Visit:
     """Without a login that still holds, it is a stranger's."""
-    if token := request.cookies.get(LOGIN_COOKIE):
-        with request.app.state.database.read() as tx:
-            if account := tokens.identify_login(tx, token, request.app.state.settings):
-                name = "" if account is OPERATOR else accounts.row_of(tx, account.id).username
-                return Visit(request, account, name)
-    return Visit(request, None)
+    account = _account_of(request)
+    return Visit(request, account, account.username if account else "")
 
 
 def _allow(*roles: Role) -> Any:
     """Without roles, for everyone."""
 
     async def admit(request: Request) -> Any:
-        visit = request.state.visit = await run_in_threadpool(identify, request)
+        account = await logged_in(request)
+        visit = request.state.visit = Visit(request, account, account.username if account else "")
+        if account:
+            request.state.account = account  # for the log
         if roles and not visit.role:
             raise NotAuthenticated
         if roles:
@@ -179,6 +190,7 @@ def _allow(*roles: Role) -> Any:
 
 AsAnyone = Annotated[Visit, _allow()]
 AsAccount = Annotated[Visit, _allow(Role.BIDDER, Role.VNB, Role.COMMUNITY)]
+AsAccountOrOperator = Annotated[Visit, _allow(*Role)]
 AsOperator = Annotated[Visit, _allow(Role.OPERATOR)]
 AsVnb = Annotated[Visit, _allow(Role.VNB)]
 AsBidder = Annotated[Visit, _allow(Role.BIDDER)]

@@ -41,6 +41,7 @@ WORDS = {
     "ENERGIEGRENZE": ("over its energy limit", "über seiner Energiegrenze"),
     "BLOCKGRUPPE": ("its block did not win", "sein Block hat nicht gewonnen"),
     "ERSETZT": ("replaced by a revised forecast", "durch eine neue Prognose ersetzt"),
+    "KONTO_GESPERRT": ("its account is suspended", "Konto gesperrt"),
     # Where a baseline or an actual value comes from
     "NACHWEIS": ("proof", "Nachweis"),
     "FAHRPLAN": ("filed schedule", "gemeldeter Fahrplan"),

@@ -1,14 +1,16 @@
-"""Connections and transactions. Everything in which SQLite and PostgreSQL differ is here, and in `outages`.
+"""Connections and transactions. What differs between the databases is here, in `postgres` and in `outages`.
 
 Writers lock rows in one order, which rules out deadlocks: idempotency key, congestion,
-cell, connections (by id), stamps (by account). A manager's writes lock its account's row before its stamp.
-SQLite has one writer at a time and needs none.
+cell, connections (by id), stamps (by account), ledgers. A manager's writes lock its account's row before its
+stamp. SQLite has one writer at a time and needs none.
 """
 
+import logging
 import re
 import sqlite3
 import threading
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime
 from functools import cache
@@ -18,15 +20,21 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from app.core import postgres
 from app.core.clock import Clock
+from app.core.clock_check import ClockCheck, ClockWrong
 from app.core.errors import CannotStart
 
 Row = sa.Row[*tuple[Any, ...]]
 Select = sa.Select[*tuple[Any, ...]]
 AnySelect = TypeVar("AnySelect", bound=Select)
 
-# The database is away or overloaded: the same request can succeed later.
-OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+Result = TypeVar("Result")
+
+# The database is away or overloaded, or this process may not use it: the same request can succeed later.
+OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError, ClockWrong)
+_ROW_BYTES = 200  # about what a row takes with its indexes, besides its large values
+_PATIENT_WRITERS = 4
 _WAIT_S = 30
 _MANY_ROWS = 5
 _MIGRATION_LOCK = 0x766668
@@ -39,6 +47,7 @@ class Tx:
     def __init__(self, connection: sa.Connection, clock: Clock) -> None:
         self.connection = connection
         self.now = clock.now
+        self.inserted_bytes = 0  # an estimate, for the quotas
         self._is_postgres = connection.dialect.name == "postgresql"
 
     def all(self, query: sa.Executable) -> Sequence[Row]:
@@ -69,6 +78,9 @@ class Tx:
 
     def insert(self, table: sa.Table, *rows: Mapping[str, Any]) -> None:
         """PostgreSQL takes many small rows several times faster as one array per column."""
+        self.inserted_bytes += _ROW_BYTES * len(rows)
+        for name in _binary_columns(table):
+            self.inserted_bytes += sum(len(row.get(name) or b"") for row in rows)
         if (
             len(rows) >= _MANY_ROWS
             and self._is_postgres
@@ -101,6 +113,11 @@ class Tx:
 
 
 @cache
+def _binary_columns(table: sa.Table) -> list[str]:
+    return [column.name for column in table.c if isinstance(column.type, sa.LargeBinary)]
+
+
+@cache
 def _of_arrays(table: sa.Table, *keys: str) -> sa.Insert | None:
     """None for a table with bytes, which an array would send as text."""
     columns = [column for column in table.c if column.name in keys]
@@ -121,11 +138,14 @@ def bulky(query: AnySelect) -> AnySelect:
 
 
 class Database:
-    def __init__(self, url: str, clock: Clock | None = None) -> None:
+    def __init__(self, url: str, clock: Clock | None = None, clock_tolerance_s: float = 0) -> None:
+        """With a tolerance, PostgreSQL is used only while the clock agrees with the server's."""
         self.clock = clock or Clock()
         self._standing: sa.Connection | None = None
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.clock_check = ClockCheck(self.clock, 0 if self.is_sqlite else clock_tolerance_s)
+        self._patient_writers = threading.BoundedSemaphore(_PATIENT_WRITERS)
         options: dict[str, Any] = {"pool_size": 10, "max_overflow": 5, "pool_timeout": _WAIT_S}
         # Threads queue here in turn; SQLite's own waiting sleeps in steps of up to 100 ms.
         self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
@@ -133,6 +153,7 @@ class Database:
             options["connect_args"] = {"timeout": _WAIT_S, "isolation_level": None}
         else:
             options["pool_pre_ping"] = True
+            options["connect_args"] = postgres.prepare_threshold(self.url.query)
         try:
             self._engine = sa.create_engine(self.url, hide_parameters=True, **options)
         except (sa.exc.ArgumentError, ValueError):  # an option after the ?
@@ -144,6 +165,8 @@ class Database:
             from app.core import outages  # SQLite's users need not wait for psycopg's import
 
             outages.watch(self._engine)
+            if not options["connect_args"]:
+                sa.event.listen(self._engine, "connect", postgres.adapt_to_pooler, insert=True)
             sa.event.listen(self._engine, "before_cursor_execute", _choose_format)
             self._reader = self._engine.execution_options(isolation_level="AUTOCOMMIT")
 
@@ -155,9 +178,16 @@ class Database:
         return self.clock.now()
 
     @contextmanager
-    def read(self) -> Iterator[Tx]:
-        """Queries outside a transaction: each sees what is committed, and blocks nobody."""
+    def read(self, *, any_clock: bool = False) -> Iterator[Tx]:
+        """Queries outside a transaction: each sees what is committed, and blocks nobody.
+
+        `any_clock` is for work that judges no deadline, and must go on while this process's clock is wrong.
+        """
         with self._reader.connect() as connection:
+            if self.clock_check.is_due:
+                self.clock_check.compare(lambda: postgres.time_of(connection))
+            if not any_clock:
+                self.clock_check.require_right()
             yield Tx(connection, self.clock)
 
     @contextmanager
@@ -183,26 +213,61 @@ class Database:
             yield Tx(connection, self.clock)
 
     @contextmanager
-    def write(self) -> Iterator[Tx]:
+    def write(self, *, any_clock: bool = False, lock_wait_s: float = postgres.LONG_WAIT_S) -> Iterator[Tx]:
         """One transaction, on disk when the block ends and rolled back if it raises."""
         with self._turn, self._engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                self.clock_check.compare(lambda: postgres.begin_write(connection, lock_wait_s))
+            if not any_clock:
+                self.clock_check.require_right()
             yield Tx(connection, self.clock)
+
+    def transact(self, action: Callable[[Tx], Result]) -> Result:
+        """Like `write`, and the action starts over while another transaction holds a lock that it needs.
+
+        Only a few of these wait in the database at a time, so that connections remain for all other work.
+        """
+        until, is_first = time.monotonic() + _WAIT_S, True
+        while True:
+            line = nullcontext() if is_first else self._patient_writers
+            wait_s = postgres.SHORT_WAIT_S if is_first else postgres.LONG_WAIT_S
+            try:
+                with line, self.write(lock_wait_s=wait_s) as tx:
+                    return action(tx)
+            except sa.exc.OperationalError as error:
+                if not postgres.is_lock_timeout(error) or time.monotonic() > until:
+                    raise
+            is_first = False
 
     @contextmanager
     def change_schema(self) -> Iterator[Tx]:
-        """Like `write`, and only one process at a time is inside."""
-        with self.write() as tx:
-            if not self.is_sqlite:
-                tx.scalar(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-            yield tx
+        """Like `write`, but without its time limits, and only one process at a time is inside."""
+        with self._turn, self._engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            yield Tx(connection, self.clock)
+
+    def end_stuck_writers(self) -> int:
+        """Free the locks of frozen processes. On SQLite nothing can."""
+        if self.is_sqlite:
+            return 0
+        with self.read(any_clock=True) as tx:
+            return postgres.end_stuck_writers(tx.connection)
 
     def close(self) -> None:
         if self._standing:
             self._standing.close()
             self._standing = None
         self._engine.dispose()
+
+
+def log_outage(log: logging.Logger, error: BaseException) -> None:
+    if not isinstance(error, ClockWrong):  # that one is logged where it is found, once a minute
+        log.warning("The database did not answer: %s", error)
 
 
 def cause_of(error: sa.exc.StatementError) -> str:

@@ -11,11 +11,13 @@ import sqlalchemy as sa
 
 from app.core import passwords
 from app.core.columns import UtcTime, column, metadata
-from app.core.database import Tx
+from app.core.database import Tx, locked
 from app.core.errors import Conflict
 from app.messages import Message
 
 KEPT_FOR = timedelta(days=7)
+# A calculation that stores nothing can be made again, so an account keeps only so much of their answers.
+MAX_CALCULATED_BYTES, LARGE_BYTES = 20_000_000, 10_000
 
 answers = sa.Table(
     "idempotent_answers",
@@ -26,6 +28,8 @@ answers = sa.Table(
     column("fingerprint", sa.Text),
     column("answer", sa.LargeBinary),
     column("created_at", UtcTime, index=True),
+    column("calculated_bytes", sa.Integer, nullable=True),  # of a large answer that may be dropped
+    sa.Index(None, "owner_id", "calculated_bytes"),
 )
 
 
@@ -68,6 +72,7 @@ class Attempt:
         return self.as_written is not None and hashlib.sha256(self.as_written()).hexdigest() == fingerprint
 
     def earlier_answer(self, tx: Tx) -> bytes | None:
+        """Empty if it was dropped."""
         row = tx.first(sa.select(answers.c.fingerprint, answers.c.answer).where(self._row))
         if row is None:
             return None
@@ -86,6 +91,24 @@ class Attempt:
 
     def finish(self, tx: Tx, answer: bytes) -> None:
         tx.change(answers.update().where(self._row).values(answer=self._masked(answer)))
+
+    def finish_calculation(self, tx: Tx, answer: bytes) -> None:
+        """Like `finish`, and the account's oldest calculated answers make room. Their keys stay taken."""
+        if len(answer) < LARGE_BYTES:
+            return self.finish(tx, answer)
+        if len(answer) > MAX_CALCULATED_BYTES:
+            return None
+        c, room = answers.c, MAX_CALCULATED_BYTES - len(answer)
+        kept = sa.select(c.route, c.key_hash, c.calculated_bytes).filter_by(owner_id=self.owner_id)
+        for row in tx.all(
+            locked(kept.where(c.calculated_bytes > 0).order_by(c.created_at.desc()), skip=True)
+        ):
+            if (room := room - row.calculated_bytes) < 0:
+                older = answers.update().filter_by(
+                    owner_id=self.owner_id, route=row.route, key_hash=row.key_hash
+                )
+                tx.change(older.values(answer=b"", calculated_bytes=None))
+        tx.change(answers.update().where(self._row).values(answer=answer, calculated_bytes=len(answer)))
 
 
 def prune(tx: Tx) -> int:

@@ -24,7 +24,10 @@ class Settings(BaseSettings):
     fee_eur_per_mwh: Decimal = Field(Decimal(0), ge=0, le=1000, decimal_places=6)
     time_zone: ZoneInfo = ZoneInfo("Europe/Berlin")
     holidays: str = "DE"
-    requests_per_second: float = Field(10_000, gt=0)
+    requests_per_second: float = Field(1000, gt=0)
+    anonymous_requests_per_second: float = Field(50, gt=0)
+    daily_quota_mb: float = Field(5000, gt=0)
+    clock_tolerance_seconds: float = Field(5, ge=0)
     waiting_polls: int = Field(10_000, ge=1, le=30_000)
     metrics_token: SecretStr | None = None
     log_level: Literal["debug", "info", "warning"] = "info"
@@ -34,6 +37,15 @@ class Settings(BaseSettings):
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.time_zone, self.holidays)
+
+    @property
+    def strangers_per_second(self) -> float:
+        """A limit that is set for accounts holds for strangers too, unless they have their own."""
+        if {"requests_per_second", "anonymous_requests_per_second"} & self.model_fields_set == {
+            "requests_per_second"
+        }:
+            return self.requests_per_second
+        return self.anonymous_requests_per_second
 
     @field_validator("holidays")
     @classmethod

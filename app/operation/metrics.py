@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.core.database import OUTAGES, Database, Tx
+from app.core.disks import Disks
 from app.core.jobs import queue
 from app.market.model import Status
 from app.market.tables import congestions
@@ -42,23 +43,35 @@ def _gauges(tx: Tx) -> Iterator[tuple[str, str, float | dict[str, float]]]:
     yield "clearing_lag_seconds", "How long the oldest due congestion has waited for a worker", state.lag_s
     yield "congestions_running", "Congestions without a result yet", state.running
     yield "congestions_uncovered", "Failed or not fully relieved congestions that are not over", uncovered
-    yield "workers", "Workers with a recent sign of life", sum(worker.alive for worker in state.workers)
+    yield (
+        "workers",
+        "Workers with a recent sign of life and a right clock",
+        sum(worker.alive for worker in state.workers),
+    )
+    wrong_clocks = sum(
+        w.clock_ahead_s is not None and tx.now() - w.seen_at < services.SILENT for w in state.workers
+    )
+    yield "workers_clock_wrong", "Workers that clear nothing, because their clock is wrong", wrong_clocks
     yield "jobs", "The jobs that are kept", {status: jobs.get(status, 0) for status in queue.Status}
 
 
-def exposition(database: Database, times: RequestTimes) -> bytes:
+def exposition(database: Database, times: RequestTimes, disks: Disks | None = None) -> bytes:
     from prometheus_client import CollectorRegistry, generate_latest, multiprocess
     from prometheus_client.core import GaugeMetricFamily
 
     try:
-        with database.read() as tx:
+        with database.read(any_clock=True) as tx:
             gauges = list(_gauges(tx))
+        gauges.append(("clock_wrong", "1 if this process's clock is wrong", database.clock_check.is_wrong))
+        is_full = not (disks or Disks(database)).have_room()
+        gauges.append(("disk_full", "1 if the database or the temporary folder has no room", is_full))
+        is_up = True
     except OUTAGES:
-        gauges = []
+        gauges, is_up = [], False
 
     class Stored:
         def collect(self) -> Iterator[Any]:
-            for name, about, value in [("database_up", "1 if the database answers", bool(gauges)), *gauges]:
+            for name, about, value in [("database_up", "1 if the database answers", is_up), *gauges]:
                 family = GaugeMetricFamily(f"vfh_{name}", about, labels=["status"] * isinstance(value, dict))
                 for label, own in value.items() if isinstance(value, dict) else [(None, value)]:
                     family.add_metric([label] if label else [], own)

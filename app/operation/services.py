@@ -2,13 +2,13 @@
 
 import os
 import socket
-from datetime import timedelta
+from datetime import datetime, timedelta
 from uuid import UUID
 
 import sqlalchemy as sa
 
 from app.accounts.tables import accounts
-from app.core.database import Tx
+from app.core.database import Row, Tx
 from app.core.jobs import queue
 from app.market.model import Status
 from app.market.services import schedule
@@ -17,21 +17,26 @@ from app.operation.schemas import OperationOut
 from app.operation.tables import workers
 
 BEAT_S = 5
-_SILENT = timedelta(seconds=4 * BEAT_S)
+SILENT = timedelta(seconds=4 * BEAT_S)
 _FORGOTTEN = timedelta(days=1)
 _MOST_FAILURES = 100
 
 
-def beat(tx: Tx, worker_id: UUID, busy: int) -> None:
-    sign = {"seen_at": tx.now(), "busy": busy}
+def beat(tx: Tx, worker_id: UUID, busy: int, clock_ahead_s: float | None = None) -> None:
+    now = tx.now() - timedelta(seconds=clock_ahead_s or 0)
+    sign = {"seen_at": now, "busy": busy, "clock_ahead_s": clock_ahead_s}
     if not tx.change(workers.update().where(workers.c.id == worker_id).values(sign)):
         name = f"{socket.gethostname()}, process {os.getpid()}"
-        tx.change(workers.delete().where(workers.c.seen_at < tx.now() - _FORGOTTEN))
-        tx.insert(workers, sign | {"id": worker_id, "name": name, "started_at": tx.now()})
+        tx.change(workers.delete().where(workers.c.seen_at < now - _FORGOTTEN))
+        tx.insert(workers, sign | {"id": worker_id, "name": name, "started_at": now})
 
 
 def sign_off(tx: Tx, worker_id: UUID) -> None:
     tx.change(workers.delete().where(workers.c.id == worker_id))
+
+
+def _is_working(worker: Row, now: datetime) -> bool:
+    return now - worker.seen_at < SILENT and worker.clock_ahead_s is None
 
 
 def state(tx: Tx) -> OperationOut:
@@ -45,7 +50,7 @@ def state(tx: Tx) -> OperationOut:
     rows = tx.all(sa.select(workers).order_by(workers.c.started_at))
     return OperationOut.model_validate(
         {
-            "workers": [row._asdict() | {"alive": now - row.seen_at < _SILENT} for row in rows],
+            "workers": [row._asdict() | {"alive": _is_working(row, now)} for row in rows],
             "running": tx.scalar(sa.select(sa.func.count()).where(c.due_at.is_not(None))),
             "lag_s": max((now - (schedule.next_due(tx) or now)).total_seconds(), 0),
             "jobs": tx.scalar(sa.select(sa.func.count()).where(j.due_at.is_not(None))),

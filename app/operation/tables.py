@@ -11,4 +11,5 @@ workers = sa.Table(
     column("started_at", UtcTime),
     column("seen_at", UtcTime),
     column("busy", sa.Integer),
+    column("clock_ahead_s", sa.Double, nullable=True),  # only while that keeps it from working
 )

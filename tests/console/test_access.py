@@ -10,7 +10,7 @@ from app.console.menu import MENU
 from tests.console.browsing import Visitor
 from tests.world import OPERATOR_TOKEN
 
-PUBLIC = ("/", "/console", "/console/login", "/console/logout", "/console/join")
+PUBLIC = ("/", "/console", "/console/login", "/console/logout", "/console/join", "/console/password")
 
 
 def routes(method):

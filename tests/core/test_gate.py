@@ -1,12 +1,17 @@
 """What every request passes: the quick answer to an empty poll, ids, the log and the metrics."""
 
 import json
+import random
 import re
+from functools import partial
+from urllib.parse import urlencode
 
 import pytest
 import sqlalchemy as sa
 
+from app.accounts.services.logins import MAX_FAILURES
 from app.core.http.rates import Rates
+from app.core.settings import Settings
 from app.demo.client import Party, connect
 from app.demo.server import Server
 from tests.console.browsing import Visitor
@@ -15,18 +20,8 @@ from tests.world import Cell, fix
 
 def queries_of_a_poll(world, party, path="/Ausschreibungen"):
     """After a few that were empty."""
-    counted = []
     assert [party.get(path) for _ in range(3)] == [[]] * 3
-
-    def count(*_):
-        counted.append(1)
-
-    sa.event.listen(sa.Engine, "after_cursor_execute", count)
-    try:
-        assert party.get(path) == []
-    finally:
-        sa.event.remove(sa.Engine, "after_cursor_execute", count)
-    return len(counted)
+    return count_queries(partial(party.get, path))
 
 
 def test_an_empty_poll_takes_one_query_and_misses_nothing(world):
@@ -118,3 +113,71 @@ def test_two_processes_count_together_and_log_ids_but_no_secret(tmp_path):
 
 def lines(server):
     return [json.loads(line) for line in server.output.split("\n")[1:-1]]
+
+
+def count_queries(action):
+    counted = []
+
+    def count(*_):
+        counted.append(1)
+
+    sa.event.listen(sa.Engine, "after_cursor_execute", count)
+    try:
+        assert action() == []
+    finally:
+        sa.event.remove(sa.Engine, "after_cursor_execute", count)
+    return len(counted)
+
+
+def test_the_poll_after_a_message_is_quick_although_its_cursor_is_new(world):
+    cell, cursor = world.cell(), ""
+    assert cell.a.get("/Ausschreibungen") == []
+    for _ in range(3):
+        cell.post()
+        [tender] = cell.a.get("/Ausschreibungen", afterCreationTime=cursor)
+        cursor = tender["creationTime"]
+        poll = partial(cell.a.get, "/Ausschreibungen", afterCreationTime=cursor)
+        assert count_queries(poll) == 1
+        cell.a.bid(tender, [fix(-1, 1)])  # this moves its stamp, but adds no tender
+        assert [count_queries(poll), count_queries(poll)] == [2, 1]
+
+
+def test_quick_answers_equal_the_routes_whatever_the_cursor(world):
+    """A poll with `wait` always goes to the route."""
+    cell, chance = world.cell(), random.Random(3)
+    cursors, congestions = ["", "2031-03-04T11:00:00.002+01:00"], []
+    lists = (
+        "/Ausschreibungen?offen=true&",
+        "/Ausschreibungen?",
+        "/Gebote?",
+        "/AusschreibungsErgebnisse?limit=1&",
+    )
+    for _ in range(25):
+        world.clock.advance(milliseconds=chance.choice((0, 1, 900)))
+        if congestions and chance.random() < 0.3:
+            cell.vnb.call("DELETE", f"/NetzengpassDaten/{congestions.pop()['netzengpassUuid']}")
+        elif congestions and chance.random() < 0.5:
+            cell.a.bid(cell.a.tender(congestions[-1]), [fix(-1, 1)])
+        else:
+            congestions.append(cell.post())
+        for _ in range(10):
+            path = chance.choice(lists) + urlencode(
+                {"afterCreationTime": chance.choice(cursors[-4:] + cursors[:2])}
+            )
+            items = cell.a.get(path)
+            assert items == cell.a.get(f"{path}&wait=0.000001"), path
+            cursors += [item["creationTime"] for item in items[-2:]]
+
+
+def test_a_known_password_gets_no_quick_answer_while_it_is_being_guessed(world):
+    bidder = world.cell().a
+    assert queries_of_a_poll(world, bidder) == 1
+    for _ in range(MAX_FAILURES):
+        Party(world.http, (bidder.auth[0], "a guess")).send("GET", "/Ausschreibungen")
+    assert bidder.send("GET", "/Ausschreibungen").status_code == 429
+
+
+def test_the_default_limits_and_a_released_setting():
+    assert (Settings().requests_per_second, Settings().strangers_per_second) == (1000, 50)
+    assert Settings(requests_per_second=100).strangers_per_second == 100
+    assert Settings(requests_per_second=100, anonymous_requests_per_second=5).strangers_per_second == 5

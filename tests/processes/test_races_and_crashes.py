@@ -8,51 +8,13 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
-import pytest
 
-from app.demo.cases import LEAD_TIME
-from app.demo.client import Party, connect
-from app.demo.server import Process, Server
-from tests.world import OPERATOR_TOKEN, Cell, fix, ids, reasons
-
-
-@pytest.fixture
-def stack():
-    with ExitStack() as stack:
-        yield stack
-
-
-@pytest.fixture
-def serve(stack, tmp_path, database_url):
-    def start(*arguments):
-        server = Server(tmp_path, *arguments, database_url=database_url, operator_token=OPERATOR_TOKEN)
-        return stack.enter_context(server)
-
-    return start
-
-
-@pytest.fixture
-def work(stack, tmp_path, database_url):
-    return lambda: stack.enter_context(Process(tmp_path, "worker", database_url=database_url))
-
-
-def operator_of(server, stack):
-    return Party(stack.enter_context(connect(server.url)), OPERATOR_TOKEN)
-
-
-def closing_in(seconds):
-    return datetime.now(UTC) + LEAD_TIME + timedelta(seconds=seconds)
-
-
-def result_of(vnb, congestion):
-    [result] = vnb.get("/AusschreibungsErgebnisse", netzengpassUuid=congestion["netzengpassUuid"], wait=60)
-    assert result["status"] == "ABGESCHLOSSEN"
-    return result
+from tests.processes.real import closing_in, operator_of, result_of
+from tests.world import Cell, fix, ids, reasons
 
 
 def test_pollers_see_each_item_once_under_racing_writers(serve, stack):

@@ -83,6 +83,10 @@ class Scene:
     def send(self, case, role):
         """Notes what differs from the document. A job is run, and its result is fetched."""
         token, label = self.tokens[role], case.operation.label
+        if "/Personen" in label and self.parties[role].id:  # an API token may not manage people
+            login = Party(self.world.http, self.parties[role].auth)
+            login.log_in()
+            token = login.auth
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         url = str(self.world.http.base_url)
         response = case.call(url, self.session, headers, timeout=60, allow_redirects=False)

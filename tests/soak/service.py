@@ -29,6 +29,8 @@ class Service:
     def start(self, name):
         arguments = ("serve", "--port", "0", "--no-worker") if name in APIS else ("worker",)
         settings = {"database_url": self.postgres.url, "operator_token": OPERATOR_TOKEN}
+        # Its clock skips ahead of the database's, and a thousand bidders register from one address.
+        settings |= {"clock_tolerance_seconds": "0", "anonymous_requests_per_second": "1000"}
         process = self.processes[name] = _Shifted(self._folder, *arguments, fee_eur_per_mwh="0.1", **settings)
         if name in APIS:
             self.ports[name] = int(process.wait_for(r"Serving on \S+:(\d+) ")[1])

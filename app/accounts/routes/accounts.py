@@ -7,8 +7,8 @@ from fastapi import Form, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.accounts.model import Role
-from app.accounts.routes.access import AsAccount, AsManager, AsOperator, AsVnb
-from app.accounts.routes.password_line import check_password
+from app.accounts.routes.access import AccountCall, AsAccount, AsManager, AsOperator, AsVnb
+from app.accounts.routes.password_line import check_password, plan_password
 from app.accounts.schemas.accounts import (
     AccountOut,
     ApiTokenIn,
@@ -26,7 +26,8 @@ from app.accounts.services import accounts, logins, tokens
 from app.core.http import openapi
 from app.core.http.bodies import MB, strangers_limit
 from app.core.http.calls import Call
-from app.core.http.openapi import PUBLIC, errors
+from app.core.http.openapi import OPEN_TO_READERS, PUBLIC, errors
+from app.core.trail import Actor
 from app.core.wire import Page, Uuid
 
 router = openapi.router("Accounts")
@@ -47,6 +48,17 @@ def list_invitations(call: AsOperator) -> Response:
     return call.read(accounts.list_invitations)
 
 
+@router.delete(
+    "/AuthentifizierungsDaten/{uuid}",
+    summary="Withdraw an invitation",
+    response_model=InvitationOut,
+    responses=errors(e404="There is no such invitation.", e409="It is already used."),
+)
+def withdraw_invitation(call: AsOperator, uuid: Uuid) -> Response:
+    """For the platform operator. Nobody can make an account from it any more."""
+    return call.write(lambda tx: accounts.withdraw_invitation(tx, uuid))
+
+
 @router.post(
     "/VnbDaten",
     summary="Make an account from an invitation",
@@ -56,7 +68,9 @@ def list_invitations(call: AsOperator) -> Response:
 )
 def register(request: Request, body: VnbIn) -> Response:
     """For a VNB or a community manager, whichever was invited. A manager needs no market settings."""
-    return Call(request, body.invitation_id).create_planned(
+    call = Call(request, body.invitation_id)
+    call.actor = Actor(body.invitation_id, body.invitation_id)  # the new account, and its first person
+    return call.create_planned(
         body,
         lambda tx: accounts.plan_registration(tx, body),
         lambda tx, password_hash: accounts.register(tx, body, password_hash),
@@ -91,7 +105,8 @@ async def log_in(
 ) -> Response:
     """The OAuth2 password form. Send the answer's token as `Authorization: Bearer …`."""
     account = await check_password(request, username, password)
-    call = Call(request, account.id)
+    call = AccountCall(request, account)
+    call.is_personal = call.is_essential = True
     lifetime = timedelta(hours=call.settings.login_hours)
     form = LoginIn(username=username, password=password)
     return await run_in_threadpool(call.create, form, lambda tx: tokens.log_in(tx, account, lifetime))
@@ -99,7 +114,7 @@ async def log_in(
 
 @router.get("/Konto", summary="Who am I?", response_model=AccountOut)
 def get_account(call: AsAccount) -> Response:
-    """The account's role and ids."""
+    """Your name, and the account's role and ids."""
     return call.read(lambda tx: accounts.describe(tx, call.account))
 
 
@@ -107,24 +122,35 @@ def get_account(call: AsAccount) -> Response:
     "/Konto/Passwort",
     summary="Change your password",
     response_model=AccountOut,
-    responses=errors(e400="The old password is wrong."),
+    openapi_extra=OPEN_TO_READERS,
+    responses=errors(
+        e400="The old password is wrong.", e429="A wrong old password counts as a failed login."
+    ),
 )
 def change_password(call: AsAccount, body: PasswordIn) -> Response:
-    """Ends all logins of `POST /token`. API tokens stay until they are revoked."""
+    """Ends all your logins of `POST /token`. API tokens stay until they are revoked."""
+    call.is_essential = True
     return call.create_planned(
         body,
-        lambda tx: logins.plan_password(tx, call.account, body),
+        lambda tx: plan_password(call.request, tx, call.account, body),
         lambda tx, password_hash: logins.set_password(tx, call.account, password_hash),
     )
 
 
-@router.post("/ApiTokens", summary="Make a long-lived token", response_model=ApiTokenOut)
+@router.post(
+    "/ApiTokens", summary="Make a long-lived token", response_model=ApiTokenOut, openapi_extra=OPEN_TO_READERS
+)
 def make_api_token(call: AsAccount, body: ApiTokenIn) -> Response:
-    """A bearer token for a machine. It acts as the account until it is revoked."""
-    return call.create(body, lambda tx: tokens.make_api_token(tx, call.account, body.name))
+    """A bearer token for a machine. It acts for you until it expires, is revoked, or you leave the account.
+
+    One that is made with another API token is revoked with it. One that is made with a login outlives that.
+    """
+    return call.create(
+        body, lambda tx: tokens.make_api_token(tx, call.account, body.name, body.read_only, body.expires_at)
+    )
 
 
-@router.get("/ApiTokens", summary="List your long-lived tokens", response_model=list[ApiTokenOut])
+@router.get("/ApiTokens", summary="List the account's long-lived tokens", response_model=list[ApiTokenOut])
 async def list_api_tokens(call: AsAccount, page: Annotated[Page, Query()]) -> Response:
     """Without the tokens themselves."""
     return await call.poll(page, lambda tx: tokens.list_api_tokens(tx, call.account, page))
@@ -134,8 +160,9 @@ async def list_api_tokens(call: AsAccount, page: Annotated[Page, Query()]) -> Re
     "/ApiTokens/{tokenUuid}",
     summary="Revoke a long-lived token",
     response_model=ApiTokenOut,
+    openapi_extra=OPEN_TO_READERS,
     responses=errors(e404="The account has no such token."),
 )
 def revoke_api_token(call: AsAccount, token_id: Annotated[Uuid, Path(alias="tokenUuid")]) -> Response:
-    """It stops working at once."""
+    """It stops working at once, and so do all that were made with it."""
     return call.write(lambda tx: tokens.revoke_api_token(tx, call.account, token_id))

@@ -15,9 +15,11 @@ from app.accounts.schemas.cells import (
     ConnectionOut,
 )
 from app.accounts.services import bidders, cells
+from app.core.database import Tx
 from app.core.http import openapi
 from app.core.http.calls import Call
 from app.core.http.openapi import errors
+from app.core.trail import Actor
 from app.core.wire import Name, Page, Uuid
 
 router = openapi.router("Cells and bidders")
@@ -93,11 +95,15 @@ def redeem(request: Request, call: AsParticipantOrStranger, body: BidderIn) -> R
     A VNB that redeems a permission becomes the neighbour at that node: it can forward, but not bid.
     """
     account = call.account if call else None
-    return (call or Call(request, next(iter(body.permissions)))).create_planned(
-        body,
-        lambda tx: bidders.plan_redemption(tx, account, body),
-        lambda tx, password_hash: bidders.redeem(tx, account, body, password_hash),
-    )
+    redeeming = call or Call(request, next(iter(body.permissions)))
+
+    def action(tx: Tx, password_hash: str | None) -> BidderOut:
+        bidder = bidders.redeem(tx, account, body, password_hash)
+        if call is None:
+            redeeming.actor = Actor(bidder.id, bidder.id)  # the new account, and its first person
+        return bidder
+
+    return redeeming.create_planned(body, lambda tx: bidders.plan_redemption(tx, account, body), action)
 
 
 @router.get(

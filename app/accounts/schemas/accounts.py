@@ -15,6 +15,7 @@ from app.core.wire import (
     WHOLE_IF_POSSIBLE,
     Duration,
     In,
+    Moment,
     Money,
     Name,
     Numeric,
@@ -170,6 +171,12 @@ class AccountOut(Out):
     username: str = Field(alias="benutzername", examples=["netz-nord"])
     vnb_id: Uuid | None = Field(None, alias="vnbUuid")
     bidder_id: Uuid | None = Field(None, alias="bieterUuid", description="A VNB has one as a neighbour")
+    account_id: Uuid | None = Field(None, alias="kontoUuid")
+    account_name: str | None = Field(
+        None, alias="kontoname", description="The name of the person who made it", examples=["netz-nord"]
+    )
+    person_id: Uuid | None = Field(None, alias="personUuid", description="Yours, like `benutzername`")
+    read_only: bool = Field(False, alias="nurLesen", description="These credentials may only read")
 
 
 class PasswordIn(In):
@@ -200,9 +207,21 @@ class ApiTokenIn(In):
     answers_token = True
 
     name: Name
+    read_only: bool = later_field(False, alias="nurLesen", description="Always so if you may only read")
+    expires_at: Moment | None = later_field(
+        alias="gueltigBis", description="By default never; at the latest with the API token that makes it"
+    )
 
 
 class ApiTokenOut(Stamped):
     id: Uuid = Field(alias="tokenUuid")
     name: str = Field(examples=["control room"])
+    username: str | None = Field(
+        None, alias="benutzername", description="Whose it is", examples=["netz-nord"]
+    )
+    read_only: bool = Field(False, alias="nurLesen")
+    expires_at: Time | None = Field(None, alias="gueltigBis")
+    parent_id: Uuid | None = Field(
+        None, alias="erstelltMitTokenUuid", description="The API token that made it, and that it ends with"
+    )
     token: str | None = Field(None, description="Shown only when it is made", examples=["vfh_kD3…"])

@@ -16,6 +16,9 @@ def _no_colon(name: str) -> str:
     return name
 
 
+Username = Annotated[Name, AfterValidator(_no_colon)]
+
+
 class Credentials(In):
-    username: Annotated[Name, AfterValidator(_no_colon)] = Field(alias="benutzername")
+    username: Username = Field(alias="benutzername")
     password: Password = Field(alias="passwort")

@@ -8,10 +8,11 @@ import sqlalchemy as sa
 from app.accounts.model import Account, Role, Verification, VnbSettings
 from app.accounts.schemas.accounts import AccountOut, Credentials, InvitationOut, SettingsIn, VnbIn, VnbOut
 from app.accounts.services import cells
-from app.accounts.tables import accounts, connections, invitations
+from app.accounts.tables import accounts, connections, invitations, people
 from app.core import passwords, stamps
 from app.core.database import Row, Tx, locked
 from app.core.errors import BadInput, Conflict, Fault, NotFound
+from app.core.jobs import queue
 from app.messages import Message
 
 
@@ -24,6 +25,16 @@ def invite(tx: Tx, role: Role) -> InvitationOut:
 def list_invitations(tx: Tx) -> list[InvitationOut]:
     query = sa.select(invitations, accounts.c.username).outerjoin(accounts, accounts.c.id == invitations.c.id)
     return [InvitationOut.model_validate(row) for row in tx.all(query.order_by(invitations.c.created_at))]
+
+
+def withdraw_invitation(tx: Tx, invitation_id: UUID) -> InvitationOut:
+    this = invitations.c.id == invitation_id
+    if (invitation := tx.first(locked(sa.select(invitations).where(this)))) is None:
+        raise NotFound("invitation", invitation_id)
+    if invitation.used_at:
+        raise Conflict(Message("invitation-used"))
+    tx.change(invitations.delete().where(this))
+    return InvitationOut.model_validate(invitation)
 
 
 def invited_role(tx: Tx, invitation_id: UUID) -> Role | None:
@@ -79,19 +90,35 @@ def create(
     password_hash: str,
     settings: VnbSettings | None = None,
 ) -> None:
-    row = {
-        "id": account.id,
-        "role": account.role,
-        "username": credentials.username,
-        "password_hash": password_hash,
-    }
-    if not tx.insert_new(accounts, row | {"settings": settings, "created_at": tx.now()}):
+    """With its first person, who has the account's id and name."""
+    row = {"id": account.id, "username": credentials.username, "created_at": tx.now()}
+    person = {"account_id": account.id, "password_hash": password_hash, "may_act": True}
+    is_new = tx.insert_new(accounts, row | {"role": account.role, "settings": settings})
+    if not (is_new and tx.insert_new(people, row | person)):
         raise Conflict(Fault(("credentials", "username"), credentials.username, Message("name-taken")))
     stamps.enrol(tx, account.id)
 
 
 def row_of(tx: Tx, account_id: UUID) -> Row:
     return tx.one(sa.select(accounts).where(accounts.c.id == account_id))
+
+
+def require_exists(tx: Tx, account_id: UUID) -> Row:
+    """For the platform operator, who can name any."""
+    if (row := tx.first(sa.select(accounts).where(accounts.c.id == account_id))) is None:
+        raise NotFound(Message("account-unknown", account=account_id))
+    return row
+
+
+def set_suspended(tx: Tx, account_id: UUID, suspended: bool) -> None:
+    """A suspension cancels its jobs. Its credentials are kept, and hold again afterwards."""
+    require_exists(tx, account_id)
+    if suspended:
+        queue.cancel_all(tx, account_id)
+    this = accounts.update().where(accounts.c.id == account_id, ~accounts.c.erased)
+    if not tx.change(this.values(suspended=suspended)):
+        raise Conflict(Message("account-erased"))
+    stamps.change_access(tx, account_id)
 
 
 def settings_of(tx: Tx, vnb_id: UUID) -> VnbSettings:
@@ -101,9 +128,14 @@ def settings_of(tx: Tx, vnb_id: UUID) -> VnbSettings:
 
 def describe(tx: Tx, account: Account) -> AccountOut:
     holds = tx.scalar(sa.select(sa.exists().where(connections.c.holder_id == account.id)))
+    name = row_of(tx, account.id).username
     return AccountOut(
         role=account.role,
-        username=row_of(tx, account.id).username,
+        username=account.username or name,
+        account_id=account.id,
+        account_name=name,
+        person_id=account.acting_person_id,
+        read_only=not account.may_act,
         vnb_id=None if account.role is Role.BIDDER else account.id,
         bidder_id=account.id if holds or account.role is Role.BIDDER else None,
     )

@@ -34,9 +34,9 @@ def own_cell(tx: Tx, vnb: Account, cell_id: UUID) -> Row:
 
 
 def live_connections(tx: Tx, cell_id: UUID, holder_id: UUID | None = None) -> Sequence[Row]:
-    """The cell's connections that are not revoked, with their holder's role, in the order sent."""
+    """The cell's connections that are not revoked, with their holder's role and state, in the order sent."""
     query = (
-        sa.select(connections, accounts.c.role)
+        sa.select(connections, accounts.c.role, accounts.c.suspended)
         .outerjoin_from(connections, accounts)
         .where(connections.c.cell_id == cell_id, ~connections.c.revoked)
         .order_by(connections.c.position)
@@ -53,11 +53,16 @@ def _unredeemed(cell_id: UUID, position: int, connection: ConnectionIn) -> dict[
     return dict(connection) | fresh | {"cell_id": cell_id, "position": position}
 
 
-def _with_connections(tx: Tx, rows: Sequence[Row]) -> list[CellOut]:
+def _with_connections(tx: Tx, vnb: Account, rows: Sequence[Row]) -> list[CellOut]:
     by_cell = defaultdict(list)
     query = _shown.where(connections.c.cell_id.in_([row.id for row in rows]))
     for connection in tx.all(query.order_by(connections.c.position)) if rows else ():
-        by_cell[connection.cell_id].append(connection._asdict())
+        shown = connection._asdict()
+        if (
+            not vnb.may_act and not connection.redeemed
+        ):  # with the permission, a reader could become its bidder
+            shown["permission_id"] = UUID(int=0)
+        by_cell[connection.cell_id].append(shown)
     return [CellOut.model_validate(row._asdict() | {"connections": by_cell[row.id]}) for row in rows]
 
 
@@ -106,12 +111,12 @@ def create(tx: Tx, vnb: Account, body: CellIn) -> CellOut:
 
 
 def get(tx: Tx, vnb: Account, cell_id: UUID) -> CellOut:
-    return _with_connections(tx, [own_cell(tx, vnb, cell_id)])[0]
+    return _with_connections(tx, vnb, [own_cell(tx, vnb, cell_id)])[0]
 
 
 def list_cells(tx: Tx, vnb: Account, page: Page) -> list[CellOut]:
     query = sa.select(cells).where(cells.c.vnb_id == vnb.id)
-    return _with_connections(tx, stamps.read_page(tx, query, cells.c.created_at, page))
+    return _with_connections(tx, vnb, stamps.read_page(tx, query, cells.c.created_at, page))
 
 
 def _connection_out(tx: Tx, cell_id: UUID, connection_id: str) -> ConnectionOut:

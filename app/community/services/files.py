@@ -171,5 +171,5 @@ def _take(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
     return _apply(tx, task, read)
 
 
-PREVIEW = Calculation("DATEI_VORSCHAU", ChoicesIn, _is_long, _read, _preview)
+PREVIEW = Calculation("DATEI_VORSCHAU", ChoicesIn, _is_long, _read, _preview, is_preview=True)
 TAKING = Calculation("DATEI_UEBERNAHME", ChoicesIn, _is_long, _read, _take)

@@ -228,17 +228,17 @@ PREVIEW = Calculation("VORSCHAU", FileIn, is_large, _preview)
 UPLOAD = Calculation("LASTGANG", MeterFileIn, is_large, _read, _upload)
 
 
-def _point_out(row: Row) -> PointOut:
+def point_out(row: Row) -> PointOut:
     reach = {"start": time_of(row.first_step), "end": time_of(row.end_step)} if row.end_step else {}
     return PointOut.model_validate(row._asdict() | reach)
 
 
 def list_points(tx: Tx, owner_id: UUID, page: Page) -> list[PointOut]:
     query = sa.select(points).where(points.c.owner_id == owner_id)
-    return list(map(_point_out, stamps.read_page(tx, query, points.c.created_at, page)))
+    return list(map(point_out, stamps.read_page(tx, query, points.c.created_at, page)))
 
 
-def _own_points(tx: Tx, owner_id: UUID, id_: str) -> dict[PointKey, Row]:
+def own_points(tx: Tx, owner_id: UUID, id_: str) -> dict[PointKey, Row]:
     rows = tx.all(sa.select(points).where(points.c.owner_id == owner_id, points.c.point_id == id_))
     if not rows:
         raise NotFound("metering point", id_)
@@ -264,16 +264,20 @@ def change_point(tx: Tx, owner_id: UUID, id_: str, body: PointChange) -> list[Po
             points.update().where(points.c.owner_id == owner_id, points.c.point_id == id_).values(values)
         )
         require_renewable(tx, owner_id)
-    return list(map(_point_out, _own_points(tx, owner_id, id_).values()))
+    return list(map(point_out, own_points(tx, owner_id, id_).values()))
 
 
 def read_values(tx: Tx, owner_id: UUID, query: ValuesQuery) -> ValuesOut:
-    own = _own_points(tx, owner_id, query.point_id)
+    own = own_points(tx, owner_id, query.point_id)
     if isinstance(direction := direction_of(own, query.point_id, query.direction), Fault):
         raise BadInput(direction)
     if not (point := own.get((query.point_id, direction))):
         raise NotFound("metering point", f"{query.point_id} for {direction}")
     start, end = period_of(query, ZoneInfo(query.zone), point.first_step, point.end_step)
+    return values_between(tx, point, start, end)
+
+
+def values_between(tx: Tx, point: Row, start: int, end: int) -> ValuesOut:
     which = block_table.c.point_id == point.id
     parts = [
         blocks.Block(tx, which, {point.id: 0}, number).cut(start, end)
@@ -281,6 +285,6 @@ def read_values(tx: Tx, owner_id: UUID, query: ValuesQuery) -> ValuesOut:
     ]
     values, quality = (np.concatenate([part[i][0] for part in parts]) for i in (0, 1))
     values[quality == Quality.MISSING] = np.nan
-    summary = _summary(Series(point.point_id, direction, time_of(start), values, quality))
+    summary = _summary(Series(point.point_id, point.direction, time_of(start), values, quality))
     marks = [f"L{mark}" if mark else None for mark in quality.tolist()]
     return ValuesOut.model_validate(summary | {"values_kwh": values.tolist(), "qualities": marks})

@@ -1,21 +1,26 @@
 """Logging in and out, joining with a code, the language, and the password."""
 
 import re
+from dataclasses import replace
 from datetime import timedelta
 
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.accounts.model import OPERATOR, Account, Role
-from app.accounts.routes.password_line import check_password
+from app.accounts.routes.password_line import check_password, plan_password
 from app.accounts.schemas.accounts import PasswordIn, VnbIn
 from app.accounts.schemas.cells import BidderIn
-from app.accounts.services import accounts, bidders, logins, tokens
-from app.console import routing
+from app.accounts.schemas.people import NewPasswordIn
+from app.accounts.services import accounts, bidders, logins, people, tokens
+from app.console import causes, routing
 from app.console.locale import LANGUAGES
 from app.console.menu import MENU
 from app.console.visits import LANGUAGE_COOKIE, LOGIN_COOKIE, AsAccount, AsAnyone, AsParticipant, Visit
+from app.core.database import Tx
 from app.core.errors import NotAuthenticated, NotFound
+from app.core.trail import Actor
+from app.core.wire import Out
 
 router = routing.router("")
 
@@ -30,9 +35,17 @@ def _next(visit: Visit, otherwise: str = "/") -> str:
 
 
 def _logged_in(visit: Visit, account: Account, notice: str = "") -> Response:
-    with visit.database.write() as tx:
+    login, lifetime = Visit(visit.request, account), timedelta(hours=visit.settings.login_hours)
+    login.is_personal, token = True, ""
+
+    def log_in(tx: Tx) -> bytes:
+        nonlocal token
         tokens.log_out(tx, visit.request.cookies.get(LOGIN_COOKIE, ""))
-        token = tokens.start_login(tx, account, timedelta(hours=visit.settings.login_hours), visit.settings)
+        token = tokens.start_login(tx, account, lifetime, visit.settings)
+        return b""
+
+    login.action = "POST /console/login"
+    login.write(log_in)
     response = visit.redirect(_next(visit, MENU[account.role][0][0]), notice)
     visit.set_cookie(response, LOGIN_COOKIE, token)
     return response
@@ -74,17 +87,20 @@ async def log_in(visit: AsAnyone) -> Response:
         try:
             account = await check_password(visit.request, username, form.raw("password"))
             return await run_in_threadpool(_logged_in, visit, account)
-        except NotAuthenticated:
-            form.fail(
-                "password", visit.t("The name or the password is wrong.", "Name oder Passwort ist falsch.")
-            )
+        except NotAuthenticated as refusal:
+            form.fail("password", causes.sentence(visit.locale, refusal.message))
     return visit.page("account/login.html")
 
 
 @router.post("/console/logout")
 def log_out(visit: AsAnyone) -> Response:
-    with visit.database.write() as tx:
+    def log_out(tx: Tx) -> bytes:
         tokens.log_out(tx, visit.request.cookies.get(LOGIN_COOKIE, ""))
+        return b""
+
+    if visit.role:
+        visit.is_personal = True
+        visit.write(log_out)
     response = visit.redirect(visit.url("/"), visit.t("You are logged out.", "Sie sind abgemeldet."))
     visit.set_cookie(response, LOGIN_COOKIE, "", 0)
     return response
@@ -121,18 +137,43 @@ def join(visit: AsAnyone) -> Response:
                 if role
                 else bidders.plan_redemption(tx, None, permission)
             )
-        with visit.database.write() as tx:
+        joining = Visit(visit.request, None)
+
+        def make(tx: Tx) -> Out:
             made = (
                 accounts.register(tx, body, hashed or "")
                 if role
                 else bidders.redeem(tx, None, permission, hashed)
             )
-        return _logged_in(
-            visit,
-            Account(made.id, role or Role.BIDDER),
-            visit.t("Your account is ready.", "Ihr Konto ist angelegt."),
-        )
+            joining.actor = Actor(made.id, made.id)  # the new account, and its first person
+            return made
+
+        joining.write(make)
+        account = Account(joining.actor.account_id, role or Role.BIDDER)
+        return _logged_in(visit, account, visit.t("Your account is ready.", "Ihr Konto ist angelegt."))
     return visit.page("account/join.html")
+
+
+@router.get("/console/password")
+def new_password_page(visit: AsAnyone) -> Response:
+    return visit.page("account/password.html")
+
+
+@router.post("/console/password")
+def set_password_with_code(visit: AsAnyone) -> Response:
+    form = visit.form
+    with form.checked(neuesPasswort="password"):
+        body = NewPasswordIn.model_validate(
+            {"code": form.text("code"), "neuesPasswort": form.raw("password")}
+        )
+        with visit.database.read() as tx:
+            hashed, holder = people.plan_new_password(tx, body), people.holder_of(tx, body)
+        change = Visit(visit.request, holder)
+        change.is_personal = True
+        change.write(lambda tx: accounts.describe(tx, people.use_code(tx, body, hashed)))
+        notice = visit.t("Your password is set.", "Ihr Passwort ist gesetzt.")
+        return _logged_in(visit, replace(holder, password_hash=hashed), notice)
+    return new_password_page(visit)
 
 
 @router.get("/console/account")
@@ -145,19 +186,19 @@ def account_page(visit: AsAccount) -> Response:
 
 @router.post("/console/account")
 def change_password(visit: AsAccount) -> Response:
-    form = visit.form
+    form, visit.is_personal, visit.is_essential = visit.form, True, True
     with form.checked(altesPasswort="old", neuesPasswort="new"):
         body = PasswordIn.model_validate({"altesPasswort": form.raw("old"), "neuesPasswort": form.raw("new")})
         visit.create_planned(
             body,
-            lambda tx: logins.plan_password(tx, visit.account, body),
+            lambda tx: plan_password(visit.request, tx, visit.account, body),
             lambda tx, hashed: logins.set_password(tx, visit.account, hashed),
         )
         notice = visit.t(
             "The password is changed, and your other logins have ended.",
             "Das Passwort ist geändert, und Ihre anderen Anmeldungen sind beendet.",
         )
-        return _logged_in(visit, visit.account, notice)
+        return _logged_in(visit, replace(visit.account, login_id=None), notice)  # that login has just ended
     return account_page(visit)
 
 

@@ -143,10 +143,10 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
     ):
         if "withdraw" in form:
             body = TenderFilter.whole({"ausschreibungUuid": tender_id})
-            with visit.database.write() as tx:
-                for bid in bids.list_bids(tx, visit.account, body):
-                    if str(bid.id) == form.raw("withdraw"):
-                        bids.withdraw(tx, visit.account, bid.id)
+            with visit.database.read() as tx:
+                standing = {str(bid.id): bid.id for bid in bids.list_bids(tx, visit.account, body)}
+            if bid_id := standing.get(form.raw("withdraw")):
+                visit.write(lambda tx: bids.withdraw(tx, visit.account, bid_id))
             return visit.redirect(here, t("The bid is withdrawn.", "Das Gebot ist zurückgezogen."))
         need_id, connection_id = form.choice("need", needs), form.choice("connection", places)
         form.require_right()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import Any
 
-from fastapi import Request, Response, params
+from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
@@ -19,8 +19,9 @@ from starlette.types import Scope
 
 from app.core.errors import BadInput, Refusal, TooLarge
 from app.core.http import parsing
+from app.core.http.endpoints import inputs_of
 from app.core.http.queries import plain_query
-from app.core.http.turns import CALCULATION_BYTES
+from app.core.http.turns import CALCULATION_BYTES, owner_of
 from app.core.http.turns import MB as MB
 from app.messages import Message
 
@@ -48,14 +49,18 @@ class Unreadable:
 
 
 class _ReadRequest(Request):
+    received: bytes = b""
     content: Any = None
 
     async def stream(self) -> AsyncGenerator[bytes, None]:
         """In pieces, so that others are answered while a large form is parsed."""
-        for start in range(0, len(self._body), _SMALL_BYTES):
-            yield self._body[start : start + _SMALL_BYTES]
+        for start in range(0, len(self.received), _SMALL_BYTES):
+            yield self.received[start : start + _SMALL_BYTES]
             await asyncio.sleep(0)
         yield b""
+
+    async def body(self) -> bytes:
+        return self.received
 
     async def json(self) -> Any:
         return self.content
@@ -91,16 +96,17 @@ async def read_within(
             raise BadInput(Message("body-cut-short")) from None
         if calculates and not strangers_too:  # a stranger gets no turn to calculate
             await original.app.state.require_credentials(original)
-        async with original.app.state.turns.take(size, CALCULATION_BYTES * calculates):
+        least_bytes = CALCULATION_BYTES if calculates else 0
+        async with original.app.state.turns.take(size, least_bytes, owner_of(original), original.receive):
             if size > _HUGE_BYTES:
                 gc.collect()  # an earlier refusal's traceback can still hold a body of this size
             request = _ReadRequest(original.scope, original.receive)
             spool.seek(0)
-            request._body = spool.read()
+            request.received = spool.read()
             try:
                 yield request
             finally:  # a refusal's traceback would keep them until the next garbage collection
-                request._body, request.content = b"", None
+                request.received, request.content = b"", None
 
 
 class ApiRoute(APIRoute):
@@ -114,21 +120,21 @@ class ApiRoute(APIRoute):
                 request.scope["query_string"] = plain_query(query, request.app.state.settings.time_zone)
             return await handle_as_sent(request)
 
-        field = self.body_field
-        if field is None:
+        inputs, extra = inputs_of(self.endpoint), self.openapi_extra or {}
+        if inputs.body is None:
             return handle
-        extra, model = self.openapi_extra or {}, field.field_info.annotation
         limit = extra.get(_LIMIT_KEY, _DEFAULT_BYTES)
         strangers_bytes = extra.get(_STRANGERS_KEY, _SMALL_BYTES)
-        calculates = isinstance(self, UploadRoute) or "202" in extra.get("responses", {})
+        calculates = is_calculation(self)
 
         async def read_and_handle(original: Request) -> Response:
             async with read_within(original, limit, False, calculates, strangers_bytes) as request:
                 body, faults = await request.body(), list[Exception]()
                 try:
-                    if body and not isinstance(field.field_info, params.Form):
+                    if body and not inputs.is_form:
+                        request.scope["vfh.json_bytes"] = len(body)  # for the account's quota
                         if len(body) > _SMALL_BYTES:
-                            request.content = await run_in_threadpool(parsing.validate, body, model)
+                            request.content = await run_in_threadpool(parsing.validate, body, inputs.body)
                         else:
                             request.content = parsing.parse(body)
                 except (Refusal, RequestValidationError) as error:
@@ -151,3 +157,8 @@ class UploadRoute(ApiRoute):
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
         is_upload = Headers(scope=scope).get("content-type", "").startswith("multipart/")
         return super().matches(scope) if is_upload else (Match.NONE, {})
+
+
+def is_calculation(route: APIRoute) -> bool:
+    """Whether it can answer with a job."""
+    return isinstance(route, UploadRoute) or "202" in (route.openapi_extra or {}).get("responses", {})

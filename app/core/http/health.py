@@ -30,12 +30,16 @@ async def live() -> Health:
     "/health/ready",
     summary="Can it serve?",
     openapi_extra=openapi.PUBLIC,
-    responses=openapi.errors(e503="The schema is not this release's."),
+    responses=openapi.errors(
+        e503="The schema is not this release's, a disk is full, or the process's clock is wrong."
+    ),
 )
 def ready(request: Request) -> Health:
-    """Checks that the database answers and has this release's schema."""
+    """Checks the database and its schema, the process's clock, and the room on the disks."""
     try:
         schema.require_current(request.app.state.database)
     except CannotStart as error:
         raise Unavailable(Message("schema-outdated", cause=error)) from None
+    if not request.app.state.disks.have_room():
+        raise Unavailable(Message("disk-full"))
     return Health()

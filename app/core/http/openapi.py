@@ -6,12 +6,13 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import APIRouter, FastAPI
-from fastapi.utils import deep_dict_update
 
 from app.core.http.bodies import ApiRoute
 from app.core.http.problems import MEDIA_TYPE, TYPE_PREFIX, Problem
 
 PUBLIC: dict[str, Any] = {"security": [{}]}
+# The `openapi_extra` of a route that is no GET, and is open to credentials that may only read.
+OPEN_TO_READERS: dict[str, Any] = {"x-open-to-readers": True}
 
 _SCHEMES = {
     "login": {
@@ -56,6 +57,13 @@ def errors(**causes: str) -> dict[int | str, dict[str, Any]]:
     return {int(code[1:]): {"description": cause} for code, cause in causes.items()}
 
 
+def _merged(first: Any, second: Any) -> Any:
+    """Objects are merged by key and lists are joined. Otherwise the second value wins."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first | {key: _merged(first.get(key), value) for key, value in second.items()}
+    return first + second if isinstance(first, list) and isinstance(second, list) else second
+
+
 def calculated(*extras: dict[str, Any]) -> dict[str, Any]:
     """The `openapi_extra` of a route that can answer with a job, joined with others."""
     job = {"application/json": {"schema": {"$ref": "#/components/schemas/JobOut"}}}
@@ -63,7 +71,7 @@ def calculated(*extras: dict[str, Any]) -> dict[str, Any]:
     prefer = {"name": "Prefer", "in": "header", "schema": {"type": "string", "enum": ["respond-async"]}}
     extra = {"parameters": [prefer | {"description": "Asks for a job"}], "responses": {"202": accepted}}
     for other in extras:
-        deep_dict_update(extra, other)
+        extra = _merged(extra, other)
     return extra
 
 
@@ -73,11 +81,11 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
     if responses.pop("422", None):
         shared["400"] = "Bad input; `errors` names each field."
     if operation.get("security") != PUBLIC["security"]:
-        shared["401"] = "Credentials are missing, wrong or expired."
-        shared["403"] = "The account's role may not do this."
+        shared["401"] = "Credentials are missing, wrong or expired, or the account is suspended."
+        shared["403"] = "The account's role may not do this, or the credentials may only read."
     shared["429"] = "Too many requests, failed logins, waiting polls or unfinished jobs; see `Retry-After`."
     if "requestBody" in operation:
-        shared["413"] = "The body is larger than the route's limit."
+        shared["413"] = "The body is larger than the route's limit, or a quota is used up."
     if method == "post":
         shared["409"] = "The `Idempotency-Key` was used with other content."
         operation.setdefault("parameters", []).append(_IDEMPOTENCY_KEY)

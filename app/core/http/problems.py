@@ -11,12 +11,15 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
+from app.core import disks, postgres
 from app.core.coded import CODE_DESCRIPTION
-from app.core.database import OUTAGES
+from app.core.database import OUTAGES, log_outage
 from app.core.errors import BadInput, Fault, NotAuthenticated, Refusal, Unavailable
+from app.core.http.endpoints import inputs_of, path_of
 from app.core.http.parsing import MAX_FAULTS, summary
 from app.core.paths import Fields, fields_in, follow
 from app.core.validation import message_of
+from app.interruption import Interrupted
 from app.messages import Message, Wording, preferred_language
 
 MEDIA_TYPE = "application/problem+json"
@@ -51,9 +54,8 @@ class Problem(BaseModel):
 
 
 def _request_fields(request: Request) -> Fields:
-    dependant = getattr(request.scope.get("route"), "dependant", None)
-    parameters = [*dependant.body_params, *dependant.query_params] if dependant else []
-    return fields_in(parameters[0].field_info.annotation) if parameters else {}
+    inputs = inputs_of(request.scope["endpoint"]) if "endpoint" in request.scope else None
+    return fields_in(inputs.body or inputs.query) if inputs else {}
 
 
 def _shown(field: str, value: object) -> str | int | float | bool | None:
@@ -70,10 +72,8 @@ def _short(text: str, most: int = 200) -> str:
     return text if len(text) <= most else text[:most] + "…"
 
 
-def _oauth_error(status: int, code: str) -> str:
+def _oauth_error(status: int) -> str:
     """OAuth clients take an answer without this field for a token (RFC 6749, 5.2)."""
-    if code == "unsupported-grant-type":
-        return "unsupported_grant_type"
     if status in (401, 403):
         return "invalid_grant"
     return "temporarily_unavailable" if status == 429 or status >= 500 else "invalid_request"
@@ -109,8 +109,8 @@ def _answer(
         parameters=first.parameters,
         errors=errors,
     )
-    if request.scope["path"].removeprefix(request.scope.get("root_path", "")) == "/token":
-        problem.error, problem.error_description = _oauth_error(status, first.code), problem.detail
+    if path_of(request.scope) == "/token":
+        problem.error, problem.error_description = _oauth_error(status), problem.detail
     return Response(problem.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
@@ -150,22 +150,37 @@ def message_of_http(error: HTTPException) -> Message:
     return Message("unreadable-request", cause=error.detail)
 
 
+def as_refusal(error: Exception) -> Refusal | None:
+    """The answer to an error that is no fault of the service's code."""
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, Interrupted):
+        return BadInput(Message("client-left"))
+    if disks.is_full(error):
+        log.error("A disk is full: %s", error)
+        return Unavailable(Message("disk-full"))
+    if postgres.is_lock_timeout(error):
+        return Unavailable(Message("database-busy"))
+    if isinstance(error, OUTAGES):
+        log_outage(log, error)
+        return Unavailable(Message("database-away"))
+    return None
+
+
 async def handle(request: Request, error: Exception) -> Response:
     fields = _request_fields(request)
-    if isinstance(error, Refusal):
-        return _refused(request, error, fields)
+    if refusal := as_refusal(error):
+        return _refused(request, refusal, fields)
     if isinstance(error, RequestValidationError):
         faults = [_fault(e, fields) for e in error.errors()[:MAX_FAULTS]]
         return _refused(request, BadInput(*faults), {})  # these paths are the wire's already
     if isinstance(error, HTTPException):
         fault = Fault((), None, message_of_http(error))
         return _answer(request, error.status_code, [fault], {}, error.headers or {})
-    if isinstance(error, OUTAGES):
-        log.warning("The database did not answer: %s", error)
-        return _refused(request, Unavailable(Message("database-away")), {})
     return _answer(request, 500, [Fault((), None, Message("internal-error"))], {}, {})
 
 
 def install(app: FastAPI) -> None:
-    for kind in (Refusal, RequestValidationError, HTTPException, *OUTAGES, Exception):
+    """The gate hands over all other errors."""
+    for kind in (Refusal, RequestValidationError, HTTPException, Interrupted, *OUTAGES):
         app.add_exception_handler(kind, handle)

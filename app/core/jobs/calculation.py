@@ -57,3 +57,8 @@ class Calculation(Generic[Order]):
     is_long: Callable[[Tx, Task[Order]], bool]  # it also refuses what the owner may not ask
     compute: Callable[[Tx, Task[Order], Progress], Any]
     store: Callable[[Tx, Task[Order], Any], bytes] | None = None
+    is_preview: bool = False  # its `store` rolls back what it writes
+
+    @property
+    def changes_data(self) -> bool:
+        return self.store is not None and not self.is_preview

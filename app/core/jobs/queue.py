@@ -1,6 +1,7 @@
 """The jobs' table. A job is claimed for a lease like a congestion, and its result is stored only once."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import timedelta
 from enum import StrEnum
@@ -13,7 +14,7 @@ from pydantic import Field
 from app.core import stamps
 from app.core.coded import MessageOut, StoredMessage
 from app.core.columns import Document, UtcTime, choice, column, metadata
-from app.core.database import Row, Tx, locked
+from app.core.database import Row, Select, Tx, locked
 from app.core.errors import Conflict, NotFound, TooManyAttempts
 from app.core.jobs.calculation import Format, Task
 from app.core.wire import Page, Stamped, Uuid
@@ -21,6 +22,7 @@ from app.messages import Message
 
 LEASE, KEPT_FOR = timedelta(seconds=6), timedelta(days=7)
 MAX_UNFINISHED = 10  # of one account
+MAX_FINISHED, MAX_FINISHED_BYTES = 1000, 200_000_000  # beyond these, its oldest ones make room
 
 
 class Status(StrEnum):
@@ -81,6 +83,20 @@ class Claim:
     token: UUID
     name: str
     attempt: int
+    owner_id: UUID | None = None
+
+
+def _drop_oldest(tx: Tx, owner_id: UUID) -> None:
+    """The newest finished job always stays."""
+    finished = sa.select(_c.id, sa.func.length(job_contents.c.content)).join(job_contents)
+    finished = finished.where(_c.owner_id == owner_id, _c.due_at.is_(None)).order_by(_c.created_at.desc())
+    kept_bytes, dropped = 0, []
+    for position, (job_id, size) in enumerate(tx.all(finished)):
+        kept_bytes += size
+        if position >= MAX_FINISHED or (position and kept_bytes > MAX_FINISHED_BYTES):
+            dropped.append(job_id)
+    if dropped:
+        tx.change(jobs.delete().where(_c.id.in_(dropped)))
 
 
 def enqueue(tx: Tx, name: str, task: Task[Any]) -> JobOut:
@@ -88,6 +104,7 @@ def enqueue(tx: Tx, name: str, task: Task[Any]) -> JobOut:
     unfinished = sa.select(sa.func.count()).where(_c.owner_id == task.owner_id, _c.due_at.is_not(None))
     if tx.scalar(unfinished) >= MAX_UNFINISHED:
         raise TooManyAttempts(Message("too-many-jobs", most=MAX_UNFINISHED))
+    _drop_oldest(tx, task.owner_id)
     row = {"id": uuid4(), "owner_id": task.owner_id, "name": name, "format": task.format, "created_at": stamp}
     row |= {"status": Status.WAITING, "percent": 0, "attempts": 0, "due_at": tx.now()}
     tx.insert(jobs, row)
@@ -134,19 +151,29 @@ def cancel(tx: Tx, owner_id: UUID, job_id: UUID) -> JobOut:
     return JobOut.model_validate(job)
 
 
-def any_due(tx: Tx) -> bool:
-    return tx.first(sa.select(_c.id).where(_c.due_at <= tx.now()).limit(1)) is not None
+def cancel_all(tx: Tx, owner_id: UUID) -> None:
+    unfinished = jobs.update().where(_c.owner_id == owner_id, _c.due_at.is_not(None))
+    tx.change(unfinished.values(status=Status.CANCELLED, due_at=None, claim=None))
 
 
-def claim(tx: Tx) -> Claim | None:
-    row = tx.first(
-        locked(sa.select(jobs).where(_c.due_at <= tx.now()).order_by(_c.due_at).limit(1), skip=True)
-    )
-    if row is None:
+def _due(tx: Tx, busy_owners: Collection[UUID]) -> Select:
+    due = sa.select(jobs).where(_c.due_at <= tx.now(), _c.owner_id.not_in(busy_owners))
+    return due.order_by(_c.due_at, _c.created_at).limit(1)
+
+
+def any_due(tx: Tx, busy_owners: Collection[UUID] = ()) -> bool:
+    return tx.first(_due(tx, busy_owners)) is not None
+
+
+def claim(tx: Tx, busy_owners: Collection[UUID] = ()) -> Claim | None:
+    """The job that is due the longest. Its owner's other jobs go to the back of the queue."""
+    if (row := tx.first(locked(_due(tx, busy_owners), skip=True))) is None:
         return None
-    taken = Claim(row.id, uuid4(), row.name, row.attempts + 1)
+    taken = Claim(row.id, uuid4(), row.name, row.attempts + 1, row.owner_id)
     lease = {"claim": taken.token, "attempts": taken.attempt, "due_at": tx.now() + LEASE}
     tx.change(jobs.update().where(_c.id == row.id).values(status=Status.RUNNING, percent=0, **lease))
+    waiting = sa.select(_c.id).where(_c.owner_id == row.owner_id, _c.status == Status.WAITING)
+    tx.change(jobs.update().where(_c.id.in_(locked(waiting, skip=True))).values(due_at=tx.now()))
     return taken
 
 

@@ -9,6 +9,7 @@ from app.core.http import downloads, openapi
 from app.core.http.openapi import errors
 from app.core.jobs.calculation import Format
 from app.core.wire import Uuid
+from app.delivery import tables
 from app.delivery.schemas.messages import (
     CallIn,
     CallOut,
@@ -61,13 +62,14 @@ def place_call(call: AsVnb, body: CallIn) -> Response:
 
     It replaces the call before it, so 0 releases. A call on a coupling goes to the neighbour.
     """
+    call.is_essential = True
     return call.create(body, lambda tx: calls.place(tx, call.account, body))
 
 
 @router.get("/FlexibilitaetsAbrufe", summary="Poll calls", response_model=list[CallOut], responses=_NOT_OWN)
 async def list_calls(call: AsParticipant, page: Messages) -> Response:
     """Those that you got or sent. A neighbour gives its `bieterUuid` to poll only those that it got."""
-    return await call.poll(page, lambda tx: calls.list_calls(tx, call.account, page))
+    return await call.poll(page, lambda tx: calls.list_calls(tx, call.account, page), tables.calls)
 
 
 @router.post("/MomentanDaten", summary="Send a live value", response_model=LiveValueOut, responses=_NOT_HELD)
@@ -107,13 +109,14 @@ def latest_live_values(call: AsVnb, cell_id: Annotated[Uuid, Path(alias="netzzel
 )
 def send_proof(call: AsParticipant, body: ProofIn) -> Response:
     """Mean powers per step. To correct a proof, send those steps again: a change makes a new version."""
+    call.is_essential = True
     return call.create(body, lambda tx: readings.prove(tx, call.account, body))
 
 
 @router.get("/Erfuellungsnachweise", summary="Poll proofs", response_model=list[ProofOut], responses=_NOT_OWN)
 async def list_proofs(call: AsParticipant, page: Messages) -> Response:
     """Those that you got or sent, in every version."""
-    return await call.poll(page, lambda tx: readings.list_proofs(tx, call.account, page))
+    return await call.poll(page, lambda tx: readings.list_proofs(tx, call.account, page), tables.proofs)
 
 
 @router.get(

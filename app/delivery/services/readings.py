@@ -9,9 +9,11 @@ import sqlalchemy as sa
 
 from app.accounts.model import Account, Role
 from app.accounts.services import cells
+from app.accounts.tables import connections
+from app.core import ledger
 from app.core.clock import iso
 from app.core.database import Row, Tx
-from app.core.errors import BadInput, Conflict, Fault
+from app.core.errors import BadInput, Conflict, Fault, TooLarge
 from app.delivery.engine.series import QUARTER, Spans
 from app.delivery.model import Reading, Step
 from app.delivery.schemas.messages import LiveValueIn, LiveValueOut, MessagePage, ProofIn, ProofOut
@@ -20,6 +22,8 @@ from app.delivery.services.messages import CLOCK_SKEW as CLOCK_SKEW
 from app.delivery.tables import live_values, proofs
 from app.market.tables import awards
 from app.messages import Message
+
+UNAWARDED_STEPS, UNAWARDED_STEPS_PER_CONNECTION = 100_000, 1500  # of an account, in one day
 
 
 def report(tx: Tx, account: Account, body: LiveValueIn) -> LiveValueOut:
@@ -110,6 +114,18 @@ def _warnings(account: Account, steps: Sequence[Step], won: Sequence[Row]) -> li
     return []
 
 
+def _count_unawarded(tx: Tx, account: Account, steps: Sequence[Step], won: Sequence[Row]) -> None:
+    """Proofs are kept for good, and a step outside every award proves nothing."""
+    awarded = Spans((award.start, award.end) for award in won)
+    if not (count := sum(not awarded.within(step.start, step.end) for step in steps)):
+        return
+    today = ledger.add(tx, account.id, unawarded_steps=count).unawarded_steps
+    if today > UNAWARDED_STEPS:
+        held = tx.scalar(sa.select(sa.func.count()).where(connections.c.holder_id == account.id))
+        if today > (most := UNAWARDED_STEPS + UNAWARDED_STEPS_PER_CONNECTION * held):
+            raise TooLarge(Message("too-many-unawarded-steps", most=most))
+
+
 def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
     """Where its steps overlap earlier ones, they replace them."""
     row = messages.from_holder(tx, account, body, former=True)
@@ -131,6 +147,7 @@ def prove(tx: Tx, account: Account, body: ProofIn) -> ProofOut:
     news, version = _news(steps, meanwhile(proofs))
     row |= {"start": start, "end": end, "version": version, "steps": steps}
     tx.insert(proofs, row | {"news": None if len(news) == len(steps) else [(s.start, s.end) for s in news]})
+    _count_unawarded(tx, account, steps, won)
     return ProofOut.model_validate(row | {"warnings": _warnings(account, steps, won)})
 
 

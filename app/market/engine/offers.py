@@ -44,6 +44,7 @@ class Detail(StrEnum):
     ENERGY_LIMIT = "ENERGIEGRENZE"
     BLOCK = "BLOCKGRUPPE"
     REPLACED = "ERSETZT"
+    SUSPENDED = "KONTO_GESPERRT"
 
     @property
     def nearest(self) -> Reason:
@@ -53,6 +54,7 @@ class Detail(StrEnum):
             Detail.ENERGY_LIMIT: Reason.CONNECTION_CAP,
             Detail.BLOCK: Reason.NOT_NEEDED,
             Detail.REPLACED: Reason.CANCELLED,
+            Detail.SUSPENDED: Reason.CONNECTION_REVOKED,
         }[self]
 
 

@@ -8,6 +8,7 @@ from app.accounts.routes.access import AsParticipant, AsVnb
 from app.core.http import openapi
 from app.core.http.openapi import errors
 from app.core.wire import Page, Uuid
+from app.market import tables
 from app.market.schemas.bids import BidIn, BidOut
 from app.market.schemas.clearings import RecordOut
 from app.market.schemas.common import TenderFilter
@@ -23,7 +24,7 @@ _NOT_OWN = errors(e403="The `bieterUuid` is another account's.")
 )
 async def list_tenders(call: AsParticipant, page: Annotated[TenderPage, Query()]) -> Response:
     """One need per interval, with the W or var that would remove the congestion at each of your nodes."""
-    return await call.poll(page, lambda tx: tenders.list_tenders(tx, call.account, page))
+    return await call.poll(page, lambda tx: tenders.list_tenders(tx, call.account, page), tables.tenders)
 
 
 @router.post(
@@ -43,13 +44,14 @@ def place_bid(call: AsParticipant, body: BidIn) -> Response:
     In a cascade, send all that you can do, without prices; any part of it can be ordered. There an empty
     bid says that you have nothing, and a neighbour can send one too.
     """
+    call.is_essential = True
     return call.create(body, lambda tx: bids.place(tx, call.account, body))
 
 
 @router.get("/Gebote", summary="List your bids", response_model=list[BidOut], responses=_NOT_OWN)
 async def list_bids(call: AsParticipant, page: Annotated[TenderFilter, Query()]) -> Response:
     """Without those that you withdrew."""
-    return await call.poll(page, lambda tx: bids.list_bids(tx, call.account, page))
+    return await call.poll(page, lambda tx: bids.list_bids(tx, call.account, page), tables.bids)
 
 
 @router.delete(
@@ -75,6 +77,7 @@ def withdraw_bid(call: AsParticipant, bid_id: Annotated[Uuid, Path(alias="gebotU
 )
 def forward(call: AsVnb, body: ForwardingIn) -> Response:
     """Every bidder in your cell gets a tender with these amounts, in W and var, and the same deadline."""
+    call.is_essential = True
     return call.create(body, lambda tx: forwardings.forward(tx, call.account, body))
 
 

@@ -8,6 +8,7 @@ from app.accounts.routes.access import AsParticipant, AsVnb
 from app.core.http import openapi
 from app.core.http.openapi import errors
 from app.core.wire import Uuid
+from app.market import tables
 from app.market.schemas.clearings import ClearingOut, ClearingPage, ReplayOut, VerdictIn, VerdictOut
 from app.market.schemas.results import ResultOut, ResultPage
 from app.market.services import record, results, verdicts
@@ -24,7 +25,7 @@ _NO_CLEARING = errors(e404="The account has no such clearing.")
 )
 async def list_clearings(call: AsVnb, page: Annotated[ClearingPage, Query()]) -> Response:
     """Each round proposes awards, in W, var and EUR. One with a `bewertungsende` awaits your verdict."""
-    return await call.poll(page, lambda tx: verdicts.list_clearings(tx, call.account, page))
+    return await call.poll(page, lambda tx: verdicts.list_clearings(tx, call.account, page), tables.clearings)
 
 
 @router.post(
@@ -43,6 +44,7 @@ def judge(call: AsVnb, body: VerdictIn) -> Response:
     Rejected without exclusions, or no verdict in time: nothing is awarded from this cell. In a cascade, a
     missing verdict approves.
     """
+    call.is_essential = True
     return call.create(body, lambda tx: verdicts.judge(tx, call.account, body))
 
 
@@ -71,4 +73,4 @@ async def list_results(call: AsParticipant, page: Annotated[ResultPage, Query()]
 
     Without a filter, the list has all of the account's. Several filters must all match.
     """
-    return await call.poll(page, lambda tx: results.list_results(tx, call.account, page))
+    return await call.poll(page, lambda tx: results.list_results(tx, call.account, page), tables.results)

@@ -54,6 +54,7 @@ def post_congestion(call: AsVnb, body: Annotated[CongestionIn, _EXAMPLES]) -> Re
     With `ersetztNetzengpassUuid` it revises a forecast. Before that one's result, it is cancelled. After it,
     its awards stand, and only the rest is tendered.
     """
+    call.is_essential = True
     return call.create_planned(
         body,
         lambda tx: congestions.plan(tx, call.account, body),

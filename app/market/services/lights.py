@@ -33,7 +33,7 @@ def list_lights(tx: Tx, vnb: Account, start: datetime, end: datetime) -> list[Ce
     c, s, n = congestions.c, stages.c, needs.c
     rows = tx.all(
         sa.select(s.id, s.cell_id, s.congestion_id, s.depth, c.status, c.cascade, n.start, n.end)
-        .add_columns(c.replaced_by_id)
+        .add_columns(c.replaced_by_id, c.start.label("delivery_start"))
         .select_from(needs.join(stages).join(congestions))
         .where(s.vnb_id == vnb.id, c.status != Status.CANCELLED)
         .where(c.end > start, n.end > start, n.start < end)
@@ -50,7 +50,9 @@ def list_lights(tx: Tx, vnb: Account, start: datetime, end: datetime) -> list[Ce
     }
     by_cell = defaultdict(list)
     for row in rows:
-        is_red = row.cascade or row.status is Status.FAILED or (row.id, row.start) in unrelieved
+        # Once the delivery has begun nothing is awarded any more, even if no worker is there to say so.
+        is_overdue = row.status in (Status.OPEN, Status.IN_REVIEW) and tx.now() >= row.delivery_start
+        is_red = row.cascade or is_overdue or row.status is Status.FAILED or (row.id, row.start) in unrelieved
         light = {
             "colour": Colour.RED if is_red else Colour.YELLOW,
             "forwarding_id": row.id if row.depth else None,

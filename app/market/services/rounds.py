@@ -9,13 +9,14 @@ from uuid import UUID, uuid4
 import sqlalchemy as sa
 
 from app.accounts.model import Method
+from app.accounts.tables import accounts
 from app.accounts.tables import connections as connections_table
 from app.core import stamps
 from app.core.database import Row, Tx
 from app.market.engine import costs
 from app.market.engine.clearing import Rules, clear
 from app.market.engine.grid import Coupling
-from app.market.engine.offers import Cause, Offer, Reason
+from app.market.engine.offers import Cause, Detail, Offer, Reason
 from app.market.engine.relief import reliefs
 from app.market.engine.rules import VERSION
 from app.market.model import Effect, Inputs, Judge, NodeBid, Proposal
@@ -34,7 +35,11 @@ class Round:
 
 
 _c = connections_table.c
-_live = sa.select(_c.id, _c.node_id, _c.holder_id, _c.controllable, _c.priority).where(~_c.revoked)
+_live = (
+    sa.select(_c.id, _c.node_id, _c.holder_id, _c.controllable, _c.priority, accounts.c.suspended)
+    .outerjoin_from(connections_table, accounts)
+    .where(~_c.revoked)
+)
 
 
 def _cost_eur(node_bid: NodeBid, bid: Row) -> Decimal:
@@ -49,12 +54,13 @@ class _Connections:
 
     def __init__(self, tx: Tx, cell_id: UUID) -> None:
         rows = tx.all(_live.where(_c.cell_id == cell_id))
-        self.priority = {id_ for id_, _, _, _, priority in rows if priority}
-        self._usable = {
-            (id_, node_id, holder_id): controllable for id_, node_id, holder_id, controllable, _ in rows
-        }
+        self.priority = {row.id for row in rows if row.priority}
+        self._usable = {(row.id, row.node_id, row.holder_id): row.controllable for row in rows}
+        self._suspended = {row.holder_id for row in rows if row.suspended}
 
-    def bar(self, connection_id: str, node_id: str, holder_id: UUID, fix: bool) -> Reason | None:
+    def bar(self, connection_id: str, node_id: str, holder_id: UUID, fix: bool) -> Cause | None:
+        if holder_id in self._suspended:  # it could neither see its award nor follow a call
+            return Detail.SUSPENDED
         controllable = self._usable.get((connection_id, node_id, holder_id))
         return None if controllable or (fix and controllable is not None) else Reason.CONNECTION_REVOKED
 

@@ -28,6 +28,7 @@ class Claim:
     congestion_id: UUID
     token: UUID
     attempt: int  # counts claims since the last progress, so it grows only while workers die on it
+    vnb_id: UUID | None = None
 
 
 def update(tx: Tx, congestion_id: UUID, **values: Any) -> None:
@@ -68,19 +69,24 @@ def look_again(tx: Tx, congestion_id: UUID, due_at: datetime) -> None:
     update(tx, congestion_id, due_at=due_at, claim=None, attempts=0)
 
 
-def next_due(tx: Tx) -> datetime | None:
-    due_at: datetime | None = tx.scalar(sa.select(sa.func.min(_c.due_at)))
+def next_due(tx: Tx, busy_vnbs: Collection[UUID] = ()) -> datetime | None:
+    earliest = sa.select(sa.func.min(_c.due_at))
+    due_at: datetime | None = tx.scalar(
+        earliest.where(_c.vnb_id.not_in(busy_vnbs)) if busy_vnbs else earliest
+    )
     return due_at
 
 
-def claim(tx: Tx) -> Claim | None:
+def claim(tx: Tx, busy_vnbs: Collection[UUID] = ()) -> Claim | None:
     """Take the congestion that is due the longest. That also closes its tender."""
     now = tx.now()
-    due = sa.select(_c.id, _c.attempts, _c.closed_at).where(_c.due_at <= now).order_by(_c.due_at).limit(1)
-    row = tx.first(locked(due, skip=True))
+    due = sa.select(_c.id, _c.vnb_id, _c.attempts, _c.closed_at).where(_c.due_at <= now)
+    if busy_vnbs:
+        due = due.where(_c.vnb_id.not_in(busy_vnbs))
+    row = tx.first(locked(due.order_by(_c.due_at).limit(1), skip=True))
     if row is None:
         return None
-    taken = Claim(row.id, uuid4(), row.attempts + 1)
+    taken = Claim(row.id, uuid4(), row.attempts + 1, row.vnb_id)
     lease = {"claim": taken.token, "attempts": taken.attempt, "due_at": now + LEASE}
     update(tx, row.id, status=Status.IN_REVIEW, closed_at=row.closed_at or now, **lease)
     return taken

@@ -49,7 +49,7 @@ def address(
     """
     held = defaultdict(list)
     for connection in connections:
-        if connection.holder_id:
+        if connection.holder_id and not connection.suspended:
             held[connection.holder_id].append(connection)
     if sum(map(len, held.values())) * len(drafts) > MAX_NODE_NEEDS:
         raise BadInput(Message("too-many-node-needs", most=MAX_NODE_NEEDS))

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from app import interruption
 from app.arrays import Floats
 
 OPTIONS: dict[str, Any] = {
@@ -32,6 +33,9 @@ class Solver:
             OPTIONS | {"time_limit": float(seconds), "dual_feasibility_tolerance": 1e-9}
         ).items():
             self._highs.setOptionValue(name, value)
+        if work := interruption.current.get():
+            work.has_reached_solver = True
+            self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(work.is_abandoned))
         self._rows = np.arange(matrix.shape[0], dtype=np.int32)
         zeros, none = np.zeros(len(self._rows)), self._rows[:0]
         self._highs.addRows(len(zeros), zeros, zeros, 0, none, none, zeros[:0])
@@ -42,6 +46,7 @@ class Solver:
         """A second call starts from the first one's solution."""
         self._highs.changeRowsBounds(len(self._rows), self._rows, lower, np.ascontiguousarray(upper))
         self._highs.run()
+        interruption.stop_if_abandoned()
         if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
             raise OutOfTime
         if status != highspy.HighsModelStatus.kOptimal:

@@ -99,8 +99,7 @@ def confirm(visit: AsManager, file_id: UUID) -> Response:
     """Only the choices that were previewed, which the address holds, can be confirmed."""
     form, t, choices = visit.form, visit.t, _choices(visit.form)
     if "discard" in form:
-        with visit.database.write() as tx:
-            files.discard(tx, visit.owner_id, file_id)
+        visit.write(lambda tx: files.discard(tx, visit.owner_id, file_id))
         return visit.redirect(visit.url(HOME), t("The file is discarded.", "Die Datei ist verworfen."))
     if "confirm" not in form or choices != _choices(visit.query):
         notice = t(

@@ -26,6 +26,5 @@ def job_page(visit: AsManager, job_id: str) -> Response:
 
 @router.post("/jobs/{job_id}")
 def cancel(visit: AsManager, job_id: UUID) -> Response:
-    with visit.database.write() as tx:
-        queue.cancel(tx, visit.owner_id, job_id)
+    visit.write(lambda tx: queue.cancel(tx, visit.owner_id, job_id))
     return visit.redirect(visit.url(HOME), visit.t("It is cancelled.", "Der Auftrag ist abgebrochen."))

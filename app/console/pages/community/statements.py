@@ -47,9 +47,8 @@ def draft(visit: AsManager, community_id: UUID) -> Response:
     with visit.form.checked(**PERIOD_FIELDS):
         order = BillingIn.model_validate(tariffs.read(visit, community.tariff, tariffs.spot_options(visit)))
         answer = bytes(visit.calculate(billings.BILLING, order, subject_id=community_id).body)
-        with visit.database.write() as tx:
-            change = CommunityChange.model_validate({"tarif": order.tariff})
-            communities.change(tx, visit.owner_id, community_id, change)
+        change = CommunityChange.model_validate({"tarif": order.tariff})
+        visit.write(lambda tx: communities.change(tx, visit.owner_id, community_id, change))
         if job_id := queue.job_in(answer):
             return visit.redirect(visit.url(HOME + "/jobs/{}", job_id))
         return drafted(visit, answer)
@@ -78,8 +77,8 @@ def close_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> 
     with form.checked(despite_gaps="despite"):
         if "discard" in form:
             enter(visit, community_id)  # another account's is not found
-            with suppress(NotFound), visit.database.write() as tx:  # it may have been sent twice
-                billings.discard(tx, *ids)
+            with suppress(NotFound):  # it may have been sent twice
+                visit.write(lambda tx: billings.discard(tx, *ids))
             notice = t("The draft is discarded.", "Der Entwurf ist verworfen.")
             return visit.redirect(visit.url(HOME + "/{}/statements", community_id), notice)
         body = ClosingIn.model_validate({"trotzLuecken": "despite" in form})
