@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 from uuid import UUID, uuid4
 
 import numpy as np
+import orjson
 import sqlalchemy as sa
 import uvloop
 
@@ -99,6 +100,35 @@ async def compare(url, bidders, title):
     return list(ratios.values())[1:]
 
 
+async def after_messages(url, case):
+    """The polls that follow a real message: with its cursor, and again after a write of the bidder's own."""
+    line, bidder, cursor = await Line.to(url), case.bidders[0], iso(datetime.now(UTC))
+    seconds = {"/health/live": [], "after reading a tender": [], "after its own next write": []}
+
+    async def note(kind, *request):
+        await line.get("/health/live")  # an idle process answers its first request slowly, whatever it is
+        before = time.perf_counter()
+        answer = await line.get(*request)
+        seconds[kind].append(time.perf_counter() - before)
+        return answer
+
+    await line.get(f"/Ausschreibungen?afterCreationTime={cursor}", header(bidder))
+    for _ in range(60):
+        case.vnb.post("/NetzengpassDaten", case.data(datetime.now(UTC) + 3 * LEAD_TIME))
+        news = await line.get(f"/Ausschreibungen?afterCreationTime={cursor}", header(bidder))
+        cursor = orjson.loads(news)[-1]["creationTime"]
+        poll = f"/Ausschreibungen?afterCreationTime={cursor}", header(bidder)
+        assert await note("after reading a tender", *poll) == b"[]"
+        await note("/health/live", "/health/live")
+        bidder.post("/ApiTokens", {"name": "any write moves its stamp"})
+        assert await note("after its own next write", *poll) == b"[]"
+    line.writer.close()
+    live, *polls = (np.median(each) for each in seconds.values())
+    for kind, poll_s in zip([*seconds][1:], polls, strict=True):
+        print(f"The first poll {kind}: {poll_s * 1e3:.2f} ms, {poll_s / live:.2f} × /health/live")
+    return polls[0] / live
+
+
 def store_tenders(database, bidders, first, last):
     """Old ones, straight into their table."""
     ids, past = [UUID(bidder.id) for bidder in bidders], datetime(2020, 1, 1, tzinfo=UTC)
@@ -156,6 +186,7 @@ async def measure(folder, url):
             bidder.log_in()
         with Server(folder, "--no-worker", **settings) as other:
             lags = await hearing_s(other.url, case, listener)
+        after_message = await after_messages(server.url, listener)
         store_tenders(database, bidders, 0, 1000)
         few = await compare(server.url, bidders, "1,000 stored tenders")
         store_tenders(database, bidders, 1000, 1_000_000)
@@ -164,6 +195,8 @@ async def measure(folder, url):
     print(
         f"A poll with nothing new: {few[0]:.2f} × /health/live (goal 3: {verdict(max(few[0], many[0]) <= 3)})"
     )
+    worst = max(few[1], many[1], after_message)
+    print(f"A poll with a new cursor: at worst {worst:.2f} × /health/live (goal 3: {verdict(worst <= 3)})")
     same, new = (after / before for before, after in zip(few, many, strict=True))
     goal = f"goal 1, with 15 % for noise: {verdict(max(same, new) <= 1.15)}"
     print(f"With a million: {same:.2f} ×, and with a new cursor {new:.2f} × ({goal})")
