@@ -1,5 +1,6 @@
-# Settings for openapi-python-client, which otherwise leaves out answers that are workbooks.
+# Settings for openapi-python-client, which otherwise leaves out answers that are workbooks or archives.
 content_type_overrides:
   application/vnd.openxmlformats-officedocument.spreadsheetml.sheet: application/octet-stream
+  application/zip: application/octet-stream
 package_name_override: vfh_client
 post_hooks: []

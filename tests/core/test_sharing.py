@@ -24,7 +24,7 @@ def test_an_account_that_comes_late_passes_the_floods_of_two_others():
 
     with ThreadPoolExecutor(1) as pool:  # a browser's event loop may be running in this thread
         order = pool.submit(asyncio.run, serve()).result()
-    assert order[:3] == "abc"
+    assert order[:4] == "aabc"
 
 
 def test_jobs_are_taken_in_turn_by_account(world):

@@ -165,7 +165,10 @@ def test_results_from_before_there_were_awards_get_theirs(world, empty_url):
         released = sa.MetaData()
         released.reflect(tx.connection)
         for table in released.sorted_tables:
-            if table.name != "alembic_version":
+            if table.name == "accounts":  # their passwords have since moved to their people
+                columns = sa.select(*(c for c in table.c if c.name != "password_hash"))
+                tx.insert(table, *(row._asdict() | {"password_hash": ""} for row in source.all(columns)))
+            elif table.name != "alembic_version":
                 tx.insert(table, *(row._asdict() for row in source.all(sa.select(table))))
         expected = set(source.all(sa.select(awards)))
     schema.migrate(old)

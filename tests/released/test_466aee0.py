@@ -124,3 +124,11 @@ def test_no_operation_field_or_list_of_values_has_changed_for_a_client(world):
                     )
     assert found == []
     assert documents[0]["components"]["schemas"].keys() <= documents[1]["components"]["schemas"].keys()
+
+
+def test_each_login_has_become_its_accounts_first_person(upgraded):
+    party = Party(upgraded.http, tuple(ABOUT["running"]["vnb"]))
+    [person] = party.get("/Personen")
+    assert (person["benutzername"], person["nurLesen"]) == (party.auth[0], False)
+    party.log_in()
+    assert [entry["personUuid"] for entry in party.get("/Konto/Protokoll")] == [person["personUuid"]]

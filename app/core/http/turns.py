@@ -18,8 +18,7 @@ MB = 1_000_000
 CALCULATION_BYTES = 35 * MB  # what one weighs at least: two run at once, and leave room for a congestion
 _ANSWER_BYTES = 25 * MB
 _IN_HAND_BYTES, _WAITING_BYTES = 100 * MB, 1000 * MB
-# One account leaves room for another's calculation, and half of the line.
-_ACCOUNT_IN_HAND_BYTES, _ACCOUNT_WAITING_BYTES = _IN_HAND_BYTES - CALCULATION_BYTES, _WAITING_BYTES // 2
+_ACCOUNT_WAITING_BYTES = _WAITING_BYTES // 2
 # A solver can take minutes. After a while it steps aside: it runs on, and its turn goes to the next request.
 _STEP_ASIDE_S, _MOST_ASIDE = 1, 4
 
@@ -80,10 +79,10 @@ class Turns:
         self._call_next()
 
     def _fits(self, turn: _Turn) -> bool:
-        of_account = sum(other.weight for other in self._in_hand if other.owner == turn.owner)
-        if of_account and of_account + turn.weight > _ACCOUNT_IN_HAND_BYTES:
-            return False
-        return sum(other.weight for other in self._in_hand) + turn.weight <= _IN_HAND_BYTES
+        """There is one more calculation's room for an account that has no turn, so no account holds all."""
+        has_turn = any(other.owner == turn.owner for other in self._in_hand)
+        spare = CALCULATION_BYTES if not has_turn and turn.weight <= CALCULATION_BYTES else 0
+        return sum(other.weight for other in self._in_hand) + turn.weight <= _IN_HAND_BYTES + spare
 
     def _call_next(self) -> None:
         """The account that was served longest ago comes first, however many requests the others have sent."""
