@@ -6,6 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandapower as pp
 import pytest
 from typer.testing import CliRunner
 
@@ -286,3 +287,23 @@ def test_the_example_shows_its_traffic_light_and_both_methods(tmp_path):
     assert "injections.csv" in vfh("state", example, "--from", "2017-01-01", fails=True).output
     (tmp_path / "grid.json").write_text("{")
     assert "grid.json" in vfh("state", tmp_path / "grid.json", fails=True).output
+
+
+def with_feed_in(desk, mw):
+    net = pp.from_json(desk.folder / "grid.json")
+    net.sgen.loc[0, "p_mw"] = mw
+    pp.to_json(net, desk.folder / "grid.json")
+
+
+@pytest.mark.parametrize(("setting", "cascades"), [("", 0), ("cascade = true", 1)])
+def test_the_grid_files_own_values_start_a_cascade_only_if_asked(world, desk, cell, setting, cascades):
+    with_feed_in(desk, 4)
+    step(world, desk.start(Vnb, VnbConfig, desk.file(cell.vnb, f'grid = "grid.json"\n{setting}')), -60)
+    assert sum(congestion["vdeArN4140"] for congestion in cell.vnb.get("/NetzengpassDaten")) == cascades
+
+
+def test_a_power_flow_that_diverges_counts_as_congested(desk):
+    with_feed_in(desk, -500)
+    shown = CliRunner().invoke(cli, ["vnb", "state", str(desk.folder / "grid.json"), "--hours", "1"]).output
+    assert "4 of 4 quarter hours congested" in shown
+    assert "does not converge" in shown

@@ -79,6 +79,11 @@ class ForecastConfig(Config):
     def calendar(self) -> Calendar:
         return Calendar(self.time_zone, self.country, self.region)
 
+    @property
+    def has_sources(self) -> bool:
+        """Whether any unit's power comes from somewhere else than the grid file."""
+        return any((self.injections, self.fix, self.measurements, self.wind, self.pv, self.chp))
+
     @model_validator(mode="after")
     def _has_its_files(self) -> Self:
         needs = (

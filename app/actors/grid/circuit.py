@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from app.actors.errors import ToolError
 from app.actors.grid.model import UNSUPPLIED, Grid, Taps, islands
-from app.arrays import Complexes, Ints
+from app.arrays import Complexes, Flags, Ints
 
 _BASE_V = 1000.0  # every node's rated voltage in the solver, which computes in pu anyway
 _IDEAL_VA = 1e30  # a slack's short-circuit power
@@ -54,7 +54,10 @@ class Circuit:
         self.free = np.setdiff1d(np.arange(self.size), list(grid.slacks))
         self._wire_units()
         shunts_va = grid.shunts_va + start.T @ (self.start_va / abs(self.ratio) ** 2) + end.T @ self.end_va
-        self._model = self._build(shunts_va)
+        # The solver takes no branch from a node to itself, which a closed switch beside it makes.
+        is_loop = grid.ends[0] == grid.ends[1]
+        shunts_va += start.T @ (is_loop * self.series_va * abs(1 / self.ratio - 1) ** 2)
+        self._model = self._build(shunts_va, ~is_loop)
 
     def _incidence(self, nodes: Ints) -> Any:
         return csr_array((np.ones(len(nodes)), (np.arange(len(nodes)), nodes)), shape=(len(nodes), self.size))
@@ -74,7 +77,7 @@ class Circuit:
         self._q_shares = csr_array((shares[exponents, columns].imag, places), shape=shape)
         self.feeds_to_nodes = self._incidence(self.feed_nodes).T.tocsr()
 
-    def _build(self, shunts_va: Complexes) -> PowerGridModel:
+    def _build(self, shunts_va: Complexes, solved: Flags) -> PowerGridModel:
         data: dict[Any, Any] = {}
 
         def add(component: ComponentType, count: int, **columns: Any) -> None:
@@ -84,10 +87,11 @@ class Circuit:
                 array[name] = values
             data[component] = array
 
-        z_ohm, shunts_s = _BASE_V**2 / self.series_va, shunts_va / _BASE_V**2
-        slacks_pu, (start, end) = np.array(list(self.grid.slacks.values())), self.grid.ends
+        z_ohm, shunts_s = _BASE_V**2 / self.series_va[solved], shunts_va / _BASE_V**2
+        slacks_pu, (start, end) = np.array(list(self.grid.slacks.values())), self.grid.ends[:, solved]
+        ratio = self.ratio[solved]
         ends = {"from_node": start, "to_node": end, "from_status": 1, "to_status": 1}
-        series = {"r1": z_ohm.real, "x1": z_ohm.imag, "k": abs(self.ratio), "theta": np.angle(self.ratio)}
+        series = {"r1": z_ohm.real, "x1": z_ohm.imag, "k": abs(ratio), "theta": np.angle(ratio)}
         shunts = {"g1": shunts_s.real, "b1": shunts_s.imag}
         slacks = {"u_ref": abs(slacks_pu), "u_ref_angle": np.angle(slacks_pu), "sk": _IDEAL_VA}
         feeds = {"type": _LAWS[self.exponents], "p_specified": 0, "q_specified": 0}

@@ -94,6 +94,7 @@ class Grid:
     branches: tuple[Branch, ...]
     tap_changers: Mapping[str, TapChanger]
     units: tuple[Unit, ...]
+    ignored: tuple[str, ...] = ()  # a sentence for each kind of data in the file that has no effect
 
     @property
     def injections_va(self) -> Complexes:

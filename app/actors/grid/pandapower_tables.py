@@ -7,8 +7,9 @@ from typing import Any
 
 from app.actors.errors import ToolError
 from app.actors.grid.model import SQRT3, Branch, Pi, Unit, UnitKind
+from app.actors.grid.pandapower_options import Options, options_of
 from app.actors.grid.pandapower_transformers import SIDES, add_three_windings, add_two_windings
-from app.actors.grid.parts import Parts, Row
+from app.actors.grid.parts import Parts, Row, listed
 
 Tables = Mapping[str, list[Row]]
 
@@ -23,29 +24,34 @@ _UNITS: dict[str, UnitKind] = {
 }
 _CONVERTED = {"bus", "line", "switch", "ext_grid", "shunt", "impedance", *SIDES, *_UNITS}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-_SWITCH_ANGLE = math.atan(0.5)  # pandapower gives a switch's impedance an r / x of 2
+_ALPHA_PER_KELVIN = 0.004  # by which pandapower lets a line's resistance grow, unless the table says
 
 
 def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
     net, parts = Row(source, "net", "settings", settings), Parts(source)
     live = {name: [row for row in rows if row.flag("in_service", True)] for name, rows in tables.items()}
     _refuse_others(source, live)
+    options, steps = (
+        options_of(parts, settings.get("user_pf_options")),
+        tables.get("trafo_characteristic_table", []),
+    )
+    _note_ignored(parts, live)
     for row in tables.get("bus", ()):
         parts.buses[row.index] = parts.add_node(row.index, row.positive("vn_kv") * 1000)
     on = {parts.buses[row.index] for row in live.get("bus", ())}
-    opened = _switches(parts, tables, on)
+    opened = _switches(parts, tables, on, options)
 
     def terminals(row: Row, *columns: str) -> list[int]:
         buses = {column: parts.bus(row, column) for column in columns}
         return [parts.terminal(row, c, bus in on and (row.id, bus) not in opened) for c, bus in buses.items()]
 
     for row in live.get("line", ()):
-        _add_line(parts, row, terminals(row, "from_bus", "to_bus"), net.positive("f_hz", 50))
+        _add_line(parts, row, terminals(row, "from_bus", "to_bus"), net.positive("f_hz", 50), options)
     for row in live.get("trafo", ()):
         if {parts.bus(row, "hv_bus"), parts.bus(row, "lv_bus")} <= on:
-            add_two_windings(parts, row, terminals(row, "hv_bus", "lv_bus"))
+            add_two_windings(parts, row, terminals(row, "hv_bus", "lv_bus"), options, steps)
     for row in live.get("trafo3w", ()):
-        add_three_windings(parts, row, terminals(row, "hv_bus", "mv_bus", "lv_bus"))
+        add_three_windings(parts, row, terminals(row, "hv_bus", "mv_bus", "lv_bus"), options, steps)
     for row in live.get("impedance", ()):
         if {parts.bus(row, "from_bus"), parts.bus(row, "to_bus")} <= on:
             _add_impedance(parts, row)
@@ -57,7 +63,7 @@ def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
         _add_shunt(parts, row)
     for row in live.get("ward", ()):
         parts.shunts_va.append((parts.bus(row, "bus"), row.pair("pz_mw", "qz_mvar").conjugate() * 1e6))
-    parts.units = [_unit(parts, row) for table in _UNITS for row in live.get(table, ())]
+    parts.units = [_unit(parts, row, options) for table in _UNITS for row in live.get(table, ())]
     return parts
 
 
@@ -73,14 +79,22 @@ def _refuse_others(source: str, live: Tables) -> None:
         and not (name == "gen" and row.flag("slack"))
     ]
     if others:
-        named = ", ".join(others[:20]) + (f" and {len(others) - 20} more" if len(others) > 20 else "")
         raise ToolError(
-            f"{source}: cannot convert {named}. Replace each by an sgen or load with its power, "
+            f"{source}: cannot convert {listed(others, 20)}. Replace each by an sgen or load with its power, "
             "or take it out of service."
         )
 
 
-def _switches(parts: Parts, tables: Tables, on: set[int]) -> set[tuple[str, int]]:
+def _note_ignored(parts: Parts, live: Tables) -> None:
+    for row in live.get("controller", ()):
+        parts.ignore(row, "Controllers are not run")
+    limits = ("min_vm_pu", "max_vm_pu", "max_loading_percent")
+    for row in (row for table in ("bus", "line", *SIDES) for row in live.get(table, ())):
+        if any(map(row.has, limits)):
+            parts.ignore(row, "The limits in the grid file are not used, only those under [limits]")
+
+
+def _switches(parts: Parts, tables: Tables, on: set[int], options: Options) -> set[tuple[str, int]]:
     """Joins the buses of closed switches, and returns the open ends of branches."""
     opened = set()
     elements = {row.id: row for table in _SWITCHED.values() for row in tables.get(table, ())}
@@ -97,7 +111,7 @@ def _switches(parts: Parts, tables: Tables, on: set[int]) -> set[tuple[str, int]
             opened.add((element.id, bus))
         elif table == "bus" and closed and {bus, other := parts.bus(row, "element")} <= on:
             if (z_ohm := row.number("z_ohm", 0)) > 0:
-                pi = Pi(parts.rated_v[bus] ** 2 / cmath.rect(z_ohm, _SWITCH_ANGLE))
+                pi = Pi(parts.rated_v[bus] ** 2 / cmath.rect(z_ohm, math.atan2(1, options.switch_rx_ratio)))
                 rating_va = SQRT3 * parts.rated_v[bus] * row.positive("in_ka", math.inf) * 1000
                 parts.branches.append(Branch(row.id, bus, other, pi.at, (rating_va, rating_va)))
             else:
@@ -105,10 +119,14 @@ def _switches(parts: Parts, tables: Tables, on: set[int]) -> set[tuple[str, int]
     return opened
 
 
-def _add_line(parts: Parts, row: Row, nodes: list[int], frequency_hz: float) -> None:
+def _add_line(parts: Parts, row: Row, nodes: list[int], frequency_hz: float, options: Options) -> None:
     start_v, end_v = (parts.rated_v[node] for node in nodes)
     length_km, parallel = row.positive("length_km"), row.positive("parallel", 1)
-    series_s = row.admittance(row.pair("r_ohm_per_km", "x_ohm_per_km") * length_km) * parallel
+    r_ohm_per_km = row.number("r_ohm_per_km")
+    if options.line_temperature:
+        alpha = row.number("alpha", 0) if "alpha" in row.values else _ALPHA_PER_KELVIN
+        r_ohm_per_km *= 1 + alpha * (row.number("temperature_degree_celsius") - 20)
+    series_s = row.admittance(complex(r_ohm_per_km, row.number("x_ohm_per_km")) * length_km) * parallel
     charging_s = 2e-9 * math.pi * frequency_hz * row.number("c_nf_per_km", 0)
     half_s = complex(row.number("g_us_per_km", 0) * 1e-6, charging_s) * length_km * parallel / 2
     limit_a = row.positive("max_i_ka", math.inf) * 1000 * row.positive("df", 1) * parallel
@@ -145,7 +163,7 @@ def _power_mva(row: Row) -> complex:
     return complex(row.number("p_mw"), row.number("q_mvar", 0))
 
 
-def _unit(parts: Parts, row: Row) -> Unit:
+def _unit(parts: Parts, row: Row, options: Options) -> Unit:
     kind = _UNITS[row.table]
     current, impedance = (
         row.pair(f"const_{x}_p_percent", f"const_{x}_q_percent", row.number(f"const_{x}_percent", 0)) / 100
@@ -153,6 +171,8 @@ def _unit(parts: Parts, row: Row) -> Unit:
     )
     if max((current + impedance).real, (current + impedance).imag) > 1 + 1e-9:
         raise row.error("its const_z and const_i shares add up to more than 100 %")
+    if not options.voltage_dependent_loads:
+        current = impedance = 0j
     power_va = _power_mva(row) * row.number("scaling", 1) * (1e6 if kind == "generator" else -1e6)
     node_id, rated_va = parts.names[parts.bus(row, "bus")], row.number("sn_mva", 0) * 1e6 or None
     name, type_ = row.text("name"), row.text("type")

@@ -1,7 +1,7 @@
 """What both file formats share: checked rows, the transformer's equivalent, and assembling the grid."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -76,6 +76,10 @@ class Row:
         return complex(real, math.copysign(math.sqrt(size**2 - real**2), size))
 
 
+def listed(names: Sequence[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
 def magnetising_va(size_va: float, losses_w: float) -> complex:
     return complex(losses_w, -math.sqrt(max(size_va**2 - losses_w**2, 0)))
 
@@ -100,6 +104,10 @@ class Parts:
     slacks: list[tuple[Row, int, complex]] = field(default_factory=list)
     tap_changers: dict[str, TapChanger] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
+    ignored: dict[str, list[str]] = field(default_factory=dict)  # the elements, by what is ignored of them
+
+    def ignore(self, row: Row, what: str) -> None:
+        self.ignored.setdefault(what, []).append(f"{row.table} {row.index}")
 
     def add_node(self, name: str, rated_v: float) -> int:
         self.names.append(name)
@@ -164,4 +172,5 @@ class Parts:
             branches,
             self.tap_changers,
             tuple(self.units),
+            tuple(f"{what}: {listed(elements)}." for what, elements in self.ignored.items()),
         )

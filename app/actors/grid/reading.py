@@ -39,7 +39,9 @@ def from_pandapower(net: Any, cell_kv: float | None = None) -> Grid:
         for name, frame in net.items()
         if _is_input(name) and hasattr(frame, "columns") and len(frame)
     }
-    return pandapower_tables.convert(source, tables, {"f_hz": float(net.f_hz)}).grid(cell_kv)
+    return pandapower_tables.convert(
+        source, tables, {"f_hz": float(net.f_hz), "user_pf_options": net.get("user_pf_options")}
+    ).grid(cell_kv)
 
 
 def _document(path: Path) -> Any:
@@ -99,7 +101,9 @@ def _pandapower(source: str, net: Any) -> Parts:
         ) from None
     frequency = net.get("f_hz")
     frequency = frequency.get("_object") if isinstance(frequency, dict) else frequency  # a numpy number
-    return pandapower_tables.convert(source, tables, {"f_hz": frequency})
+    return pandapower_tables.convert(
+        source, tables, {"f_hz": frequency, "user_pf_options": net.get("user_pf_options")}
+    )
 
 
 def _power_grid_model(source: str, document: dict[str, Any]) -> Parts:

@@ -14,7 +14,8 @@ from app.actors.forecast.cases import more_is_worse
 from app.actors.forecast.config import ForecastConfig
 from app.actors.forecast.injections import Forecast, Measured, forecast_injections, measured_injections
 from app.actors.forecast.units import Unit
-from app.actors.grid import Change, Grid, State, Taps, forecast_state, read_grid
+from app.actors.grid import Change, Grid, State, Taps, forecast_state
+from app.actors.grid.summary import read_and_tell
 from app.actors.journal import log
 from app.actors.vnb.config import GridConfig
 from app.arrays import Complexes, Floats
@@ -77,9 +78,10 @@ class Outlook:
     def __init__(self, config: GridConfig, injections: Callable[[Grid], Injections] | None = None) -> None:
         assert config.grid
         self.config, self.limits = config, config.limits.plain()
-        self.grid = grid = read_grid(config.grid, config.cell_kv)
+        self.grid = grid = read_and_tell(config.grid, config.cell_kv)
         self.units = [Unit(unit.id, unit.name, unit.kind == "load", unit.power_va) for unit in grid.units]
         self._injections = injections(grid) if injections else FileInjections(config.forecast, self.units)
+        self.has_only_the_grid_file = not (injections or config.forecast.has_sources)
         self._told: set[str] = set()
         self._plants = np.array([unit.kind == "generator" for unit in grid.units], bool)
         self._rated_w = np.array([unit.rated_va or np.inf for unit in grid.units])

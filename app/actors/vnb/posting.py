@@ -10,7 +10,9 @@ from uuid import UUID
 from app.actors.client import Client, Json, NotAdmitted, to_json
 from app.actors.config import read_config
 from app.actors.errors import ToolError
-from app.actors.grid import read_congestion_tables, read_grid
+from app.actors.grid import read_congestion_tables
+from app.actors.grid.summary import read_and_tell
+from app.actors.running import log_to_terminal
 from app.actors.vnb.config import ReportConfig, VnbConfig
 from app.actors.vnb.orders import own_cell
 
@@ -41,7 +43,8 @@ def _make_account(client: Client, path: Path, invitation: UUID) -> None:
 
 def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool) -> None:
     config = read_config(path, VnbConfig)
-    grid = read_grid(config.grid, config.cell_kv)
+    log_to_terminal()
+    grid = read_and_tell(config.grid, config.cell_kv)
     connections = [
         {"anschlussId": unit.id, "knotenId": unit.node_id, "regelbarkeit": True}
         | {

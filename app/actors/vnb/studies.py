@@ -53,9 +53,10 @@ def show_state(path: Path, start: str | None, hours: float, as_json: bool) -> No
         taps = ", ".join(f"{name} {position:+}" for name, position in worst["taps"].items())
         cause = next(iter(worst["violations"]), "")
         rows.append((f"{first:%Y-%m-%d %H:%M}", f"{last:%H:%M}", worst["light"], taps, cause))
+    congested = {*state.congested, *state.diverged}
     print_table(
         console,
-        f"{config.grid.name}: {len(state.congested)} of {len(times)} quarter hours congested",
+        f"{config.grid.name}: {len(congested)} of {len(times)} quarter hours congested",
         "from,to,light,taps,worst violation",
         rows,
     )

@@ -40,9 +40,18 @@ class Vnb:
             self.outlook.live_connections(cell)
             self.orders = Orders(self.journal, cell["netzzelleUuid"])
             emergency_body, body = partial(self._body, emergency=True), partial(self._body, calm_too=True)
-            self._cascades = Cascades(self.journal, self.orders, emergency_body, self.config.cascade)
+            self._cascades = Cascades(self.journal, self.orders, emergency_body, self._may_cascade())
             self._tendering = Tendering(self.config, self.journal, body, self._wants_leeway)
             self.cell_id = cell["netzzelleUuid"]
+
+    def _may_cascade(self) -> bool:
+        """A grid file's own powers are a planning case, and no reason for an emergency."""
+        if self.outlook.has_only_the_grid_file and "cascade" not in self.config.model_fields_set:
+            log.warning(
+                "Without measurements or forecasts no cascade is started. Set cascade = true for one."
+            )
+            return False
+        return self.config.cascade
 
     def _connections(self) -> list[Json]:
         return self.outlook.live_connections(self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}"))

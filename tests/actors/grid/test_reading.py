@@ -132,7 +132,7 @@ def test_an_editors_encodings_are_read(tmp_path, encoding):
         ("sgen", "p_mw", None, "sgen 0: p_mw is missing"),
         ("load", "in_service", "no", "load 0: in_service is 'no'"),
         ("trafo", "vkr_percent", 13, "trafo 0: its copper losses"),
-        ("trafo", "tap_dependency_table", True, "trafo 0: a tap characteristic"),
+        ("trafo", "tap_dependency_table", True, "trafo 0: id_characteristic_table is missing"),
         ("ext_grid", "in_service", False, "no ext_grid"),
     ],
 )
