@@ -140,7 +140,7 @@ class Circuit:
         """Per node, the factor on its voltage that takes out the ratios between it and the cell."""
         is_line = np.array([not branch.transformer_id for branch in self.grid.branches], bool)
         zone = islands(self.size, self.grid.ends[:, is_line])
-        factors = dict.fromkeys(zone[self.grid.banded].tolist(), 1 + 0j)
+        factors = dict.fromkeys(zone[self.grid.cell_nodes].tolist(), 1 + 0j)
         links = list(zip(*zone[self.grid.ends[:, ~is_line]].tolist(), self.ratio[~is_line], strict=True))
         while links := [link for link in links if link[0] not in factors or link[1] not in factors]:
             known = len(factors)

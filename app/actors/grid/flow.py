@@ -1,6 +1,6 @@
 """Power flows, and how they stand against the limits.
 
-The limits of a step form one vector: the band's upper side at each of the cell's nodes, its lower side, and
+The limits of a step form one vector: the band's upper side at each banded node, its lower side, and
 the branches. An *excess* is positive for a violation: in pu for a voltage, and weighted for a current.
 """
 
@@ -14,27 +14,12 @@ from numpy.typing import ArrayLike
 
 from app.actors.errors import ToolError
 from app.actors.grid.circuit import Circuit, circuit_of
+from app.actors.grid.limits import Limits as Limits
 from app.actors.grid.model import SQRT3, UNSUPPLIED, Change, Grid, Taps
 from app.arrays import Complexes, Flags, Floats, Ints
 
 CURRENT_WEIGHT = 0.1  # 10 % of a thermal current weigh as much as 1 % of the voltage
 Changes = Mapping[str, ArrayLike] | Iterable[Change]  # a mapping has node ids, and VA for all steps or each
-
-
-@dataclass(frozen=True)
-class Limits:
-    lower_pu: float = 0.95
-    upper_pu: float = 1.05
-    current_percent: float = 100  # of the thermal current
-    watch_share: float = 0.8  # of its limit, from which a branch is reported as watched
-
-    def __post_init__(self) -> None:
-        if not 0 < self.lower_pu < self.upper_pu < 2:
-            raise ToolError(f"The voltage band {self.lower_pu} to {self.upper_pu} is not a band in pu.")
-        if not 0 < self.current_percent < np.inf:
-            raise ToolError(f"The current limit is {self.current_percent} %, but must be above 0.")
-        if not 0 <= self.watch_share <= 1:
-            raise ToolError(f"The share from which a line is watched is {self.watch_share}, not 0 to 1.")
 
 
 @dataclass(frozen=True)
@@ -116,27 +101,32 @@ class Flow:
 
     def excess(self, limits: Limits) -> Floats:
         """Steps × limits."""
-        size, over = self.cell_voltage_pu, (self.loading_percent - limits.current_percent) / 100
-        return np.hstack([size - limits.upper_pu, limits.lower_pu - size, over * CURRENT_WEIGHT])
+        bounds = limits.of(self.circuit.grid)
+        size, over = self.cell_voltage_pu, (self.loading_percent - bounds.current_percent) / 100
+        return np.hstack([size - bounds.upper_pu, bounds.lower_pu - size, over * CURRENT_WEIGHT])
 
     def violations(self, limits: Limits, step: int = 0) -> list[Violation]:
         """The worst first."""
         grid, own = self.circuit.grid, self.only(step)
-        excess, size_v, count = own.excess(limits)[0], own.cell_voltage_pu[0] * grid.cell_v, len(grid.banded)
+        excess, bounds, count = own.excess(limits)[0], limits.of(grid), len(grid.banded)
+        rated_v = grid.rated_v[grid.banded]
+        size_v, lower_v, upper_v = (
+            pu * rated_v for pu in (own.cell_voltage_pu[0], bounds.lower_pu, bounds.upper_pu)
+        )
         found = []
         for row in sorted(np.flatnonzero(excess > 0), key=lambda row: -excess[row]):
             if (branch := row - 2 * count) >= 0:
                 end = own.end_loadings[:, 0, branch].argmax()
                 base = SQRT3 * grid.rated_v[grid.ends[end, branch]]
-                limit_a = self.circuit.ratings_va[end, branch] / base * limits.current_percent / 100
+                limit_a = self.circuit.ratings_va[end, branch] / base * bounds.current_percent[branch] / 100
                 current_a = abs(own.currents_va[end, 0, branch]) / base
                 found.append(Violation("current", grid.branches[branch].id, float(current_a), float(limit_a)))
             else:
                 name, volts = grid.names[grid.banded[row % count]], float(size_v[row % count])
                 if row < count:
-                    found.append(Violation("overvoltage", name, volts, limits.upper_pu * grid.cell_v))
+                    found.append(Violation("overvoltage", name, volts, float(upper_v[row])))
                 else:
-                    found.append(Violation("undervoltage", name, volts, limits.lower_pu * grid.cell_v))
+                    found.append(Violation("undervoltage", name, volts, float(lower_v[row - count])))
         return found
 
     def slopes(self, rows: Ints) -> Complexes:

@@ -5,7 +5,7 @@ that they stand for at 1 pu, so all voltage levels share one scale. Power is P +
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -46,6 +46,7 @@ class Branch:
     pi: Callable[[float], Pi]
     ratings_va: tuple[float, float] = (np.inf, np.inf)
     transformer_id: str | None = None
+    most_percent: float | None = None  # of its rating, if the file gives it a limit
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,19 @@ class Grid:
     nodes: Mapping[str, int]  # every bus id's place in the arrays, or UNSUPPLIED
     names: tuple[str, ...]
     rated_v: Floats
-    banded: Ints  # the buses at the cell's level, to which the voltage band applies
+    banded: Ints  # the buses that are held to a voltage band: the cell's level first, then all but slacks
     shunts_va: Complexes
     slacks: Mapping[int, complex]
     branches: tuple[Branch, ...]
     tap_changers: Mapping[str, TapChanger]
     units: tuple[Unit, ...]
     ignored: tuple[str, ...] = ()  # a sentence for each kind of data in the file that has no effect
+    file_bands_pu: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by node; NaN is "none"
+
+    @cached_property
+    def cell_nodes(self) -> Ints:
+        """The buses at the cell's level."""
+        return self.banded[np.isclose(self.rated_v[self.banded], self.cell_v)]
 
     @property
     def injections_va(self) -> Complexes:

@@ -116,11 +116,12 @@ def _referred_net(pp: Any, flow: Flow, limits: Limits) -> Any:
     circuit, grid = flow.circuit, flow.circuit.grid
     factors = circuit.referral * np.exp(-1j * np.angle(flow.voltage_pu[0, grid.banded[0]]))
     net, kv, buses = pp.create_empty_network(add_stdtypes=False), grid.cell_v / 1000, np.arange(circuit.size)
-    banded = np.isin(buses, grid.banded)
-    band = {
-        "min_vm_pu": np.where(banded, limits.lower_pu, 0.5),
-        "max_vm_pu": np.where(banded, limits.upper_pu, 1.5),
-    }
+    bounds, band = (
+        limits.of(grid),
+        {"min_vm_pu": np.full(circuit.size, 0.5), "max_vm_pu": np.full(circuit.size, 1.5)},
+    )
+    band["min_vm_pu"][grid.banded] = bounds.lower_pu * abs(factors[grid.banded])
+    band["max_vm_pu"][grid.banded] = bounds.upper_pu * abs(factors[grid.banded])
     pp.create_buses(net, circuit.size, kv, **band)
     for node, voltage_pu in grid.slacks.items():
         referred = voltage_pu * factors[node]
@@ -142,7 +143,7 @@ def _referred_net(pp: Any, flow: Flow, limits: Limits) -> Any:
     )
     limits_ka = ratings_va / (SQRT3 * scale**0.5) / 1000
     rated = np.isfinite(limits_ka)  # a limit of 0 % is none to pandapower
-    limits_ka, percent = np.where(rated, limits_ka, 1), rated * float(limits.current_percent)
+    limits_ka, percent = np.where(rated, limits_ka, 1), rated * bounds.current_percent
     pp.create_lines_from_parameters(
         net,
         start[line],

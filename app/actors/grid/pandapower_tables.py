@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from app.actors.errors import ToolError
@@ -38,6 +39,7 @@ def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
     _note_ignored(parts, live)
     for row in tables.get("bus", ()):
         parts.buses[row.index] = parts.add_node(row.index, row.positive("vn_kv") * 1000)
+        parts.bands_pu[parts.buses[row.index]] = row.limit("min_vm_pu", 2), row.limit("max_vm_pu", 2)
     on = {parts.buses[row.index] for row in live.get("bus", ())}
     opened = _switches(parts, tables, on, options)
 
@@ -64,7 +66,17 @@ def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
     for row in live.get("ward", ()):
         parts.shunts_va.append((parts.bus(row, "bus"), row.pair("pz_mw", "qz_mvar").conjugate() * 1e6))
     parts.units = [_unit(parts, row, options) for table in _UNITS for row in live.get(table, ())]
+    _limit_branches(parts, live)
     return parts
+
+
+def _limit_branches(parts: Parts, live: Tables) -> None:
+    rows = (row for table in ("line", *SIDES) for row in live.get(table, ()))
+    percents = {row.id: percent for row in rows if (percent := row.limit("max_loading_percent")) > 0}
+    parts.branches = [
+        replace(branch, most_percent=percents.get(branch.transformer_id or branch.id))
+        for branch in parts.branches
+    ]
 
 
 def _refuse_others(source: str, live: Tables) -> None:
@@ -88,10 +100,6 @@ def _refuse_others(source: str, live: Tables) -> None:
 def _note_ignored(parts: Parts, live: Tables) -> None:
     for row in live.get("controller", ()):
         parts.ignore(row, "Controllers are not run")
-    limits = ("min_vm_pu", "max_vm_pu", "max_loading_percent")
-    for row in (row for table in ("bus", "line", *SIDES) for row in live.get(table, ())):
-        if any(map(row.has, limits)):
-            parts.ignore(row, "The limits in the grid file are not used, only those under [limits]")
 
 
 def _switches(parts: Parts, tables: Tables, on: set[int], options: Options) -> set[tuple[str, int]]:

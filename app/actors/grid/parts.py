@@ -61,6 +61,11 @@ class Row:
     def text(self, name: str) -> str:
         return str(self.values[name]) if self.has(name) else ""
 
+    def limit(self, name: str, most: float = math.inf) -> float:
+        """NaN if it has none. pandapower fills such cells with 0, or with a value that cannot be reached."""
+        value = self.values.get(name)
+        return float(value) if isinstance(value, int | float) and 0 < value < most else math.nan
+
     def reference(self, name: str) -> str:
         return f"{self.number(name):.15g}"
 
@@ -104,6 +109,7 @@ class Parts:
     slacks: list[tuple[Row, int, complex]] = field(default_factory=list)
     tap_changers: dict[str, TapChanger] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
+    bands_pu: dict[int, tuple[float, float]] = field(default_factory=dict)  # the file's; NaN is "none"
     ignored: dict[str, list[str]] = field(default_factory=dict)  # the elements, by what is ignored of them
 
     def ignore(self, row: Row, what: str) -> None:
@@ -157,8 +163,9 @@ class Parts:
         is_bus = kept < len(self.buses)
         with_lines = [rated_v[branch.start] for branch in branches if branch.id.startswith("line-")]
         cell_v = cell_kv * 1000 if cell_kv else float(max(with_lines, default=rated_v[is_bus].min()))
-        banded = np.flatnonzero(is_bus & np.isclose(rated_v, cell_v))
-        if not len(banded):
+        in_cell, is_slack = is_bus & np.isclose(rated_v, cell_v), np.isin(np.arange(len(kept)), list(slacks))
+        banded = np.concatenate([np.flatnonzero(in_cell), np.flatnonzero(is_bus & ~in_cell & ~is_slack)])
+        if not in_cell.any():
             levels = ", ".join(f"{level / 1000:g}" for level in np.unique(rated_v))
             raise ToolError(f"{self.source}: no supplied bus has {cell_kv:g} kV; the levels are {levels} kV.")
         return Grid(
@@ -173,4 +180,13 @@ class Parts:
             self.tap_changers,
             tuple(self.units),
             tuple(f"{what}: {listed(elements)}." for what, elements in self.ignored.items()),
+            self._bands_by_place(place),
         )
+
+    def _bands_by_place(self, place: list[int]) -> dict[int, tuple[float, float]]:
+        """Fused buses get the narrowest of their bands."""
+        bands: dict[int, tuple[float, float]] = {}
+        for node, (lower_pu, upper_pu) in self.bands_pu.items():
+            lowest, highest = bands.get(place[node], (math.nan, math.nan))
+            bands[place[node]] = float(np.fmax(lower_pu, lowest)), float(np.fmin(upper_pu, highest))
+        return bands

@@ -23,10 +23,18 @@ MAX_NODES = 2000  # the platform's
 MAX_LEEWAY_BRANCHES = 1000
 _LISTS = ("spannungsbandverletzungen", "grenzstromverletzungen", "sensitivitaetsMatrizen", "admitanzMatrizen")
 _NO_BAND_PU = 0.2, 5.0
+# Of the buses at other levels than the cell's. The tool's own check of a clearing still covers all.
+_MOST_VIOLATED, _MOST_WATCHED = 500, 50
 
 
 def _is_congested(state: State, step: int) -> bool:
     return bool(state.excess[step, state.reported(step)].max() > 0)
+
+
+def _voltage_excess(state: State, step: int) -> Floats:
+    """Of each banded bus, on the worse side."""
+    count = len(state.grid.banded)
+    return state.excess[step, state.reported(step), : 2 * count].reshape(2, count).max(axis=0)
 
 
 def _needs_room(state: State, step: int, node_ids: Collection[str] | None) -> bool:
@@ -51,7 +59,8 @@ def congestion_body(
     """`starts` has the start of each step to report; one without a violation is left out, unless
     `calm_too`: then the platform gives its leeway. An `emergency` always allows small side effects.
 
-    Every bus is listed, unless `node_ids` names the connections' nodes: then those and the cell's level are.
+    Every bus is listed, unless `node_ids` names the connections' nodes: then those and the cell's level are,
+    and the buses of other levels that are beyond or nearest to their limits.
     """
     runs: list[list[int]] = []
     for step in sorted(starts, key=lambda step: starts[step]):
@@ -74,6 +83,7 @@ def congestion_body(
             body["grenzstromverletzungen"] += [spans[step] | entry for entry in currents]
             if admittances:
                 body["admitanzMatrizen"].append(spans[step] | {"knotenAdmitanzen": admittances})
+        view.add_critical(np.max([_voltage_excess(state, step) for step in run], axis=0))
         for step in run:  # only now does the view hold the ends of all reported branches
             body["spannungsbandverletzungen"] += [
                 spans[step] | e for e in _voltages(state, step, view, tolerant[step])
@@ -89,7 +99,7 @@ class _View:
     def __init__(self, circuit: Circuit, node_ids: Collection[str] | None) -> None:
         self.circuit, grid = circuit, circuit.grid
         self.nodes: dict[str, tuple[int, complex]] = {}
-        for node_id in [grid.names[node] for node in grid.banded] + list(node_ids or ()):
+        for node_id in [grid.names[node] for node in grid.cell_nodes] + list(node_ids or ()):
             self.add(grid.place(node_id), node_id)
         for node_id, node in grid.nodes.items() if node_ids is None else ():
             self.add(node, node_id)
@@ -101,6 +111,14 @@ class _View:
         if len(self.nodes) > MAX_NODES:
             raise ToolError(f"The platform takes {MAX_NODES} nodes. Name the connections' nodes, or fewer.")
         return name
+
+    def add_critical(self, excess: Floats) -> None:
+        """The buses of other levels with the largest excess, as far as the platform has room for them."""
+        grid, listed = self.circuit.grid, {node for node, _ in self.nodes.values()}
+        worst_first = [i for i in np.argsort(-excess, stable=True) if grid.banded[i] not in listed]
+        wanted = min(sum(excess[i] > 0 for i in worst_first), _MOST_VIOLATED) + _MOST_WATCHED
+        for i in worst_first[: min(wanted, MAX_NODES - len(self.nodes))]:
+            self.add(int(grid.banded[i]))
 
     def _arrays(self) -> tuple[Any, Complexes]:
         nodes, factors = zip(*self.nodes.values(), strict=True)
@@ -149,50 +167,60 @@ def _fix_percent(state: State, step: int) -> Floats:
 
 
 def _voltages(state: State, step: int, view: _View, tolerant: bool) -> list[Json]:
-    grid, limits, count = state.grid, state.limits, len(state.grid.banded)
-    point = view.operating_point(
-        state.flows[step].only(state.reported(step)), (limits.lower_pu + limits.upper_pu) / 2
-    )
-    excess = state.excess[step, state.reported(step), : 2 * count].reshape(2, count).max(axis=0)
+    grid, bounds, count = state.grid, state.limits.of(state.grid), len(state.grid.banded)
+    idle_pu = float(bounds.lower_pu[0] + bounds.upper_pu[0]) / 2
+    point = view.operating_point(state.flows[step].only(state.reported(step)), idle_pu)
+    excess = _voltage_excess(state, step)
     fix_percent = _fix_percent(state, step)[: 2 * count].reshape(2, count).max(axis=0)
     rank = {node: i for i, node in enumerate(grid.banded.tolist())}
+    watched = np.where(excess > 0, -np.inf, excess)
+    nearest = int(watched.argmax())
+    room = max(side_effect(state.excess[step, state.reported(step)]) + watched[nearest], 0) if tolerant else 0
 
     def entry(i: int, lower_pu: float, upper_pu: float, percent: float) -> Json:
         return {name: point[i][name] for name in ("knotenId", "spannungVolt")} | {
-            "oberesSpannungsbandVolt": round(upper_pu * grid.cell_v, 6),
-            "unteresSpannungsbandVolt": round(lower_pu * grid.cell_v, 6),
+            "oberesSpannungsbandVolt": round(float(upper_pu * grid.cell_v), 6),
+            "unteresSpannungsbandVolt": round(float(lower_pu * grid.cell_v), 6),
             "spannungDeltaFixGeboteProzent": percent,
         }
 
-    # The platform holds nodes without an entry to the widest posted band. Where that would bind a node of
-    # another level, one such node gets a band that cannot, and then each node of the cell needs its own.
-    foreign = [
+    def banded_entry(i: int, node: int, factor: complex) -> Json:
+        """Its band is referred to the cell's level, as its voltage is."""
+        at = rank[node]
+        wider = 0 if excess[at] > 0 else room
+        lower_pu, upper_pu = bounds.lower_pu[at] - wider, bounds.upper_pu[at] + wider
+        return entry(i, lower_pu * abs(factor), upper_pu * abs(factor), float(fix_percent[at]))
+
+    # The platform holds nodes without an entry to the widest posted band. Where that would bind a node that
+    # has no band, one such node gets a band that cannot. Then each banded node needs its own entry, as it
+    # does when the bands differ.
+    unbanded = [
         i
         for i, (node, _) in enumerate(view.nodes.values())
         if node not in rank
         and node != UNSUPPLIED
         and (
             node not in grid.slacks
-            or not limits.lower_pu < point[i]["spannungVolt"] / grid.cell_v < limits.upper_pu
+            or not bounds.lower_pu[0] < point[i]["spannungVolt"] / grid.cell_v < bounds.upper_pu[0]
         )
     ]
-    watched = np.where(excess > 0, -np.inf, excess)
-    nearest = int(watched.argmax())
-    room = max(side_effect(state.excess[step, state.reported(step)]) + watched[nearest], 0) if tolerant else 0
-    entries = [
-        entry(i, limits.lower_pu - wider, limits.upper_pu + wider, float(fix_percent[rank[node]]))
-        for i, (node, _) in enumerate(view.nodes.values())
-        if node in rank and ((i < count and (foreign or i == nearest)) or excess[rank[node]] > 0)
-        for wider in [float(room * (excess[rank[node]] <= 0))]
-    ]
+    has_one_band = count == len(grid.cell_nodes) and not (np.ptp(bounds.lower_pu) or np.ptp(bounds.upper_pu))
+    entries, entered = [], set()
+    for i, (node, factor) in enumerate(view.nodes.values()):
+        if node not in rank:
+            continue
+        is_watched = node not in entered and (unbanded or not has_one_band or rank[node] == nearest)
+        if is_watched or excess[rank[node]] > 0:
+            entries.append(banded_entry(i, node, factor))
+            entered.add(node)
     entries[0]["knotenspannungen"] = point
-    return entries + [entry(i, *_NO_BAND_PU, 0) for i in foreign[:1]]
+    return entries + [entry(i, *_NO_BAND_PU, 0) for i in unbanded[:1]]
 
 
 def _currents(state: State, step: int, view: _View) -> tuple[list[Json], list[Json]]:
     """Parallel branches share their voltage drop, so the most loaded one stands for all."""
     grid, flow = state.grid, state.flows[step].only(state.reported(step))
-    circuit, shares = flow.circuit, flow.loading_percent[0] / state.limits.current_percent
+    circuit, shares = flow.circuit, flow.loading_percent[0] / state.limits.of(grid).current_percent
     fix_percent = _fix_percent(state, step)[2 * len(grid.banded) :]
     # Leeway lets power change by any amount, so in a calm step every branch counts.
     has_leeway = not _is_congested(state, step) and len(grid.branches) <= MAX_LEEWAY_BRANCHES

@@ -31,21 +31,9 @@ def _unsupplied(grid: Grid) -> list[str]:
     ]
 
 
-def _without_band(grid: Grid) -> list[str]:
-    with_band = {*grid.banded.tolist(), *grid.slacks, UNSUPPLIED}
-    levels_v = {float(grid.rated_v[place]) for place in grid.nodes.values() if place not in with_band}
-    if not levels_v:
-        return []
-    levels = ", ".join(f"{level_v / 1000:g}" for level_v in sorted(levels_v, reverse=True))
-    return [
-        f"Only the {grid.cell_v / 1000:g} kV buses are held to the voltage band, "
-        f"and not those at {levels} kV. Set cell_kv to watch another level."
-    ]
-
-
 def warnings(grid: Grid) -> list[str]:
     """All that could make a result look better than the real grid is."""
-    return [*_unsupplied(grid), *_without_band(grid), *grid.ignored]
+    return [*_unsupplied(grid), *grid.ignored]
 
 
 def read_and_tell(path: Path, cell_kv: float | None) -> Grid:

@@ -43,7 +43,7 @@ def substations(grid: Grid) -> list[Substation]:
     for branch in grid.branches:
         if (name := branch.transformer_id or "") in grid.tap_changers and grid.tap_changers[name].on_load:
             ends[name] |= {branch.start, branch.end}
-    in_cell = set(grid.banded.tolist())
+    in_cell = set(grid.cell_nodes.tolist())
     fed = {
         name: min(nodes & in_cell)
         for name, nodes in ends.items()
@@ -73,11 +73,13 @@ def cure(limits: Limits, flows: list[Flow], excess: Floats, taps: list[dict[str,
 
     Per step, `flows` has the forecasts' flow and `excess` theirs. All three are changed in place.
     """
-    grid, width = flows[0].circuit.grid, limits.upper_pu - limits.lower_pu
+    grid = flows[0].circuit.grid
+    bounds = limits.of(grid)
+    width, most_percent = (bounds.upper_pu - bounds.lower_pu).max(), bounds.current_percent.max(initial=0)
     for substation in substations(grid):
         over, under, current = substation.worst(excess)
         # Only a higher voltage lowers a current, and no position makes the voltages' spread much narrower.
-        current_room = np.maximum(-over, 0) * _HOPE * CURRENT_WEIGHT * limits.current_percent / 100
+        current_room = np.maximum(-over, 0) * _HOPE * CURRENT_WEIGHT * most_percent / 100
         hopeful = (over + under < (_HOPE - 1) * width) & (current <= current_room + 0.002)
         trials = {
             step: (taps[step], -1 if over[step] > 0 else 1)

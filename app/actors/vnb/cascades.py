@@ -21,12 +21,7 @@ _KIND, _QUEUED = "cascade", "queued"
 
 
 def _aimed_inside(state: State) -> State:
-    limits = replace(
-        state.limits,
-        lower_pu=state.limits.lower_pu + MARGIN_PU,
-        upper_pu=state.limits.upper_pu - MARGIN_PU,
-        current_percent=state.limits.current_percent - MARGIN_PERCENT,
-    )
+    limits = replace(state.limits, margin_pu=MARGIN_PU, margin_percent=MARGIN_PERCENT)
     return replace(state, limits=limits, excess=np.array([flow.excess(limits) for flow in state.flows]))
 
 

@@ -1,7 +1,7 @@
 """The VNB's TOML file."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 from uuid import UUID
 
 from pydantic import Field, model_validator
@@ -10,14 +10,24 @@ from app.actors.client import PlatformConfig
 from app.actors.config import Config, ConfigPath, read_config
 from app.actors.forecast.config import ForecastConfig
 from app.actors.grid import Limits
+from app.actors.grid.limits import Level, LimitName
 from app.actors.running import ToolConfig
 
 
+class LevelConfig(Config):
+    kv: float = Field(gt=0)
+    lower_pu: float | None = Field(None, gt=0, lt=2)
+    upper_pu: float | None = Field(None, gt=0, lt=2)
+
+
 class LimitsConfig(Config):
+    """What is not set comes from the grid file, if that has it."""
+
     lower_pu: float = Field(0.95, gt=0, lt=2)
     upper_pu: float = Field(1.05, gt=0, lt=2)
     current_percent: float = Field(100, gt=1, le=1000)
     watch_percent: float = Field(80, ge=0, le=100)
+    level: list[LevelConfig] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _is_a_band(self) -> Self:
@@ -26,7 +36,14 @@ class LimitsConfig(Config):
         return self
 
     def plain(self) -> Limits:
-        return Limits(self.lower_pu, self.upper_pu, self.current_percent, self.watch_percent / 100)
+        return Limits(
+            self.lower_pu,
+            self.upper_pu,
+            self.current_percent,
+            self.watch_percent / 100,
+            levels=tuple(Level(level.kv, level.lower_pu, level.upper_pu) for level in self.level),
+            from_file=frozenset(get_args(LimitName)) - self.model_fields_set,
+        )
 
 
 class GridConfig(Config):

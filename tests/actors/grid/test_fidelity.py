@@ -94,12 +94,17 @@ def test_a_closed_bus_switch_beside_a_line_of_cigres_grid():
 
 
 def test_a_transformer_beside_a_closed_switch_drives_a_current_round_the_loop():
-    """pandapower fails on it, so a switch of almost no impedance stands in."""
+    """pandapower fails on it, so a line of almost no impedance stands in."""
     net = net_of("feeders")
     transformer(net, 2, 3, 2, 20, 22, shift_degree=0)
-    pp.create_switch(net, 2, 3, "b")
-    grid, net.switch["z_ohm"] = from_pandapower(net), 1e-5
-    assert_equals_pandapower(grid, net)
+    switch = pp.create_switch(net, 2, 3, "b")
+    grid = from_pandapower(net)
+    net.switch.loc[switch, "closed"] = False
+    pp.create_line_from_parameters(net, 2, 3, 1, 2e-4, 1e-4, 0, 1)
+    pp.runpp(net, numba=False, tolerance_mva=1e-6, init="auto")
+    flow = power_flow(grid, grid.injections_va)
+    assert flow.voltage_v("3")[0] / 20_000 == pytest.approx(net.res_bus.vm_pu[3], abs=1e-5)
+    assert flow.loading_percent[0, -1] == pytest.approx(net.res_trafo.loading_percent[1], rel=1e-3)
 
 
 def test_a_characteristic_with_a_gap_is_refused():
@@ -110,7 +115,7 @@ def test_a_characteristic_with_a_gap_is_refused():
         from_pandapower(net)
 
 
-def test_unsupplied_buses_and_unwatched_levels_are_told():
+def test_unsupplied_buses_and_options_that_are_not_followed_are_told():
     net = pandapower.networks.create_cigre_network_mv()
     assert summary.warnings(from_pandapower(net)) == []
     net.line.loc[0, "in_service"] = False
@@ -119,6 +124,4 @@ def test_unsupplied_buses_and_unwatched_levels_are_told():
     assert f"their {lost_kw:,.0f} kW of load" in warning
     assert warning.endswith("2, 3, 4, 5, 6, 7, 8, 9, 10, 11.")
     pp.set_user_pf_options(net := net_of("medley"), distributed_slack=True)
-    told = " ".join(summary.warnings(from_pandapower(net)))
-    assert "not those at 10, 0.4 kV" in told
-    assert "distributed_slack is not followed" in told
+    assert "distributed_slack is not followed" in summary.warnings(from_pandapower(net))[-1]

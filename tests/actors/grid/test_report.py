@@ -7,6 +7,7 @@ import pytest
 
 from app.actors.errors import ToolError
 from app.actors.grid import Limits, congestion_body, follow_up_bids, forecast_state, from_pandapower
+from app.actors.grid.limits import Level
 from tests.actors.grid.nets import grid_of, highest_pu, net_of, solved, transformer
 from tests.world import QUARTER, fix
 
@@ -81,14 +82,14 @@ def test_an_overloaded_transformer_is_cleared_like_a_line(world, second_tap, upp
 
 @pytest.mark.parametrize("named", [False, True])
 def test_any_bus_can_be_a_connection(world, named):
-    """Fused, unsupplied, or at low voltage, which an award takes below the cell's band."""
+    """Fused, unsupplied, or at low voltage, which has a wider band than the cell."""
     net = net_of("feeders")
     pp.create_buses(net, 4, [20, 20, 0.4, 0.4])
     pp.create_switch(net, 3, 6, "b")
     transformer(net, 3, 8, 1, 20, 0.4)
     transformer(net, 2, 9, 1, 20, 0.4)
     pp.create_loads(net, [8, 9], 0.3, [0.55, 0.1])
-    limits = Limits(0.985, highest_pu(solved(net)) - 0.0045)
+    limits = Limits(0.985, highest_pu(solved(net)) - 0.0045, levels=(Level(0.4, 0.9, 1.1),))
     clearing, after = award(world, net, limits, [("6", -300), ("7", -300), ("8", -400)], named)
     assert {entry["knotenId"] for entry in clearing["clearingEintraege"]} == {"6", "8"}
     assert after.res_bus.vm_pu[8] < limits.lower_pu
@@ -125,3 +126,18 @@ def test_the_band_is_watched_when_only_a_line_is_violated():
     [band] = congestion_body(state, {0: NOON}, "cell")["spannungsbandverletzungen"]
     assert (band["unteresSpannungsbandVolt"], band["oberesSpannungsbandVolt"]) == (18_000, 22_000)
     assert len(band["knotenspannungen"]) == 6
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_an_overvoltage_at_a_lower_level_is_tendered_and_relieved(world, named):
+    """Roofs at the far end of a low-voltage feeder, behind a transformer that is off its nominal ratio."""
+    net = net_of("feeders")
+    pp.create_buses(net, 3, 0.4)
+    transformer(net, 4, 6, 0.63, 20, 0.41)
+    pp.create_lines_from_parameters(net, [6, 7], [7, 8], 0.3, 0.21, 0.08, 0, 0.27)
+    pp.create_sgens(net, [7, 8], [0.02, 0.1])
+    limits = Limits(0.9, 1.08, levels=(Level(0.4, upper_pu=1.1),))
+    assert highest_pu(solved(net)) < 1.08 < 1.1 < highest_pu(solved(net), 0.4)
+    clearing, after = award(world, net, limits, [("7", -10)] * 12, named)
+    assert [relief["knotenId"] for relief in clearing["entlastungen"]] == ["8"]
+    assert 1.095 < highest_pu(after, 0.4) <= 1.1
