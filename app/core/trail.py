@@ -24,8 +24,8 @@ trail = sa.Table(
     column("objects", Document(dict[str, str])),
     column("request_id", sa.Text, nullable=True),
 )
-# A permission lets its reader in, and a member's id can be a name, which must remain erasable.
-_LEFT_OUT = {"berechtigungUuid", "mitgliedId"}
+# A permission lets its reader in, and the other two can be names, which must remain erasable.
+_LEFT_OUT = {"berechtigungUuid", "mitgliedId", "gemeinschaftId"}
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from uuid import UUID
+from uuid import UUID, uuid4
 
 import orjson
 import sqlalchemy as sa
@@ -19,24 +19,26 @@ from app.core.database import Select, Tx
 from app.core.errors import BadInput, Conflict, Fault, NotFound
 from app.core.idempotency import answers
 from app.core.jobs import queue
+from app.delivery.services import meter_files
 from app.delivery.tables import calls, live_values, meter_values, proofs
 from app.market.tables import awards, bids, congestions, schedules, stages
 from app.messages import Message
 from app.privacy import exports
 from app.privacy.schemas import ErasureOut
 
-# Their kept answers guard against a message being taken twice, and hold no community's data.
-_MARKET_ROUTES = (
-    "/Ausschreibungs",
-    "/Clearing",
-    "/Erfuellungsnachweise",
-    "/Fahrplaene",
-    "/FlexibilitaetsAbrufe",
-    "/Gebote",
-    "/MomentanDaten",
-    "/Netzengpass",
-    "/Netzzellen",
-    "/Zaehlwerte",
+# The routes whose kept answers can hold a member's or a point's data.
+_COMMUNITY_ROUTES = (
+    "/Dateien",
+    "/Energiezuteilungen",
+    "/Gemeinschaften",
+    "/Gleichzeitigkeitsgrade",
+    "/Lastgaenge",
+    "/Netzentgelte",
+    "/P2p",
+    "/RegionaleZuordnungen",
+    "/Zuteilungspruefungen",
+    "/console/calculators",
+    "/console/communities",
 )
 _is_final = billings.c.status == BillingStatus.FINAL
 
@@ -54,10 +56,15 @@ def _count(tx: Tx, table: sa.Table, *where: sa.ColumnElement[bool]) -> int:
     return tx.scalar(sa.select(sa.func.count()).select_from(table).where(*where))
 
 
+def _cancel_jobs(tx: Tx, owner_id: UUID) -> None:
+    """A running job may have read the data already. One that stores the market's meter values has not."""
+    queue.cancel_all(tx, owner_id, but=meter_files.UPLOAD.name)
+
+
 def _erase_copies(tx: Tx, owner_id: UUID) -> Message:
     """Files and results cannot all be searched for a name, so all of them go."""
-    of_market = sa.or_(*(answers.c.route.startswith(route) for route in _MARKET_ROUTES))
-    count = tx.change(answers.delete().where(answers.c.owner_id == owner_id, ~of_market))
+    of_community = sa.or_(*(answers.c.route.startswith(route) for route in _COMMUNITY_ROUTES))
+    count = tx.change(answers.delete().where(answers.c.owner_id == owner_id, of_community))
     count += tx.change(queue.jobs.delete().filter_by(owner_id=owner_id, due_at=None))
     count += tx.change(tables.held_files.delete().filter_by(owner_id=owner_id))
     return Message("erased-copies", count=count)
@@ -65,6 +72,7 @@ def _erase_copies(tx: Tx, owner_id: UUID) -> Message:
 
 def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> ErasureOut:
     """Its id goes too, which an import makes from the name, unless a final statement has it."""
+    _cancel_jobs(tx, owner_id)
     communities.own_community(tx, owner_id, community_id, lock=True)
     if member_id not in communities.members_of(tx, community_id):
         raise NotFound("member", member_id)
@@ -112,6 +120,7 @@ def _naming(tx: Tx, table: sa.Table, point_id: str, *where: sa.ColumnElement[boo
 
 def point(tx: Tx, owner_id: UUID, point_id: str) -> ErasureOut:
     """In both directions. Whatever is calculated later, for any day, is without it."""
+    _cancel_jobs(tx, owner_id)
     meters.lock_owner(tx, owner_id)
     meters.own_points(tx, owner_id, point_id)
     ours = sa.select(tables.communities.c.id).filter_by(owner_id=owner_id)
@@ -148,7 +157,7 @@ def _is_party(table: sa.Table, account_id: UUID) -> sa.ColumnElement[bool]:
 
 
 def _erase_communities(tx: Tx, owner_id: UUID) -> list[Message]:
-    """A community with final statements keeps its row, which they refer to."""
+    """A community with final statements keeps a nameless row, which they refer to."""
     c = tables.communities.c
     ours = sa.select(c.id).filter_by(owner_id=owner_id).correlate(None)
     erased = [
@@ -164,7 +173,8 @@ def _erase_communities(tx: Tx, owner_id: UUID) -> list[Message]:
     tx.change(tables.price_series.delete().filter_by(owner_id=owner_id))
     is_billed = sa.exists().where(billings.c.community_id == c.id)
     tx.change(tables.communities.delete().where(c.owner_id == owner_id, ~is_billed))
-    tx.change(tables.communities.update().filter_by(owner_id=owner_id).values(tariff=None))
+    nameless = {"name": sa.cast(c.id, sa.Text), "external_id": None, "tariff": None}
+    tx.change(tables.communities.update().filter_by(owner_id=owner_id).values(nameless))
     return erased
 
 
@@ -195,9 +205,7 @@ def account(tx: Tx, account_id: UUID, confirmed_name: str) -> ErasureOut:
     revoked = tx.change(connections.update().where(involved, ~connections.c.revoked).values(revoked=True))
     account_service.set_suspended(tx, account_id, True)
     _require_out_of_the_market(tx, account_id)  # now that the account's stamp is locked, nothing is added
-    tx.change(
-        accounts.update().filter_by(id=account_id).values(erased=True, username=f"geloescht-{account_id}")
-    )
+    tx.change(accounts.update().filter_by(id=account_id).values(erased=True, username=f"geloescht-{uuid4()}"))
     tx.change(tokens.delete().filter_by(account_id=account_id))
     nameless = dict.fromkeys(("username", "former_name", "password_hash", "code_hash", "code_expires_at"))
     erased = [

@@ -155,3 +155,13 @@ def test_the_trail_says_who_did_what_to_which_object(world):
     for change in ("DELETE FROM trail", "UPDATE trail SET action = ''"):
         with pytest.raises(sa.exc.DBAPIError, match="append-only"), world.database.write() as tx:
             tx.change(sa.text(change))
+
+
+@pytest.mark.parametrize(
+    ("path", "body"), [("/Personen", {"benutzername": "n"}), ("/ApiTokens", {"name": "n"})]
+)
+def test_a_known_key_gives_no_other_credential_the_secret_in_its_answer(world, path, body):
+    vnb, options = world.vnb(), {"json": body, "headers": {"Idempotency-Key": "easy to guess"}}
+    assert vnb.call("POST", path, **options) == vnb.call("POST", path, **options)
+    for other in (token_of(world, vnb)[0], colleague(world, vnb)[0]):
+        refused(other.send("POST", path, **options), 409, "idempotency-key-reused")

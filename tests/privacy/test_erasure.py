@@ -5,8 +5,10 @@ import json
 import zipfile
 from uuid import uuid4
 
+import pytest
 import sqlalchemy as sa
 
+from app.community.services import statements
 from app.core.columns import metadata
 from app.demo.client import Party
 from tests.community.files import community, point, sample, upload
@@ -129,3 +131,28 @@ def test_an_export_reads_long_lists_to_their_end(world):
     made = [vnb.post("/ApiTokens", {"name": f"{n}"})["name"] for n in range(230)]
     with zipfile.ZipFile(io.BytesIO(vnb.send("GET", "/Konto/Export").content)) as archive:
         assert [json.loads(line)["name"] for line in archive.open("ApiTokens.jsonl")] == made
+
+
+@pytest.mark.parametrize("erased", ["Mitglieder/Anna Beispiel", f"/Zaehlpunkte/{point(1)}"])
+def test_a_draft_that_is_being_calculated_brings_nothing_back(world, monkeypatch, erased):
+    manager, path, _ = with_anna(world)
+    draw_up = statements.draw_up
+
+    def draw_up_and_erase(*arguments):
+        drafted = draw_up(*arguments)
+        manager.call("DELETE", erased if erased.startswith("/") else f"{path}/{erased}")
+        return drafted
+
+    monkeypatch.setattr(statements, "draw_up", draw_up_and_erase)
+    refused(manager.send("POST", f"{path}/Abrechnungen", json={}), 409, "draft-outdated")
+    assert manager.get(f"{path}/Abrechnungen") == []
+
+
+def test_an_erasure_ends_the_jobs_and_leaves_other_retries_alone(world):
+    manager, path, _ = with_anna(world)
+    options = {"json": {"name": "machine"}, "headers": {"Idempotency-Key": "k"}}
+    token = manager.call("POST", "/ApiTokens", **options)
+    manager.send("POST", f"{path}/Laeufe", json={}, headers={"Prefer": "respond-async"})
+    manager.call("DELETE", f"{path}/Mitglieder/Anna Beispiel")
+    assert manager.get("/Auftraege") == []
+    assert manager.call("POST", "/ApiTokens", **options) == token

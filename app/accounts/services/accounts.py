@@ -30,9 +30,9 @@ def list_invitations(tx: Tx) -> list[InvitationOut]:
 def withdraw_invitation(tx: Tx, invitation_id: UUID) -> InvitationOut:
     this = invitations.c.id == invitation_id
     if (invitation := tx.first(locked(sa.select(invitations).where(this)))) is None:
-        raise NotFound("invitation", invitation_id)
+        raise NotFound(Message("no-such-invitation", invitation=invitation_id))
     if invitation.used_at:
-        raise Conflict(Message("invitation-used"))
+        raise Conflict(Fault(("uuid",), invitation_id, Message("invitation-used")))
     tx.change(invitations.delete().where(this))
     return InvitationOut.model_validate(invitation)
 

@@ -14,9 +14,9 @@ from app.community.engine.timeline import DAY
 from app.community.model import BillingStatus
 from app.community.schemas.statements import BillingIn, BillingOut, BillingSummary, StatementOut
 from app.community.schemas.tariffs import Price, Tariff
-from app.community.services import prices, statements
+from app.community.services import meters, prices, statements
 from app.community.services import scope as scope_service
-from app.community.services.communities import own_community, tariff_of
+from app.community.services.communities import members_of, own_community, tariff_of
 from app.community.services.scope import Scope
 from app.community.tables import billings
 from app.core import stamps
@@ -106,9 +106,20 @@ def _draft(tx: Tx, task: Task[BillingIn], progress: Progress) -> dict[str, Any]:
     return scope.period_fields() | fields | totals | counts
 
 
+def _require_same_people_and_points(tx: Tx, community: Row, drafted: Sequence[StatementOut]) -> None:
+    """What was erased while the draft was calculated must not come back with it."""
+    members = {(row.id, row.name, row.address) for row in members_of(tx, community.id).values()}
+    point_ids = {point_id for point_id, _ in meters.known_points(tx, community.owner_id)}
+    for statement in drafted:
+        has_gone = any(line.point_id and line.point_id not in point_ids for line in statement.lines)
+        if has_gone or (statement.member_id, statement.name, statement.address) not in members:
+            raise Conflict(Message("draft-outdated"))
+
+
 def _store(tx: Tx, task: Task[BillingIn], draft: dict[str, Any]) -> bytes:
     """It replaces an earlier draft of the same days."""
     community = own_community(tx, task.owner_id, task.subject_id, lock=True)
+    _require_same_people_and_points(tx, community, draft["statements"])
     days = {name: draft[name] for name in ("first_day", "last_day")}
     if corrects_id := _last_final(tx, community.id, **days):
         billed = BillingOut.from_json(_own(tx, community, corrects_id).document).statements

@@ -154,6 +154,7 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
         offered = {} if "decline" in form else _node_bid(visit, tender, need, places[connection_id])
         form.require_right()
         new = BidIn.model_validate(offered | {"flexibilitaetsbedarfUuid": need.id})
+        visit.is_essential = True
         visit.create(new, lambda tx: bids.place(tx, visit.account, new))
         return visit.redirect(here, t("Your answer is stored.", "Ihre Antwort ist gespeichert."))
     return tender_page(visit, tender_id)

@@ -122,6 +122,7 @@ def call_or_add(visit: AsVnb, cell_id: UUID) -> Response:
     if "called" in form:
         with form.checked(connection_id="called", anschlussId="called", p_w="kw", q_var="kvar"):
             call = _call(visit, cell_id)
+            visit.is_essential = True
             visit.create(call, lambda tx: calls.place(tx, visit.account, call))
             notice = visit.t("The call is sent.", "Der Abruf ist gesendet.")
             return visit.redirect(visit.url("/console/cells/{}", cell_id), notice)

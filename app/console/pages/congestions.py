@@ -132,6 +132,7 @@ def act(visit: AsVnb, stage_id: UUID) -> Response:
             with visit.database.read() as tx:
                 overview.get(tx, visit.account, stage_id)
             verdict = _verdict(visit)
+            visit.is_essential = True
             visit.create(verdict, lambda tx: verdicts.judge(tx, visit.account, verdict))
             return visit.redirect(here, t("Your verdict is stored.", "Ihre Bewertung ist gespeichert."))
     if fault := form.faults.get("verdict"):

@@ -193,10 +193,10 @@ class Call:
             raise BadInput(Fault(("Idempotency-Key",), key, Message("bad-idempotency-key")))
         route = self.request.scope["route"].path
         prefix = f"{self.request.path_params}{variant}".encode()
-        if body.answers_token and self.actor.person_id not in (None, self.owner_id):
-            prefix += str(
-                self.actor.person_id
-            ).encode()  # a colleague with the same key must not get the token
+        # A secret in the answer goes only to the person, or the API token, that has asked for it.
+        asker_id = self.actor.token_id or self.actor.person_id
+        if body.answers_token and asker_id not in (None, self.owner_id):
+            prefix += str(asker_id).encode()
         return Attempt(
             owner_id=self.owner_id,
             route=route,

@@ -104,7 +104,7 @@ def _answer(
         type=TYPE_PREFIX + first.code,
         title=HTTPStatus(status).phrase,
         status=status,
-        detail="; ".join(sentences),
+        detail="".join(one + (" " if one.endswith(".") else "; ") for one in sentences[:-1]) + sentences[-1],
         code=first.code,
         parameters=first.parameters,
         errors=errors,

@@ -151,8 +151,9 @@ def cancel(tx: Tx, owner_id: UUID, job_id: UUID) -> JobOut:
     return JobOut.model_validate(job)
 
 
-def cancel_all(tx: Tx, owner_id: UUID) -> None:
-    unfinished = jobs.update().where(_c.owner_id == owner_id, _c.due_at.is_not(None))
+def cancel_all(tx: Tx, owner_id: UUID, but: str = "") -> None:
+    """`but` names a calculation whose jobs go on."""
+    unfinished = jobs.update().where(_c.owner_id == owner_id, _c.due_at.is_not(None), _c.name != but)
     tx.change(unfinished.values(status=Status.CANCELLED, due_at=None, claim=None))
 
 
