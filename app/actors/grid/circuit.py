@@ -1,6 +1,6 @@
 """A grid's equations at one set of tap positions: power-grid-model solves them, and z linearises them."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.sparse.linalg import splu
 
 from app.actors.errors import ToolError
 from app.actors.grid.model import UNSUPPLIED, Grid, Taps, islands
-from app.arrays import Complexes, Flags, Ints
+from app.actors.grid.regulated import RegulatedFlow
+from app.arrays import Complexes, Flags, Floats, Ints
 
 _BASE_V = 1000.0  # every node's rated voltage in the solver, which computes in pu anyway
 _IDEAL_VA = 1e30  # a slack's short-circuit power
@@ -53,6 +54,10 @@ class Circuit:
         self.admittance_va = start.T @ self.into_start + end.T @ self.into_end + diags_array(grid.shunts_va)
         self.free = np.setdiff1d(np.arange(self.size), list(grid.slacks))
         self._wire_units()
+        self.regulated: RegulatedFlow | None = None
+        if grid.regulators:
+            self.regulated = RegulatedFlow(grid, self.admittance_va, self.series_va, self.ratio)
+            return
         shunts_va = grid.shunts_va + start.T @ (self.start_va / abs(self.ratio) ** 2) + end.T @ self.end_va
         # The solver takes no branch from a node to itself, which a closed switch beside it makes.
         is_loop = grid.ends[0] == grid.ends[1]
@@ -108,10 +113,18 @@ class Circuit:
         """Steps × units as steps × feeds. The first feeds are the nodes' own, of constant power."""
         return (self._p_shares @ injections_va.real.T + 1j * (self._q_shares @ injections_va.imag.T)).T
 
+    def _injected_va(self, feeds_va: Complexes, sizes_pu: Floats) -> tuple[Complexes, Complexes]:
+        """Of one step, by node: the power at these voltages, and its derivative by them."""
+        sizes_pu = sizes_pu[self.feed_nodes]
+        power_va = feeds_va * sizes_pu**self.exponents
+        return self.feeds_to_nodes @ power_va, self.feeds_to_nodes @ (power_va * self.exponents / sizes_pu)
+
     def solve(self, feeds_va: Complexes) -> Complexes:
         """Newton-Raphson: the voltages as steps × nodes, NaN in a step that does not converge."""
         if not len(feeds_va):
             return np.empty((0, self.size), complex)
+        if self.regulated:
+            return np.array([self.regulated.solve(partial(self._injected_va, step)) for step in feeds_va])
         power = {"p_specified": feeds_va.real.copy(), "q_specified": feeds_va.imag.copy()}
         output: Any = self._model.calculate_power_flow(
             update_data={ComponentType.sym_gen: power},

@@ -97,7 +97,11 @@ class Flow:
         """Steps × nodes, at the voltages found; or their derivative by the voltage's magnitude."""
         size, exponents = abs(self.voltage_pu)[:, self.circuit.feed_nodes], self.circuit.exponents
         factor = exponents * size ** (exponents - 1) if derivative else size**exponents
-        return (self.circuit.feeds_to_nodes @ (self.feeds_va * factor).T).T
+        power_va = (self.circuit.feeds_to_nodes @ (self.feeds_va * factor).T).T
+        if self.circuit.regulated and not derivative:  # with the reactive power that holds the voltage
+            nodes = list(self.circuit.grid.regulators)
+            power_va[:, nodes] = self.circuit.regulated.taken_va(self.voltage_pu)[:, nodes]
+        return power_va
 
     def excess(self, limits: Limits) -> Floats:
         """Steps × limits."""
@@ -147,6 +151,8 @@ class Flow:
             scale = CURRENT_WEIGHT / circuit.ratings_va[end, branch]
             turn = np.exp(-1j * np.angle(self.currents_va[end, 0, branch]))
             weights[i, into.indices[entries]] = into.data[entries] * turn * scale
+        if circuit.regulated:
+            return circuit.regulated.slopes(voltage, self.injections_va(derivative=True)[0], weights)
         # An injected current changes by direct · ΔU + mirrored · conj(ΔU); the series sums up the echoes.
         rise = (self.injections_va(derivative=True)[0] / voltage).conj() / (2 * abs(voltage))
         direct, mirrored = (

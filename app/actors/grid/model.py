@@ -57,6 +57,14 @@ class TapChanger:
     on_load: bool
 
 
+class Regulator(NamedTuple):
+    """The generators at a node hold its voltage, as far as their reactive power reaches."""
+
+    voltage_pu: float
+    least_var: float = -np.inf
+    most_var: float = np.inf
+
+
 @dataclass(frozen=True)
 class Unit:
     """What feeds in or draws power. The shares have P's in the real part and Q's in the imaginary."""
@@ -97,6 +105,7 @@ class Grid:
     units: tuple[Unit, ...]
     ignored: tuple[str, ...] = ()  # a sentence for each kind of data in the file that has no effect
     file_bands_pu: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by node; NaN is "none"
+    regulators: Mapping[int, Regulator] = field(default_factory=dict)  # by node
 
     @cached_property
     def cell_nodes(self) -> Ints:

@@ -14,6 +14,7 @@ _NOT_FOLLOWED = {"calculate_voltage_angles": True, "distributed_slack": False, "
 class Options:
     line_temperature: bool = False
     pi_transformers: bool = False
+    sgens_within_limits: bool = False
     voltage_dependent_loads: bool = True
     switch_rx_ratio: float = 2
     three_winding_losses: str = "hv"
@@ -26,6 +27,7 @@ def options_of(parts: Parts, values: Any) -> Options:
             parts.ignore(row, f"The option {name} is not followed, so results can differ from pandapower's")
     return Options(
         line_temperature=row.flag("consider_line_temperature"),
+        sgens_within_limits=row.flag("enforce_q_lims"),
         pi_transformers=row.text("trafo_model") == "pi",
         voltage_dependent_loads=row.flag("voltage_depend_loads", True),
         switch_rx_ratio=row.positive("switch_rx_ratio", 2),

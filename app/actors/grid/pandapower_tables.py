@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from app.actors.errors import ToolError
-from app.actors.grid.model import SQRT3, Branch, Pi, Unit, UnitKind
+from app.actors.grid.model import SQRT3, Branch, Pi, Regulator, Unit, UnitKind
 from app.actors.grid.pandapower_options import Options, options_of
 from app.actors.grid.pandapower_transformers import SIDES, add_three_windings, add_two_windings
 from app.actors.grid.parts import Parts, Row, listed
@@ -22,6 +22,8 @@ _UNITS: dict[str, UnitKind] = {
     "ward": "load",
     "asymmetric_load": "load",
     "asymmetric_sgen": "generator",
+    "gen": "generator",
+    "xward": "load",
 }
 _CONVERTED = {"bus", "line", "switch", "ext_grid", "shunt", "impedance", *SIDES, *_UNITS}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -57,13 +59,20 @@ def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
     for row in live.get("impedance", ()):
         if {parts.bus(row, "from_bus"), parts.bus(row, "to_bus")} <= on:
             _add_impedance(parts, row)
-    for row in (*live.get("ext_grid", ()), *live.get("gen", ())):
+    slack_gens = [row for row in live.get("gen", ()) if row.flag("slack")]
+    live["gen"] = [row for row in live.get("gen", ()) if not row.flag("slack")]
+    for row in live["gen"]:
+        _add_regulator(parts, row)
+    for row in live.get("xward", ()):
+        if parts.bus(row, "bus") in on:
+            _add_inner_source(parts, row)
+    for row in (*live.get("ext_grid", ()), *slack_gens):
         if (bus := parts.bus(row, "bus")) in on:
             angle = math.radians(row.number("va_degree", 0))
             parts.slacks.append((row, bus, cmath.rect(row.positive("vm_pu"), angle)))
     for row in live.get("shunt", ()):
         _add_shunt(parts, row)
-    for row in live.get("ward", ()):
+    for row in (*live.get("ward", ()), *live.get("xward", ())):
         parts.shunts_va.append((parts.bus(row, "bus"), row.pair("pz_mw", "qz_mvar").conjugate() * 1e6))
     parts.units = [_unit(parts, row, options) for table in _UNITS for row in live.get(table, ())]
     _limit_branches(parts, live)
@@ -86,9 +95,7 @@ def _refuse_others(source: str, live: Tables) -> None:
         for name, rows in live.items()
         if name not in _CONVERTED
         for row in rows
-        if "in_service" in row.values
-        and any("bus" in str(column) for column in row.values)
-        and not (name == "gen" and row.flag("slack"))
+        if "in_service" in row.values and any("bus" in str(column) for column in row.values)
     ]
     if others:
         raise ToolError(
@@ -151,6 +158,42 @@ def _add_impedance(parts: Parts, row: Row) -> None:
     parts.branches.append(Branch(row.id, parts.bus(row, "from_bus"), parts.bus(row, "to_bus"), pi.at))
 
 
+def _add_regulator(parts: Parts, row: Row) -> None:
+    if row.flag("reactive_capability_curve"):
+        parts.ignore(row, "The capability curve is not used, only min_q_mvar and max_q_mvar")
+    regulator = Regulator(row.positive("vm_pu"), *_reactive_limits_var(row))
+    if regulator.least_var > regulator.most_var:
+        raise row.error("min_q_mvar is above max_q_mvar")
+    parts.regulators.append((row, parts.bus(row, "bus"), regulator))
+
+
+def _reactive_limits_var(row: Row) -> tuple[float, float]:
+    least_var, most_var = (
+        row.number(name) * 1e6 if row.has(name) and row.values[name] != unlimited else unlimited
+        for name, unlimited in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf))
+    )
+    return least_var, most_var
+
+
+def _sgen_mva(parts: Parts, row: Row, options: Options) -> complex:
+    power_mva, (least_var, most_var) = _power_mva(row), _reactive_limits_var(row)
+    if least_var <= power_mva.imag * 1e6 <= most_var:
+        return power_mva
+    if options.sgens_within_limits:
+        return complex(power_mva.real, min(max(power_mva.imag, least_var / 1e6), most_var / 1e6))
+    parts.ignore(row, "q_mvar is taken as it is, although it lies outside min_q_mvar to max_q_mvar")
+    return power_mva
+
+
+def _add_inner_source(parts: Parts, row: Row) -> None:
+    """An extended ward holds a voltage behind an impedance."""
+    bus = parts.bus(row, "bus")
+    inner = parts.add_node(f"{row.id}:source", parts.rated_v[bus])
+    pi = Pi(row.admittance(row.pair("r_ohm", "x_ohm")) * parts.rated_v[bus] ** 2)
+    parts.branches.append(Branch(row.id, bus, inner, pi.at))
+    parts.regulators.append((row, inner, Regulator(row.positive("vm_pu"))))
+
+
 def _add_shunt(parts: Parts, row: Row) -> None:
     if row.flag("step_dependency_table"):
         raise row.error("a step characteristic cannot be converted; give the power per step instead")
@@ -161,7 +204,9 @@ def _add_shunt(parts: Parts, row: Row) -> None:
 
 
 def _power_mva(row: Row) -> complex:
-    if row.table == "ward":
+    if row.table == "gen":
+        return complex(row.number("p_mw"))
+    if row.table in ("ward", "xward"):
         return row.pair("ps_mw", "qs_mvar")
     if row.table == "motor":
         p_mw = row.number("pn_mech_mw") * row.number("loading_percent") / row.positive("efficiency_percent")
@@ -181,7 +226,8 @@ def _unit(parts: Parts, row: Row, options: Options) -> Unit:
         raise row.error("its const_z and const_i shares add up to more than 100 %")
     if not options.voltage_dependent_loads:
         current = impedance = 0j
-    power_va = _power_mva(row) * row.number("scaling", 1) * (1e6 if kind == "generator" else -1e6)
+    power_mva = _sgen_mva(parts, row, options) if row.table == "sgen" else _power_mva(row)
+    power_va = power_mva * row.number("scaling", 1) * (1e6 if kind == "generator" else -1e6)
     node_id, rated_va = parts.names[parts.bus(row, "bus")], row.number("sn_mva", 0) * 1e6 or None
     name, type_ = row.text("name"), row.text("type")
     return Unit(row.id, name, node_id, kind, type_, power_va, rated_va, current, impedance)

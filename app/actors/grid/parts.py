@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.actors.errors import ToolError
-from app.actors.grid.model import UNSUPPLIED, Branch, Grid, TapChanger, Unit, islands
+from app.actors.grid.model import UNSUPPLIED, Branch, Grid, Regulator, TapChanger, Unit, islands
 
 MEDIUM_VOLTAGE_V = 1000  # below it, a tap changer moves under load only if the file says so
 
@@ -110,6 +110,7 @@ class Parts:
     tap_changers: dict[str, TapChanger] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
     bands_pu: dict[int, tuple[float, float]] = field(default_factory=dict)  # the file's; NaN is "none"
+    regulators: list[tuple[Row, int, Regulator]] = field(default_factory=list)
     ignored: dict[str, list[str]] = field(default_factory=dict)  # the elements, by what is ignored of them
 
     def ignore(self, row: Row, what: str) -> None:
@@ -181,7 +182,21 @@ class Parts:
             tuple(self.units),
             tuple(f"{what}: {listed(elements)}." for what, elements in self.ignored.items()),
             self._bands_by_place(place),
+            self._regulators_by_place(place, slacks),
         )
+
+    def _regulators_by_place(self, place: list[int], slacks: Mapping[int, complex]) -> dict[int, Regulator]:
+        """Generators at one node share the work. At a slack they have none."""
+        regulators: dict[int, Regulator] = {}
+        for row, node, own in self.regulators:
+            if place[node] == UNSUPPLIED or place[node] in slacks:
+                continue
+            others = regulators.get(place[node], Regulator(own.voltage_pu, 0, 0))
+            if not math.isclose(others.voltage_pu, own.voltage_pu):
+                raise row.error("another generator holds the same node at a different voltage")
+            least_var, most_var = others.least_var + own.least_var, others.most_var + own.most_var
+            regulators[place[node]] = Regulator(own.voltage_pu, least_var, most_var)
+        return regulators
 
     def _bands_by_place(self, place: list[int]) -> dict[int, tuple[float, float]]:
         """Fused buses get the narrowest of their bands."""

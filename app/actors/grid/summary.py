@@ -31,9 +31,18 @@ def _unsupplied(grid: Grid) -> list[str]:
     ]
 
 
+def _regulated(grid: Grid) -> list[str]:
+    if not grid.regulators:
+        return []
+    return [
+        "The platform takes the reactive power of generators as constant, so its relief is less exact near "
+        f"those that hold a voltage. They are at: {listed([grid.names[node] for node in grid.regulators])}."
+    ]
+
+
 def warnings(grid: Grid) -> list[str]:
     """All that could make a result look better than the real grid is."""
-    return [*_unsupplied(grid), *grid.ignored]
+    return [*_unsupplied(grid), *_regulated(grid), *grid.ignored]
 
 
 def read_and_tell(path: Path, cell_kv: float | None) -> Grid:

@@ -8,7 +8,7 @@ import pytest
 
 from app.actors.errors import ToolError
 from app.actors.grid import from_pandapower, power_flow, read_grid, summary
-from tests.actors.grid.nets import net_of, transformer
+from tests.actors.grid.nets import net_of, solved, transformer
 
 
 def edit(table, **columns):
@@ -57,6 +57,11 @@ CHANGES = {
     "star point without degrees": (edit("trafo3w", tap_step_degree=np.nan), "tap_step_degree: trafo3w 1."),
     "loss_side star": (edit("trafo3w", loss_side="star", i0_percent=2.0), "iron losses are ignored"),
     "untyped tap": (edit("trafo", tap_changer_type=None), "tap_changer_type is empty: trafo 1, trafo 2"),
+    "sgen beyond its limit": (edit("sgen", min_q_mvar=0.1), "outside min_q_mvar to max_q_mvar: sgen 0"),
+    "sgen held to its limit": (
+        lambda net: (edit("sgen", min_q_mvar=0.1)(net), option(enforce_q_lims=True)(net)),
+        "",
+    ),
     "losses at the star point": (losses_at_the_star_point, ""),
     "line temperature": (warm_lines, ""),
     "pi model": (option(trafo_model="pi"), ""),
@@ -125,3 +130,38 @@ def test_unsupplied_buses_and_options_that_are_not_followed_are_told():
     assert warning.endswith("2, 3, 4, 5, 6, 7, 8, 9, 10, 11.")
     pp.set_user_pf_options(net := net_of("medley"), distributed_slack=True)
     assert "distributed_slack is not followed" in summary.warnings(from_pandapower(net))[-1]
+
+
+def with_generators(most_mvar):
+    net = net_of("medley")
+    for _ in range(2):
+        pp.create_gen(net, 3, 0.4, 1.07, min_q_mvar=-most_mvar, max_q_mvar=most_mvar, scaling=0.5)
+    pp.create_xward(net, 5, 0.2, 0.1, 0.1, 0.05, 2, 20, 1.01)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    return net
+
+
+@pytest.mark.parametrize(("most_mvar", "holds"), [(np.nan, True), (50, True), (0.1, False)])
+def test_generators_hold_their_voltage_within_their_reactive_limits(most_mvar, holds):
+    net = with_generators(most_mvar)
+    grid = from_pandapower(net)
+    assert_equals_pandapower(grid, net)
+    assert (net.res_bus.vm_pu[3] == pytest.approx(1.07)) == holds
+    flow = power_flow(grid, grid.injections_va)
+    assert flow.injections_va()[0, grid.place("3")].imag / 1e6 == pytest.approx(
+        net.res_gen.q_mvar.sum() - 0.09
+    )
+    at_node_2 = np.flatnonzero(grid.banded == grid.place("2"))
+    slope = flow.slopes(at_node_2)[0, grid.place("2")]
+    for change_va, rise_pu in ((1e3, slope.real), (1e3j, slope.imag)):
+        after = solved(net, [("2", change_va)])
+        assert (after.res_bus.vm_pu[2] - net.res_bus.vm_pu[2]) / 1e3 == pytest.approx(rise_pu, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name", ["case14", "case39", "case118", "example_multivoltage", "create_cigre_network_hv"]
+)
+def test_public_grids_with_generators(name):
+    net = getattr(pandapower.networks, name)()
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    assert_equals_pandapower(from_pandapower(net), net)

@@ -163,7 +163,7 @@ def test_what_cannot_be_converted_is_never_dropped():
     net = net_of("feeders")
     pp.create_gens(net, [2, 3], 1, in_service=[False, True])
     pp.create_dcline(net, 3, 5, 1, 0, 0, 1, 1)
-    with pytest.raises(ToolError, match=r"cannot convert gen 1, dcline 0\."):
+    with pytest.raises(ToolError, match=r"cannot convert dcline 0\."):
         from_pandapower(net)
 
 
