@@ -16,6 +16,7 @@ serve: .venv/installed
 	$(BIN)/vfh serve $(ARGS)
 
 test: .venv/installed-dev .venv/generator/installed
+	@$(BIN)/python -m compileall -q app migrations  # or each process that a test starts may do it again
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev

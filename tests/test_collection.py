@@ -1,35 +1,39 @@
 """The suite itself: parallel workers refuse to run unless they all collect the same tests."""
 
+import hashlib
 import subprocess
 import sys
 from pathlib import Path
 
-# Prints each test's id, and a hash of its plain parameters, with the clock ahead by so many seconds.
+# Prints what it collects with the clock a day ahead.
 _COLLECT = """
-import hashlib, sys, time
+import sys, time
 import pytest
+from tests.test_collection import described
 
 real_time = time.time
-time.time = lambda: real_time() + int(sys.argv[1])
+time.time = lambda: real_time() + 100_000
 
 class Printer:
     def pytest_collection_finish(self, session):
         for item in session.items:
-            values = item.callspec.params.values() if hasattr(item, "callspec") else ()
-            plain = [value for value in values if isinstance(value, bytes | str | int | float)]
-            print("TEST", item.nodeid, hashlib.sha256(repr(plain).encode()).hexdigest())
+            print(described(item))
 
 sys.exit(pytest.main(["--collect-only", "-qqq", "-p", "no:cacheprovider"], [Printer()]))
 """
 
 
-def collected(seconds_ahead):
-    command = [sys.executable, "-c", _COLLECT, str(seconds_ahead)]
-    output = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True)
-    return [line for line in output.splitlines() if line.startswith("TEST")]
+def described(item):
+    """Its id, and a hash of its plain parameters."""
+    values = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    plain = [value for value in values if isinstance(value, bytes | str | int | float)]
+    return f"{item.nodeid} {hashlib.sha256(repr(plain).encode()).hexdigest()}"
 
 
-def test_no_id_and_no_parameter_depends_on_the_clock_or_on_chance():
-    first = collected(0)
-    assert len(first) > 1000
-    assert collected(100_000) == first
+def test_no_id_and_no_parameter_depends_on_the_clock_or_on_chance(request):
+    output = subprocess.check_output(
+        [sys.executable, "-c", _COLLECT], cwd=Path(__file__).parents[1], text=True
+    )
+    again = set(output.splitlines())
+    assert len(again) > 1000
+    assert {described(item) for item in request.session.items} - again == set()

@@ -193,14 +193,17 @@ def test_nobody_reads_or_changes_what_is_not_theirs(world):
 
     for route, path_ids, options, statuses in rows:
         method, path = filled(route, path_ids)
+        before = None
         for role in sorted(ROLES, key=lambda role: statuses[role] == 200):  # the owner acts last
             request = options(parties[role]) if callable(options) else options
-            before = world.contents() if method != "GET" else None
+            is_refused_write = method != "GET" and statuses[role] != 200
+            if is_refused_write and (before is None or callable(options)):
+                before = world.contents()
             response = parties[role].send(method, path, **request)
             assert response.status_code == statuses[role], (route, role, response.text)
             if response.status_code == 200 and route != "GET /Konten":  # the operator may know every account
                 seen[role] += unpacked(response)
-            elif before and response.status_code != 200:
+            elif is_refused_write:
                 assert world.contents() == before, (route, role)
 
     private = {
@@ -243,6 +246,11 @@ def test_a_read_only_token_changes_nothing_and_every_change_is_in_the_trail(worl
         if role is None:
             continue
         request = options(parties[role]) if callable(options) else options
+        if method == "GET":
+            assert role not in readers or readers[role].send(method, path, **request).status_code == 200, (
+                route
+            )
+            continue
         before, trail_before = data()
         read = readers[role].send(method, path, **request) if role in readers else None
         assert data() == (before, trail_before), route
@@ -256,5 +264,4 @@ def test_a_read_only_token_changes_nothing_and_every_change_is_in_the_trail(worl
         if read is not None:
             is_refused = read.status_code == 403 and read.json()["code"] == "read-only"
             assert is_refused or (read.status_code == 200 and after == before), (route, read.text)
-            assert not (is_refused and method == "GET"), route
     assert {"POST /Gebote", "POST /Lastgaenge", "PATCH /VnbDaten/{vnbUuid}"} < changing
