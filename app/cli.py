@@ -16,7 +16,7 @@ from app.actors.vnb.commands import vnb
 from app.core.errors import CannotStart
 from app.simulation.command import simulate
 
-ACTORS_MODULES = {"matplotlib", "pandapower", "pandas", "power_grid_model", "pvlib"}
+ACTORS_MODULES = {"demandlib", "lxml", "matplotlib", "pandapower", "pandas", "power_grid_model", "pvlib"}
 
 
 class _Commands(TyperGroup):

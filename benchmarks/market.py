@@ -20,6 +20,7 @@ from statistics import median
 
 import pandapower as pp
 
+from app.actors.grid import Limits, congestion_body, forecast_state, read_grid
 from app.core.clock import Clock
 from app.core.database import Database
 from app.core.settings import Settings
@@ -74,15 +75,30 @@ def meshed_yardstick_s() -> tuple[str, float]:
         return "30 power flows", 30 * median_s(lambda: pp.runpp(net, numba=False))
 
 
+def untimed(congestion: dict) -> dict:
+    return {
+        name: [
+            {key: value for key, value in entry.items() if key not in ("startzeit", "endzeit")}
+            for entry in entries
+        ]
+        for name, entries in congestion.items()
+        if isinstance(entries, list)
+    }
+
+
+def with_sparse_matrix(case: dict) -> dict:
+    """The rural grid's congestion as the VNB's tool reports it, with the nodal matrix in place of z."""
+    grid = read_grid(CASES / "mv-rural.pandapower.json.gz")
+    state = forecast_state(grid, Limits(0.9, case["obereGrenzePu"]), grid.injections_va, move_taps=False)
+    node_ids = [one["knotenId"] for one in case["netzzellenDaten"]["anschlussZugangsberechtigungen"]]
+    body = congestion_body(state, {0: datetime.now(UTC)}, "", node_ids, most_dense_nodes=0)
+    return case | {"netzengpassDaten": untimed(body)}
+
+
 def meshed_clearing_s(operator: Party, database: Database) -> float:
     """The merit order leaves violations here, so this times the search too."""
     data = load(CASES / "hv-meshed.json.gz")
-    for name, entries in data["netzengpassDaten"].items():
-        data["netzengpassDaten"][name] = [
-            {field: value for field, value in entry.items() if field not in ("startzeit", "endzeit")}
-            for entry in entries
-        ]
-    case = GridCase(operator, data, bidders=1)
+    case = GridCase(operator, data | {"netzengpassDaten": untimed(data["netzengpassDaten"])}, bidders=1)
     runs = [clearing_s(case, post_and_bid(case, case.bidders[0], 3600)[0], database)[0] for _ in range(6)]
     return median(runs[1:])
 
@@ -165,7 +181,7 @@ def with_real_deadlines(case: GridCase, reader: Party, runs: int) -> tuple[list[
 def measure(folder: Path, url: str, small_case: dict) -> dict[str, float]:
     with Server(folder, "--no-worker", database_url=url) as server, connect(server.url) as http:
         operator = Party(http, server.operator_token)
-        small, database = GridCase(operator, small_case, bidders=100), Database(url)
+        small, database = GridCase(operator, with_sparse_matrix(small_case), bidders=100), Database(url)
         posting, clearing = [], []
         for _ in range(16):
             congestion, seconds = post_and_bid(small, small.bidders[1], 3600)
@@ -179,12 +195,16 @@ def measure(folder: Path, url: str, small_case: dict) -> dict[str, float]:
             worker.wait_for("The worker is running")
             figures["lag"] = max(with_real_deadlines(small, small.bidders[1], 5)[1])
             print("Registering 1,000 bidders, and placing 10,000 node bids four times…", flush=True)
-            large = GridCase(operator, large_case(1000, 10), bidders=1000)
+            large = GridCase(operator, large_case(1000, 10, sparse=True), bidders=1000)
             for bidder in large.bidders.values():
                 bidder.log_in()
             violated = int(large.case["netzengpassDaten"]["spannungsbandverletzungen"][0]["knotenId"])
             posting, lags = with_real_deadlines(large, large.bidders[violated], 3)
             figures |= {"large tenders": median(posting), "large clearing": median(lags)}
+            huge = GridCase(operator, large_case(10_000, 1, sparse=True), 1000, accounts=large.bidders)
+            violated = huge.case["netzengpassDaten"]["spannungsbandverletzungen"][0]["knotenId"]
+            posting, lags = with_real_deadlines(huge, huge.holder_of(f"plant-{violated}"), 3)
+            figures |= {"huge tenders": median(posting), "huge clearing": median(lags)}
             return figures | {"api": peak_mb(server.popen.pid), "worker": peak_mb(worker.popen.pid)}
 
 
@@ -198,14 +218,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         figures = measure(Path(folder), sys.argv[1] if sys.argv[1:] else f"sqlite:///{folder}/vfh.db", case)
     for title, name, goal in (
-        ("Congestion to readable tenders, 100 bidders", "tenders", 20),
+        ("Congestion to readable tenders, 100 bidders", "tenders", 30),
         ("Merit-order clearing with the AC check", "clearing", 50),
         ("  with claiming it and storing the round", "stored", None),
-        ("1,000 nodes: congestion to readable tenders", "large tenders", 1),
+        ("1,000 nodes: congestion to readable tenders", "large tenders", 3),
         ("1,000 nodes: deadline to readable clearing", "large clearing", 1),
+        ("10,000 nodes: congestion to readable tenders", "huge tenders", 1 / 3),
+        ("10,000 nodes: deadline to readable clearing", "huge clearing", None),
     ):
         ratio = opf_s / figures[name]
-        verdict = f" (goal {goal} ×: {'met' if ratio >= goal else 'MISSED'})" if goal else ""
+        verdict = f" (goal {goal:.2g} ×: {'met' if ratio >= goal else 'MISSED'})" if goal else ""
         print(f"{title:46}{figures[name] * 1000:7.1f} ms {ratio:6.1f} × faster{verdict}")
     title, ratio = "Meshed 110 kV grid cleared to full relief", meshed_s / figures["meshed"]
     verdict = "met" if ratio > 1 else "MISSED"

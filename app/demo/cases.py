@@ -3,7 +3,7 @@
 import gzip
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -90,17 +90,27 @@ class GridCase:
     """One cell of a real grid, whose connections go to `bidders` accounts in turn."""
 
     def __init__(
-        self, operator: Party, case: Json, bidders: int, vnb: Party | None = None, **settings: Json
+        self,
+        operator: Party,
+        case: Json,
+        bidders: int,
+        vnb: Party | None = None,
+        *,
+        accounts: Mapping[int, Party] | None = None,
+        **settings: Json,
     ) -> None:
         self.case = case
         self.vnb = vnb or operator.invite(**settings)
         cell = self.vnb.post("/NetzzellenDaten", case["netzzellenDaten"])
         self.cell_id = cell["netzzelleUuid"]
-        self.bidders: dict[int, Party] = {}
+        self.bidders: dict[int, Party] = dict(accounts or {})
         self._holder = {}
         for i, connection in enumerate(cell["anschlussZugangsberechtigungen"]):
             self.bidders[i % bidders] = self.vnb.hand_over(connection, self.bidders.get(i % bidders))
             self._holder[connection["anschlussId"]] = i % bidders
+
+    def holder_of(self, connection_id: str) -> Party:
+        return self.bidders[self._holder[connection_id]]
 
     def data(self, start: datetime) -> Json:
         return timed(self.case["netzengpassDaten"], self.cell_id, start)

@@ -90,6 +90,7 @@ class GridLayout:
     node_ids: tuple[str, ...]
     row_ids: tuple[str, ...]
     limits: tuple[Limit, ...]
+    factorised: bool = False  # then the column `z` holds `Factorised.packed`
 
 
 @dataclass(frozen=True)

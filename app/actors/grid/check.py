@@ -57,6 +57,8 @@ def relief_needs_side_effects(flow: Flow, limits: Limits, node_ids: Collection[s
     bids_w = _expected_bids_w(flow, np.flatnonzero(excess > 0), node_ids)
     rows, room = np.flatnonzero(excess > -side_effect(excess)), side_effect(excess) / size
     effects = flow.slopes(rows).real * bids_w / size
+    if (effects[excess[rows] <= 0] <= 0).all():  # the bids move these limits away from their bounds too
+        return False
     # A large relief is far from linear, so it is judged by the slopes halfway there.
     shares = _least_left(effects, excess[rows] / size, room)[1]
     halfway = flow.changed(np.array([bids_w * shares / 2], complex))

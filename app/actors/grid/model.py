@@ -7,7 +7,7 @@ that they stand for at 1 pu, so all voltage levels share one scale. Power is P +
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -47,6 +47,7 @@ class Branch:
     ratings_va: tuple[float, float] = (np.inf, np.inf)
     transformer_id: str | None = None
     most_percent: float | None = None  # of its rating, if the file gives it a limit
+    length_km: float | None = None  # of a line, if the file gives it
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,22 @@ class Unit:
     rated_va: float | None = None
     constant_current_share: complex = 0j
     constant_impedance_share: complex = 0j
+    largest_w: float = 0  # the largest active power that the file names for it, before any scaling
+    capacity_wh: float | None = None  # of a storage
+    profile: str = ""  # the name of its profile in the grid file
+
+    @property
+    def rating_w(self) -> float:
+        """The most that it can feed in or draw, as far as the file tells."""
+        return max(self.largest_w, self.rated_va or 0, abs(self.power_va.real))
+
+
+class Frame(NamedTuple):
+    """A table as a file has it."""
+
+    columns: list[str]
+    labels: list[Any]  # of the rows
+    rows: list[list[Any]]
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,9 @@ class Grid:
     ignored: tuple[str, ...] = ()  # a sentence for each kind of data in the file that has no effect
     file_bands_pu: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by node; NaN is "none"
     regulators: Mapping[int, Regulator] = field(default_factory=dict)  # by node
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # x and y, by bus id
+    labels: Mapping[str, str] = field(default_factory=dict)  # the file's names, by `bus-3` or `line-4`
+    profiles: Mapping[str, Callable[[], Frame]] = field(default_factory=dict)  # large, so read when needed
 
     @cached_property
     def cell_nodes(self) -> Ints:

@@ -1,10 +1,14 @@
 """pandapower's tables as the parts of a grid."""
 
 import cmath
+import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from app.actors.errors import ToolError
 from app.actors.grid.model import SQRT3, Branch, Pi, Regulator, Unit, UnitKind
@@ -27,6 +31,7 @@ _UNITS: dict[str, UnitKind] = {
 }
 _CONVERTED = {"bus", "line", "switch", "ext_grid", "shunt", "impedance", *SIDES, *_UNITS}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_NO_LIMIT_MW = 5000  # a larger max_p_mw stands for none
 _ALPHA_PER_KELVIN = 0.004  # by which pandapower lets a line's resistance grow, unless the table says
 
 
@@ -34,10 +39,8 @@ def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
     net, parts = Row(source, "net", "settings", settings), Parts(source)
     live = {name: [row for row in rows if row.flag("in_service", True)] for name, rows in tables.items()}
     _refuse_others(source, live)
-    options, steps = (
-        options_of(parts, settings.get("user_pf_options")),
-        tables.get("trafo_characteristic_table", []),
-    )
+    options = options_of(parts, settings.get("user_pf_options"))
+    steps = [*tables.get("trafo_characteristic_table", ()), *tables.get("characteristic", ())]
     _note_ignored(parts, live)
     for row in tables.get("bus", ()):
         parts.buses[row.index] = parts.add_node(row.index, row.positive("vn_kv") * 1000)
@@ -71,12 +74,32 @@ def convert(source: str, tables: Tables, settings: Mapping[str, Any]) -> Parts:
             angle = math.radians(row.number("va_degree", 0))
             parts.slacks.append((row, bus, cmath.rect(row.positive("vm_pu"), angle)))
     for row in live.get("shunt", ()):
-        _add_shunt(parts, row)
+        _add_shunt(parts, row, tables.get("shunt_characteristic_table", []))
     for row in (*live.get("ward", ()), *live.get("xward", ())):
         parts.shunts_va.append((parts.bus(row, "bus"), row.pair("pz_mw", "qz_mvar").conjugate() * 1e6))
     parts.units = [_unit(parts, row, options) for table in _UNITS for row in live.get(table, ())]
     _limit_branches(parts, live)
+    parts.coordinates = _coordinates(tables)
+    named = (row for table in ("bus", "line", *SIDES) for row in live.get(table, ()))
+    parts.labels = {row.id: row.text("name") for row in named if row.text("name")}
     return parts
+
+
+def _coordinates(tables: Tables) -> dict[str, tuple[float, float]]:
+    """They serve only for drawing, so one that cannot be read is left out."""
+    points = {row.index: (row.values.get("x"), row.values.get("y")) for row in tables.get("bus_geodata", ())}
+    for row in tables.get("bus", ()):
+        with suppress(KeyError, RecursionError, TypeError, ValueError):
+            geo = row.values["geo"]
+            while isinstance(geo, str):  # a sheet holds it as JSON of JSON
+                geo = json.loads(geo)
+            x, y, *_ = geo["coordinates"]
+            points[row.index] = x, y
+    return {
+        bus_id: (float(x), float(y))
+        for bus_id, (x, y) in points.items()
+        if isinstance(x, int | float) and isinstance(y, int | float) and abs(x) + abs(y) < 1e12
+    }
 
 
 def _limit_branches(parts: Parts, live: Tables) -> None:
@@ -147,7 +170,7 @@ def _add_line(parts: Parts, row: Row, nodes: list[int], frequency_hz: float, opt
     limit_a = row.positive("max_i_ka", math.inf) * 1000 * row.positive("df", 1) * parallel
     pi = Pi(series_s * start_v**2, half_s * start_v**2, half_s * start_v**2)
     ratings_va = SQRT3 * start_v * limit_a, SQRT3 * end_v * limit_a
-    parts.branches.append(Branch(row.id, nodes[0], nodes[1], pi.at, ratings_va))
+    parts.branches.append(Branch(row.id, nodes[0], nodes[1], pi.at, ratings_va, length_km=length_km))
 
 
 def _add_impedance(parts: Parts, row: Row) -> None:
@@ -168,11 +191,7 @@ def _add_regulator(parts: Parts, row: Row) -> None:
 
 
 def _reactive_limits_var(row: Row) -> tuple[float, float]:
-    least_var, most_var = (
-        row.number(name) * 1e6 if row.has(name) and row.values[name] != unlimited else unlimited
-        for name, unlimited in (("min_q_mvar", -math.inf), ("max_q_mvar", math.inf))
-    )
-    return least_var, most_var
+    return row.bound("min_q_mvar", -math.inf) * 1e6, row.bound("max_q_mvar", math.inf) * 1e6
 
 
 def _sgen_mva(parts: Parts, row: Row, options: Options) -> complex:
@@ -194,13 +213,17 @@ def _add_inner_source(parts: Parts, row: Row) -> None:
     parts.regulators.append((row, inner, Regulator(row.positive("vm_pu"))))
 
 
-def _add_shunt(parts: Parts, row: Row) -> None:
+def _add_shunt(parts: Parts, row: Row, steps: list[Row]) -> None:
+    power_mva = row.pair("p_mw", "q_mvar") * row.number("step", 1)
     if row.flag("step_dependency_table"):
-        raise row.error("a step characteristic cannot be converted; give the power per step instead")
+        wanted = row.number("id_characteristic_table"), row.number("step")
+        found = [step for step in steps if (step.number("id_characteristic"), step.number("step")) == wanted]
+        if not found:
+            raise row.error(f"its characteristic has no row for the step {wanted[1]:g}")
+        power_mva = found[0].pair("p_mw", "q_mvar")
     bus = parts.bus(row, "bus")
     bus_kv = parts.rated_v[bus] / 1000
-    scale = row.number("step", 1) * (bus_kv / row.positive("vn_kv", bus_kv)) ** 2 * 1e6
-    parts.shunts_va.append((bus, row.pair("p_mw", "q_mvar").conjugate() * scale))
+    parts.shunts_va.append((bus, power_mva.conjugate() * (bus_kv / row.positive("vn_kv", bus_kv)) ** 2 * 1e6))
 
 
 def _power_mva(row: Row) -> complex:
@@ -230,4 +253,12 @@ def _unit(parts: Parts, row: Row, options: Options) -> Unit:
     power_va = power_mva * row.number("scaling", 1) * (1e6 if kind == "generator" else -1e6)
     node_id, rated_va = parts.names[parts.bus(row, "bus")], row.number("sn_mva", 0) * 1e6 or None
     name, type_ = row.text("name"), row.text("type")
-    return Unit(row.id, name, node_id, kind, type_, power_va, rated_va, current, impedance)
+    unit = Unit(row.id, name, node_id, kind, type_, power_va, rated_va, current, impedance)
+    largest_mw = np.nanmax([abs(power_mva.real), row.limit("max_p_mw", _NO_LIMIT_MW)])
+    capacity_mwh = row.limit("max_e_mwh")
+    return replace(
+        unit,
+        largest_w=float(largest_mw) * 1e6,
+        capacity_wh=None if math.isnan(capacity_mwh) else capacity_mwh * 1e6,
+        profile=row.text("profile"),
+    )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 from app.actors.grid.model import Branch, Pi, TapChanger
+from app.actors.grid.pandapower_curves import at_position
 from app.actors.grid.pandapower_options import Options
 from app.actors.grid.parts import MEDIUM_VOLTAGE_V, Parts, Row, magnetising_va, star
 
@@ -62,12 +63,11 @@ class _Windings:
 
 
 def _characteristic(row: Row, steps: Sequence[Row]) -> dict[float, Row]:
-    if row.flag("tap_dependent_impedance"):
-        raise row.error("its characteristic has pandapower 2's form; save the grid again with pandapower 3")
     if not row.flag("tap_dependency_table"):
         return {}
     wanted = row.number("id_characteristic_table")
-    return {step.number("step"): step for step in steps if step.number("id_characteristic") == wanted}
+    rows = (step for step in steps if step.table == "trafo_characteristic_table")
+    return {step.number("step"): step for step in rows if step.number("id_characteristic") == wanted}
 
 
 def _why_it_stands_still(row: Row) -> str | None:
@@ -107,14 +107,19 @@ def _tap(parts: Parts, row: Row, steps: Sequence[Row]) -> _Tap | None:
     if not is_tabular and (cause := _why_it_stands_still(row)):
         parts.ignore(row, f"The tap changer is ignored, as in pandapower, because {cause}")
         return None
-    neutral, ideal = row.number("tap_neutral", 0), kind == "Ideal" or row.flag("tap_phase_shifter")
+    neutral, ideal = (
+        row.number("tap_neutral", 0),
+        kind == "Ideal" or (not kind and row.flag("tap_phase_shifter")),
+    )
+    if row.flag("tap_phase_shifter") and not ideal:
+        parts.ignore(row, "tap_phase_shifter is ignored, as in pandapower 3, because tap_step_percent is set")
     position = _position(parts, row, neutral, is_tabular)
     lowest, highest = sorted((row.number("tap_min", position), row.number("tap_max", position)))
     if is_tabular:
         for step in (position, *range(math.ceil(lowest), min(int(highest), math.ceil(lowest) + 1000) + 1)):
             if step not in characteristic:
                 raise row.error(f"its tap characteristic has no row for the position {step:g}")
-    elif max(abs(end - neutral) for end in (lowest, highest, position)) * abs(percent) >= 100:
+    elif min((end - neutral) * percent for end in (lowest, highest, position)) <= -100:
         raise row.error(f"tap_step_percent is {percent:g}, so the taps would change the voltage by 100 %")
     medium = row.number(f"vn_{SIDES[row.table][1]}_kv") * 1000 >= MEDIUM_VOLTAGE_V
     on_load = not ideal and (medium or row.flag("oltc") or row.flag("autoTap"))
@@ -131,8 +136,12 @@ def _magnetising_va(row: Row, rated_va: float) -> complex:
     return magnetising_va(row.number("i0_percent", 0) / 100 * rated_va, row.number("pfe_kw", 0) * 1000)
 
 
-def _impedance(row: Row, tap: _Tap | None, position: float, suffix: str = "") -> complex:
-    """From the characteristic's row for that position, if there is one."""
+def _impedance(
+    row: Row, tap: _Tap | None, steps: Sequence[Row], position: float, suffix: str = ""
+) -> complex:
+    """From the characteristic at that position, if there is one."""
+    if row.flag("tap_dependent_impedance"):
+        row = at_position(row, steps, position if tap else row.number("tap_pos"))
     row = tap.characteristic.get(position, row) if tap else row
     return row.short_circuit(row.number(f"vk{suffix}_percent"), row.number(f"vkr{suffix}_percent")) / 100
 
@@ -157,7 +166,7 @@ def add_two_windings(
     windings = _Windings(
         cmath.rect(upper_pu, math.radians(row.number("shift_degree", 0))),
         lower_pu,
-        cache(lambda position: row.admittance(_impedance(row, tap, position)) * rated_va * parallel),
+        cache(lambda position: row.admittance(_impedance(row, tap, steps, position)) * rated_va * parallel),
         _magnetising_va(row, rated_va) * parallel,
         row.pair("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv", 0.5),
         tap,
@@ -189,9 +198,9 @@ def add_three_windings(
 
     def series_va(side: str, position: float) -> complex:
         impedances = star(
-            _impedance(row, tap, position, "_hv") / min(high, medium),
-            _impedance(row, tap, position, "_lv") / min(high, low),
-            _impedance(row, tap, position, "_mv") / min(medium, low),
+            _impedance(row, tap, steps, position, "_hv") / min(high, medium),
+            _impedance(row, tap, steps, position, "_lv") / min(high, low),
+            _impedance(row, tap, steps, position, "_mv") / min(medium, low),
         )
         return row.admittance(impedances[sides.index(side)])
 

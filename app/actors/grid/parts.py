@@ -1,14 +1,14 @@
 """What both file formats share: checked rows, the transformer's equivalent, and assembling the grid."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from app.actors.errors import ToolError
-from app.actors.grid.model import UNSUPPLIED, Branch, Grid, Regulator, TapChanger, Unit, islands
+from app.actors.grid.model import UNSUPPLIED, Branch, Frame, Grid, Regulator, TapChanger, Unit, islands
 
 MEDIUM_VOLTAGE_V = 1000  # below it, a tap changer moves under load only if the file says so
 
@@ -50,6 +50,11 @@ class Row:
             raise self.error(f"{name} is {value:g}, but must be above 0")
         return value
 
+    def bound(self, name: str, unlimited: float) -> float:
+        """An empty cell and an infinite one both give `unlimited`."""
+        is_limited = self.has(name) and self.values[name] not in (unlimited, str(unlimited))
+        return self.number(name) if is_limited else unlimited
+
     def pair(self, real: str, imaginary: str, default: float | None = None) -> complex:
         return complex(self.number(real, default), self.number(imaginary, default))
 
@@ -79,6 +84,23 @@ class Row:
         if abs(real) > abs(size):
             raise self.error("its copper losses are more than its short-circuit voltage allows")
         return complex(real, math.copysign(math.sqrt(size**2 - real**2), size))
+
+
+def rows_of(source: str, table: str, frame: Frame) -> list[Row]:
+    rows = [
+        Row(source, table, str(label), dict(zip(frame.columns, values, strict=True)))
+        for label, values in zip(frame.labels, frame.rows, strict=True)
+    ]
+    if "in_service" in frame.columns:
+        require_each_once(rows)
+    return rows
+
+
+def require_each_once(rows: Iterable[Row]) -> None:
+    seen: dict[str, Row] = {}
+    for row in rows:
+        if seen.setdefault(row.index, row) is not row:
+            raise row.error("its id is used twice")
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:
@@ -112,6 +134,9 @@ class Parts:
     bands_pu: dict[int, tuple[float, float]] = field(default_factory=dict)  # the file's; NaN is "none"
     regulators: list[tuple[Row, int, Regulator]] = field(default_factory=list)
     ignored: dict[str, list[str]] = field(default_factory=dict)  # the elements, by what is ignored of them
+    coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    profiles: Mapping[str, Callable[[], Frame]] = field(default_factory=dict)
 
     def ignore(self, row: Row, what: str) -> None:
         self.ignored.setdefault(what, []).append(f"{row.table} {row.index}")
@@ -183,6 +208,9 @@ class Parts:
             tuple(f"{what}: {listed(elements)}." for what, elements in self.ignored.items()),
             self._bands_by_place(place),
             self._regulators_by_place(place, slacks),
+            self.coordinates,
+            self.labels,
+            self.profiles,
         )
 
     def _regulators_by_place(self, place: list[int], slacks: Mapping[int, complex]) -> dict[int, Regulator]:

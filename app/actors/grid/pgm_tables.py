@@ -3,13 +3,15 @@
 import cmath
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
-from app.actors.grid.model import SQRT3, Branch, Pi, TapChanger, Unit, UnitKind
+from app.actors.grid.model import SQRT3, Branch, Pi, Regulator, TapChanger, Unit, UnitKind
 from app.actors.grid.parts import MEDIUM_VOLTAGE_V, Parts, Row, magnetising_va, star
 
 _FREQUENCY_HZ = 50  # the format does not carry it
 _CONSTANT_IMPEDANCE, _CONSTANT_CURRENT = 1, 2
+_UNITS = ("sym_gen", "sym_load", "asym_gen", "asym_load")
 _STATUSES = ("status", "from_status", "to_status", "status_1", "status_2", "status_3")
 
 
@@ -20,7 +22,7 @@ def convert(source: str, tables: Mapping[str, list[Row]]) -> Parts:
     regulators = [row for row in tables.get("transformer_tap_regulator", ()) if row.flag("status")]
     regulated = {row.reference("regulated_object") for row in regulators}
     for name, rows in tables.items():
-        if name in ("node", "fault", "transformer_tap_regulator") or name.endswith("_sensor"):
+        if name in ("node", "fault") or name.endswith(("_sensor", "_regulator")):
             continue
         for row in rows:
             if not any(row.number(status) for status in _STATUSES if status in row.values):
@@ -30,7 +32,27 @@ def convert(source: str, tables: Mapping[str, list[Row]]) -> Parts:
             if name.endswith("transformer"):
                 _add_tap_changer(parts, row, row.index in regulated)
             _ADD[name](parts, row)
+    for row in tables.get("voltage_regulator", ()):
+        if row.flag("status"):
+            _add_regulator(parts, row, tables)
     return parts
+
+
+def _add_regulator(parts: Parts, row: Row, tables: Mapping[str, list[Row]]) -> None:
+    """The regulator sets its unit's reactive power, in place of `q_specified`."""
+    unit_id = row.reference("regulated_object")
+    if not any(unit.index == unit_id for table in _UNITS for unit in tables.get(table, ())):
+        raise row.error(f"regulated_object is {unit_id}, and there is no such generator or load")
+    least_var, most_var = row.bound("q_min", -math.inf), row.bound("q_max", math.inf)
+    if least_var > most_var:
+        raise row.error("q_min is above q_max")
+    for i, unit in enumerate(parts.units):
+        if unit.id.endswith(f"-{unit_id}"):
+            parts.units[i] = replace(unit, power_va=complex(unit.power_va.real))
+            bounds = (-most_var, -least_var) if unit.kind == "load" else (least_var, most_var)
+            parts.regulators.append(
+                (row, parts.buses[unit.node_id], Regulator(row.positive("u_ref"), *bounds))
+            )
 
 
 def _ends(parts: Parts, row: Row) -> tuple[int, int]:
@@ -162,4 +184,4 @@ _ADD = {
     "three_winding_transformer": _add_three_windings,
     "source": _add_source,
     "shunt": _add_shunt,
-} | dict.fromkeys(("sym_gen", "sym_load", "asym_gen", "asym_load"), _add_unit)
+} | dict.fromkeys(_UNITS, _add_unit)

@@ -11,6 +11,7 @@ from app.actors.config import Config, ConfigPath, read_config
 from app.actors.forecast.config import ForecastConfig
 from app.actors.grid import Limits
 from app.actors.grid.limits import Level, LimitName
+from app.actors.grid.reading import GRID_SUFFIXES
 from app.actors.running import ToolConfig
 
 
@@ -95,5 +96,5 @@ class VnbConfig(_Keys, ToolConfig):
 
 def read_offline(path: Path) -> OfflineConfig:
     """The tool's file; or a grid alone, with every default."""
-    is_grid = path.suffix.lower() in (".json", ".gz")
+    is_grid = path.suffix.lower() in GRID_SUFFIXES or path.is_dir()
     return OfflineConfig(grid=path) if is_grid else read_config(path, OfflineConfig)

@@ -22,6 +22,7 @@ from app.formats.model import QUARTER_HOUR
 
 _FORECAST_EVERY = timedelta(minutes=5)
 _LEAST_BIDDING = timedelta(minutes=1)
+_MOST_DENSE_NODES = 300  # beyond, the sparse matrix is quicker to send and to clear
 _SLACK = 0.02  # a call is not lowered by less than this share
 
 
@@ -60,7 +61,9 @@ class Vnb:
         self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER_HOUR, **options: bool
     ) -> Json:
         node_ids = [connection["knotenId"] for connection in self._connections()]
-        return congestion_body(state, starts, self.cell_id, node_ids, length, **options)
+        return congestion_body(
+            state, starts, self.cell_id, node_ids, length, most_dense_nodes=_MOST_DENSE_NODES, **options
+        )
 
     def _wants_leeway(self) -> bool:
         if len(self.outlook.grid.branches) > MAX_LEEWAY_BRANCHES:

@@ -4,17 +4,20 @@ Power is complex, P + jQ in W and var, as a change with the generator sign. *Rel
 limit's value moves away from its bound, in V or A. The *excess* is the relief that it lacks now.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from app.arrays import Complexes as Complexes
 from app.arrays import Flags as Flags
 from app.arrays import Floats as Floats
 from app.arrays import Ints as Ints
+from app.market.engine.factorised import Factorised
 
 NEGLIGIBLE = 0.01  # of the strongest effect on a violation
 _SQRT3 = 3**0.5
@@ -55,6 +58,25 @@ class Limit:
     def excess(self) -> float:
         """Positive for a violation; otherwise the limit is watched, and this is minus its headroom."""
         return self.sign * (self.value - self.bound)
+
+
+def band(
+    node_id: str, voltage_v: float, lower_v: float, upper_v: float, fix_percent: float = 0
+) -> list[Limit]:
+    return [
+        Limit(LimitKind.OVERVOLTAGE, node_id, voltage_v, upper_v, fix_percent),
+        Limit(LimitKind.UNDERVOLTAGE, node_id, voltage_v, lower_v, fix_percent),
+    ]
+
+
+def watched_bands(voltages_v: Iterable[tuple[str, float]], lower_v: float, upper_v: float) -> list[Limit]:
+    """For nodes without a band of their own. One that is outside this band must not get worse."""
+    return [limit for n, v in voltages_v for limit in band(n, v, min(lower_v, v), max(upper_v, v))]
+
+
+def branch_admittance(posted: complex) -> complex:
+    """The nodal matrix has the opposite sign. A branch without resistance is taken as inductive."""
+    return -posted if (posted.real, -posted.imag) < (0, 0) else posted
 
 
 class Target(Protocol):
@@ -146,7 +168,7 @@ class Grid:
 
     node_ids: tuple[str, ...]
     row_ids: tuple[str, ...]
-    z: Complexes  # rows × nodes, in ohm
+    z: Complexes | Factorised  # rows × nodes, in ohm
     voltage: Complexes
     injection: Complexes | None
     limits: tuple[Limit, ...]
@@ -230,10 +252,26 @@ class Grid:
         return result
 
     def _slopes(self, limits: Ints, turns: Floats) -> Complexes:
-        change = (self._weight[limits] * np.exp(-1j * turns))[:, None] * self._across(self.z, limits)
-        if self.injection is not None:
-            change = self._with_feedback(change, self.injection)
+        weights = self._weight[limits] * np.exp(-1j * turns)
+        if isinstance(self.z, Factorised):
+            change = self._factorised_change(self.z, weights, limits)
+        else:
+            change = weights[:, None] * self._across(self.z, limits)
+            if self.injection is not None:
+                change = self._with_feedback(self.z, change, self.injection)
         return -change / self.voltage.conj()
+
+    def _factorised_change(self, z: Factorised, weights: Complexes, limits: Ints) -> Complexes:
+        """The same as `_with_feedback` gives for a dense z."""
+        assert self.injection is not None
+        (first, second), rows = self._rows, np.tile(np.arange(len(limits)), 2)
+        entries = np.concatenate([weights, -weights * self._is_line[limits]])
+        places = rows, np.concatenate([first[limits], second[limits]])
+        across = csr_array((entries, places), shape=(len(limits), len(self.node_ids)))
+        try:
+            return z.with_feedback(across, (self.injection / self.voltage**2).conj())
+        except RuntimeError:  # a singular matrix
+            raise NoSolution from None
 
     def slopes_at(self, power: Complexes, limits: Ints) -> Complexes:
         """Unlike `tangents`, it keeps the negligible effects."""
@@ -260,14 +298,14 @@ class Grid:
             part[np.abs(part) < least] = 0
         return slopes, self._size(self.voltage)[limits] * (1 - np.cos(turns)) if turns.any() else turns
 
-    def _with_feedback(self, direct: Complexes, injection: Complexes) -> Complexes:
+    def _with_feedback(self, dense_z: Complexes, direct: Complexes, injection: Complexes) -> Complexes:
         """The true derivatives: the other nodes' currents change too, as their voltages do.
 
         Differentiating the fixed point gives dU + z·D·conj(dU) = z·conj(dS / U0) with D = conj(S0 / U0²).
         The adjoint of that system is h = direct − conj(h·D)·z, which converges as fast as the power flow.
         """
         # These terms are corrections of a few percent, so single precision is enough, and twice as fast.
-        z, term = self.z.astype(np.complex64), direct.astype(np.complex64)
+        z, term = dense_z.astype(np.complex64), direct.astype(np.complex64)
         feedback = (injection / self.voltage**2).conj().astype(np.complex64)
         size = np.abs(direct).max(axis=1, keepdims=True, initial=0)
         total = direct
@@ -302,7 +340,7 @@ class Grid:
 
         The power flow gets so many steps; with more than one, a case that has not converged by then is NaN.
         """
-        change = self.z[:, columns] * (power_w / self.voltage[columns]).conj()
+        change = self._columns_of_z(columns) * (power_w / self.voltage[columns]).conj()
         if self.injection is None:
             return -(self._weight[:, None] * self._across(change)).real
         start, cases = self.voltage[:, None], np.arange(len(columns))
@@ -321,6 +359,11 @@ class Grid:
             size = np.where(self._is_line[:, None], np.abs(phasor), np.copysign(np.abs(phasor), phasor.real))
         return self._size(self.voltage)[:, None] - size
 
+    def _columns_of_z(self, columns: Ints) -> Complexes:
+        if isinstance(self.z, Factorised):
+            return self.z @ (np.arange(len(self.node_ids))[:, None] == columns).astype(complex)
+        return self.z[:, columns]
+
     def turns(self, power: Complexes) -> Floats:
         if self.injection is None or not self._is_line.any():
             return np.zeros(len(self.limits))
@@ -336,8 +379,11 @@ class Grid:
         size = np.abs(self.voltage)
         voltage, current = self.voltage, injection / self.voltage
         for _ in range(_MAX_STEPS):
-            previous = voltage
-            voltage = self.voltage + self.z @ ((injection + power) / voltage - current).conj()
+            previous, new_current = voltage, (injection + power) / voltage
+            if isinstance(self.z, Factorised):  # in steps, whose rounding errors shrink as they do
+                voltage, current = voltage + self.z @ (new_current - current).conj(), new_current
+            else:
+                voltage = self.voltage + self.z @ (new_current - current).conj()
             if (np.abs(voltage - previous) <= 1e-13 * size).all():
                 return voltage
             if (np.abs(voltage - self.voltage) > 0.9 * size).any():

@@ -43,7 +43,8 @@ from app.market.model import Status
 from app.market.schemas.common import EffectOut
 from app.messages import Message
 
-MAX_NODES = 2000
+MAX_NODES = 2000  # with z
+MAX_SPARSE_NODES = 20_000  # with the nodal admittance matrix in its place
 MAX_ENTRIES = 50_000
 MAX_INTERVALS = 400
 
@@ -112,7 +113,7 @@ class NodeState(In):
 
 class Violation(Span):
     nodes: list[NodeState] = Field(
-        [], alias="knotenspannungen", max_length=MAX_NODES, description="On one entry of an interval"
+        [], alias="knotenspannungen", max_length=MAX_SPARSE_NODES, description="On one entry of an interval"
     )
 
 
@@ -220,9 +221,25 @@ class SensitivityMatrix(Matrix):
 
 
 class AdmittanceMatrix(Matrix):
-    """Branch or nodal admittances, in siemens; as pairs or dense."""
+    """Branch or nodal admittances, in siemens; as pairs or dense.
+
+    The nodal matrix, with its diagonal, can stand in for the sensitivities.
+    """
 
     pairs: Pairs | None = Field(None, alias="knotenAdmitanzen")
+    slack_ids: list[Name] | None = Field(
+        None,
+        alias="slackKnotenIds",
+        max_length=MAX_SPARSE_NODES,
+        description="Of a nodal matrix: the nodes whose voltage is fixed",
+    )
+    tied: Pairs | None = Field(
+        None,
+        alias="verbundeneKnoten",
+        max_length=MAX_SPARSE_NODES,
+        description="Of a nodal matrix: `knotenId1` is not in it, and has the voltage of `knotenId2` times "
+        "this factor. A closed switch has the factor 1",
+    )
 
 
 _SPAN = {"startzeit": "2035-06-01T12:00:00Z", "endzeit": "2035-06-01T12:15:00Z"}

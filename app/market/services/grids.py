@@ -8,6 +8,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from app.core.database import Tx
+from app.market.engine.factorised import Factorised
 from app.market.engine.grid import Complexes, Grid
 from app.market.engine.rest import rest_of
 from app.market.model import GridLayout
@@ -32,10 +33,13 @@ def store(tx: Tx, congestion_id: UUID, intervals: Sequence[Interval]) -> None:
     for position, interval in enumerate(intervals):
         grid = interval.grid
         z_position = first_with.setdefault(id(grid.z), position)
+        z = None
+        if z_position == position:
+            z = grid.z.packed() if isinstance(grid.z, Factorised) else grid.z
         row = {
-            "layout": GridLayout(grid.node_ids, grid.row_ids, grid.limits),
+            "layout": GridLayout(grid.node_ids, grid.row_ids, grid.limits, isinstance(grid.z, Factorised)),
             "z_position": z_position,
-            "z": grid.z if z_position == position else None,
+            "z": z,
             "voltage": grid.voltage,
             "injection": grid.injection,
             "slopes": grid.violation_slopes,
@@ -48,7 +52,11 @@ def load(tx: Tx, congestion_id: UUID) -> list[Interval]:
     same = (needs.c.stage_id == grids.c.congestion_id) & (needs.c.position == grids.c.position)
     query = sa.select(grids, needs.c.start, needs.c.end).join(needs, same)
     rows = tx.all(query.where(grids.c.congestion_id == congestion_id))
-    z_at = {row.position: row.z for row in rows}
+    z_at = {
+        row.position: Factorised.unpacked(row.z, len(row.layout.node_ids)) if row.layout.factorised else row.z
+        for row in rows
+        if row.z is not None
+    }
     intervals = []
     for row in sorted(rows, key=lambda row: row.position):
         layout, z = row.layout, z_at[row.z_position]

@@ -14,10 +14,12 @@ import numpy as np
 
 from app.core.clock import iso
 from app.core.errors import BadInput, Fault, Path
-from app.market.engine.grid import Complexes, Grid, Limit, LimitKind
+from app.market.engine.factorised import Factorised
+from app.market.engine.grid import Complexes, Grid, Limit, LimitKind, band, branch_admittance, watched_bands
 from app.market.schemas.congestions import (
     MAX_INTERVALS,
     MAX_NODES,
+    MAX_SPARSE_NODES,
     CongestionIn,
     CurrentViolation,
     NodeState,
@@ -25,6 +27,7 @@ from app.market.schemas.congestions import (
 )
 from app.market.services.grids import Interval
 from app.market.services.matrices import Lookup, block_of
+from app.market.services.nodal import MOST_DENSE_NODES, Nodal
 from app.messages import Message, first_few
 
 MAX_SPAN = timedelta(days=31)
@@ -62,6 +65,7 @@ class _Timed(Protocol):
 
 
 Timed = TypeVar("Timed", bound=_Timed)
+_Sensitivities = Sequence[Lookup | Nodal]  # the posted parts of z, or else one nodal matrix
 
 
 def _spread(items: Iterable[Timed], starts: Sequence[datetime]) -> list[list[Timed]]:
@@ -88,9 +92,14 @@ class Cutter:
         self._entries = [_Entry(("voltages", i), posted) for i, posted in enumerate(data.voltages)]
         self._entries += [_Entry(("currents", i), posted) for i, posted in enumerate(data.currents)]
         self._z = [Lookup(matrix, ("sensitivities", i)) for i, matrix in enumerate(data.sensitivities)]
-        self._y = [Lookup(matrix, ("admittances", i)) for i, matrix in enumerate(data.admittances)]
+        self._y: list[Lookup] = []
+        self._nodal: list[Nodal] = []
+        for i, matrix in enumerate(data.admittances):
+            self._y.append(entries := Lookup(matrix, ("admittances", i), MAX_SPARSE_NODES))
+            if entries.has_diagonal:
+                self._nodal.append(Nodal(matrix, entries, ("admittances", i)))
         self._faults = [fault for matrix in (*self._z, *self._y) for fault in matrix.faults]
-        self._blocks: dict[object, Complexes] = {}
+        self._blocks: dict[object, Complexes | Factorised] = {}
         self._cells = 0
         self.warnings: dict[str, None] = {}
 
@@ -125,8 +134,11 @@ class Cutter:
 
     def _built(self, spans: Sequence[tuple[datetime, datetime]]) -> Iterator[Interval]:
         starts = [start for start, _ in spans]
-        covering = zip(*(_spread(items, starts) for items in (self._entries, self._z, self._y)), strict=True)
-        for (start, end), (entries, z, y) in zip(spans, covering, strict=True):
+        posted = self._entries, self._z, self._y, self._nodal
+        covering = zip(*(_spread(items, starts) for items in posted), strict=True)
+        for (start, end), (entries, z, y, nodal) in zip(spans, covering, strict=True):
+            if not z:  # the nodal matrix adds up parallel branches, so a branch's own entry counts first
+                z, y = nodal[:1], sorted(y, key=lambda matrix: matrix.has_diagonal)
             if grid := self._grid(Message("part-interval", start=iso(start), end=iso(end)), entries, z, y):
                 yield Interval(start, end, grid)
 
@@ -151,9 +163,9 @@ class Cutter:
         wanted = has_violated if violated else has_watched & ~has_violated
         return [span for span, is_wanted in zip(pairwise(cuts), wanted, strict=False) if is_wanted]
 
-    def _grid(self, when: str, entries: list[_Entry], z: list[Lookup], y: list[Lookup]) -> Grid | None:
+    def _grid(self, when: str, entries: list[_Entry], z: _Sensitivities, y: list[Lookup]) -> Grid | None:
         known_faults = len(self._faults)
-        states = self._states(when, entries)
+        states = self._states(when, entries, MAX_SPARSE_NODES if z and isinstance(z[0], Nodal) else MAX_NODES)
         ac = any(state.angle_deg is not None for state in states.values())
         if not z:
             self._faults.append(
@@ -169,19 +181,20 @@ class Cutter:
             return None
         node_ids = tuple(node_id for node_id in states if node_id in in_z)
         row_ids = node_ids if ac else tuple(dict.fromkeys(n for e in entries for n in e.nodes.values()))
-        block = self._block(z, row_ids, node_ids, sum(limit.excess > 0 for limit in limits), len(limits))
-        complete = ~np.isnan(block.real).any(axis=0)
-        wanted = set(node_ids if ac else acting)
-        if lacking := [i for i in np.flatnonzero(~complete) if node_ids[i] in wanted]:
-            pairs = [f"({row_ids[np.isnan(block[:, i].real).argmax()]}, {node_ids[i]})" for i in lacking]
-            if ac:
-                detail = Message("matrix-not-whole", pairs=first_few(pairs), interval=when)
-            else:
-                detail = Message("matrix-lacks-pairs", pairs=first_few(pairs), interval=when)
-            self._faults.append(Fault(("sensitivities",), None, detail))
-            return None
-        if not complete.all():
-            block, node_ids = block[:, complete], tuple(np.array(node_ids, object)[complete])
+        block = self._block(z, row_ids, node_ids, limits, ac)
+        if isinstance(block, np.ndarray):
+            complete = ~np.isnan(block.real).any(axis=0)
+            wanted = set(node_ids if ac else acting)
+            if lacking := [i for i in np.flatnonzero(~complete) if node_ids[i] in wanted]:
+                pairs = [f"({row_ids[np.isnan(block[:, i].real).argmax()]}, {node_ids[i]})" for i in lacking]
+                if ac:
+                    detail = Message("matrix-not-whole", pairs=first_few(pairs), interval=when)
+                else:
+                    detail = Message("matrix-lacks-pairs", pairs=first_few(pairs), interval=when)
+                self._faults.append(Fault(("sensitivities",), None, detail))
+                return None
+            if not complete.all():
+                block, node_ids = block[:, complete], tuple(np.array(node_ids, object)[complete])
         nodes = [states[node_id] for node_id in node_ids]
         voltage = np.array([cmath.rect(n.voltage_v, math.radians(n.angle_deg or 0)) for n in nodes], complex)
         injection = np.array([complex(n.p_w or 0, n.q_var or 0) for n in nodes]) if ac else None
@@ -191,7 +204,7 @@ class Cutter:
                 self.warnings[Message("nodes-without-sensitivities", nodes=first_few(left_out))] = None
         return Grid(node_ids, row_ids, block, voltage, injection, tuple(limits))
 
-    def _states(self, when: str, entries: list[_Entry]) -> dict[str, NodeState]:
+    def _states(self, when: str, entries: list[_Entry], most: int) -> dict[str, NodeState]:
         """The interval's node voltages. An operating point counts before plain voltages."""
         listing = [entry for entry in entries if entry.posted.nodes]
         with_point = [e for e in listing if any(node.angle_deg is not None for node in e.posted.nodes)]
@@ -206,8 +219,8 @@ class Cutter:
             self._faults.append(
                 Fault((*entries[0].path, "nodes"), None, Message("no-node-voltages", interval=when))
             )
-        elif len(states) > MAX_NODES:
-            raise BadInput(Message("too-many-nodes", interval=when, count=len(states), most=MAX_NODES))
+        elif len(states) > most:
+            raise BadInput(Message("too-many-nodes", interval=when, count=len(states), most=most))
         elif not with_point:
             for entry in entries:
                 if isinstance(posted := entry.posted, VoltageViolation):
@@ -221,7 +234,7 @@ class Cutter:
         entries: list[_Entry],
         acting: list[str],
         states: dict[str, NodeState],
-        z: list[Lookup],
+        z: _Sensitivities,
         ac: bool,
     ) -> None:
         for entry in entries:
@@ -248,10 +261,11 @@ class Cutter:
     def _limits(self, when: str, entry: _Entry, y: list[Lookup], ac: bool) -> list[Limit]:
         posted = entry.posted
         if isinstance(posted, VoltageViolation):
-            return _band(posted.node_id, posted.voltage_v, posted.lower_v, posted.upper_v, posted.fix_percent)
+            return band(posted.node_id, posted.voltage_v, posted.lower_v, posted.upper_v, posted.fix_percent)
         start, end = posted.node_id, posted.end_node_id
-        admittance = complex(block_of(y, [start], [end])[0, 0])
-        if cmath.isnan(admittance) or not admittance:
+        given = (matrix.between(start, end) for matrix in y)
+        admittance = next((value for value in given if not cmath.isnan(value)), 0j)
+        if not admittance:
             detail = Message("admittance-missing", interval=when, start_node=start, end_node=end)
             self._faults.append(
                 Fault(
@@ -259,9 +273,7 @@ class Cutter:
                 )
             )
             return []
-        # The nodal matrix has the opposite sign. A branch without resistance is taken as inductive.
-        if (admittance.real, -admittance.imag) < (0, 0):
-            admittance = -admittance
+        admittance = branch_admittance(admittance)
         forward = Limit(
             LimitKind.CURRENT, start, posted.current_a, posted.limit_a, posted.fix_percent, end, admittance
         )
@@ -279,30 +291,32 @@ class Cutter:
         if outside := [node_id for node_id, v in others if not lower_v <= v <= upper_v]:
             text = Message("violated-nodes-without-entry", nodes=first_few(outside))
             self.warnings[text] = None
-        return [limit for n, v in others for limit in _band(n, v, min(lower_v, v), max(upper_v, v))]
+        return watched_bands(others, lower_v, upper_v)
 
     def _block(
         self,
-        z: list[Lookup],
+        z: _Sensitivities,
         row_ids: tuple[str, ...],
         node_ids: tuple[str, ...],
-        violations: int,
-        limits: int,
-    ) -> Complexes:
-        key = (tuple(map(id, z)), row_ids, node_ids)
-        rows = violations + (0 if key in self._blocks else len(row_ids))
-        self._cells += rows * len(node_ids) + 20 * (limits + len(node_ids))  # these are objects, and larger
+        limits: list[Limit],
+        ac: bool,
+    ) -> Complexes | Factorised:
+        key, nodal = (tuple(map(id, z)), row_ids, node_ids), z[0] if isinstance(z[0], Nodal) else None
+        stays_factorised = nodal and ac and len(node_ids) > MOST_DENSE_NODES
+        rows = sum(limit.excess > 0 for limit in limits)
+        if stays_factorised:
+            rows = rows or 4 * len(self._needed)  # leeway tries both directions, and each node has two limits
+        elif key not in self._blocks:
+            rows += len(row_ids)
+        self._cells += rows * (nodal.size if nodal else len(node_ids))
+        self._cells += 20 * (len(limits) + len(node_ids))  # these are objects, and larger
         if self._cells > MAX_MATRIX_CELLS:
             raise BadInput(Message("congestion-too-large", most=MAX_MATRIX_CELLS))
         if key not in self._blocks:
-            self._blocks[key] = block_of(z, row_ids, node_ids)
+            if nodal:
+                self._blocks[key] = (
+                    nodal.factorised(node_ids) if stays_factorised else nodal.block(row_ids, node_ids)
+                )
+            else:
+                self._blocks[key] = block_of([one for one in z if isinstance(one, Lookup)], row_ids, node_ids)
         return self._blocks[key]
-
-
-def _band(
-    node_id: str, voltage_v: float, lower_v: float, upper_v: float, fix_percent: float = 0
-) -> list[Limit]:
-    return [
-        Limit(LimitKind.OVERVOLTAGE, node_id, voltage_v, upper_v, fix_percent),
-        Limit(LimitKind.UNDERVOLTAGE, node_id, voltage_v, lower_v, fix_percent),
-    ]

@@ -1,8 +1,10 @@
 """Looking up entries in the posted matrices, whichever form they came in."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from app.core.errors import Fault, Path
 from app.market.engine.grid import Complexes, Ints
@@ -15,7 +17,7 @@ MISSING = complex(np.nan, np.nan)
 class Lookup:
     """One posted matrix. `faults` lists what is wrong with it."""
 
-    def __init__(self, matrix: Matrix, path: Path) -> None:
+    def __init__(self, matrix: Matrix, path: Path, most_nodes: int = MAX_NODES) -> None:
         self.start, self.end = matrix.start, matrix.end
         self.faults: list[Fault] = []
         self._index = {node_id: i for i, node_id in enumerate(matrix.node_ids or ())}
@@ -30,15 +32,47 @@ class Lookup:
             if given.setdefault((row, column), value) != value:
                 detail = Message("pair-given-twice", row=pair["row"], column=pair["column"])
                 self.faults.append(Fault((*path, "pairs", position), None, detail))
-        if len(self._index) > MAX_NODES:
+        if len(self._index) > most_nodes:
             self.faults.append(
-                Fault(path, None, Message("matrix-too-many-nodes", nodes=len(self._index), most=MAX_NODES))
+                Fault(path, None, Message("matrix-too-many-nodes", nodes=len(self._index), most=most_nodes))
             )
         self._rows, self._columns = np.array(list(given), np.int64).reshape(-1, 2).T
+        self._given = given
         self._values = np.array(list(given.values()), complex)
 
     def __contains__(self, node_id: str) -> bool:
         return node_id in self._index
+
+    @property
+    def node_ids(self) -> list[str]:
+        return list(self._index)
+
+    @property
+    def has_diagonal(self) -> bool:
+        if self._dense is not None:
+            return bool(self._dense.diagonal().any())
+        return bool(self._values[self._rows == self._columns].any())
+
+    def sparse(self) -> Any:
+        """In the order of `node_ids`. What is not given is 0."""
+        if self._dense is not None:
+            return csr_array(self._dense)
+        size = len(self._index)
+        mirrored = ~np.isin(self._columns * size + self._rows, self._rows * size + self._columns)
+        rows = np.concatenate([self._rows, self._columns[mirrored]])
+        columns = np.concatenate([self._columns, self._rows[mirrored]])
+        return csr_array(
+            (np.concatenate([self._values, self._values[mirrored]]), (rows, columns)), (size, size)
+        )
+
+    def between(self, row_id: str, column_id: str) -> complex:
+        """One entry; NaN if it has none."""
+        if row_id not in self._index or column_id not in self._index:
+            return MISSING
+        row, column = self._index[row_id], self._index[column_id]
+        if self._dense is not None:
+            return complex(self._dense[row, column])
+        return self._given.get((row, column), self._given.get((column, row), MISSING))
 
     def _places(self, node_ids: Sequence[str]) -> Ints:
         """For each of the matrix's nodes, its place among these; −1 if it has none."""

@@ -101,7 +101,7 @@ def test_a_file_gives_the_same_grid_as_the_net():
 
 def test_units_have_the_generator_sign_and_their_scaling():
     units = {unit.id: unit for unit in grid_of("medley").units}
-    assert units["sgen-0"] == Unit("sgen-0", "Wind park", "3", "generator", "wye", 5e6)
+    assert units["sgen-0"] == Unit("sgen-0", "Wind park", "3", "generator", "wye", 5e6, largest_w=5e6)
     assert units["load-1"].power_va == pytest.approx(-270e3 - 90e3j)
     assert units["storage-0"].power_va == pytest.approx(250e3 - 50e3j)
     assert "sgen-3" not in units  # out of service
