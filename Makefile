@@ -4,13 +4,16 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 
-.PHONY: demo simulate serve test lint bench soak openapi pin
+.PHONY: demo simulate study serve test lint bench soak openapi pin
 
 demo: .venv/installed
 	@$(BIN)/vfh demo $(ARGS)
 
 simulate: .venv/installed
 	@$(BIN)/vfh simulate $(ARGS)
+
+study: .venv/installed
+	@$(BIN)/vfh study app/simulation/data/grid.json.gz $(ARGS)
 
 serve: .venv/installed
 	$(BIN)/vfh serve $(ARGS)
@@ -36,6 +39,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.calculators
 	$(BIN)/python -m benchmarks.state
 	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.study
 
 soak: .venv/installed-dev .venv/generator/installed
 	$(BIN)/python -m tests.soak $(ARGS)

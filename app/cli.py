@@ -15,6 +15,7 @@ from app.actors.neighbour.command import neighbour
 from app.actors.vnb.commands import vnb
 from app.core.errors import CannotStart
 from app.simulation.command import simulate
+from app.study.command import study
 
 ACTORS_MODULES = {"demandlib", "lxml", "matplotlib", "pandapower", "pandas", "power_grid_model", "pvlib"}
 
@@ -203,6 +204,5 @@ def demo(
 cli.add_typer(vnb, name="vnb")
 cli.command()(neighbour)
 cli.command()(simulate)
-
-
+cli.command()(study)
 cli.command()(bidder)

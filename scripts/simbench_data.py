@@ -27,7 +27,7 @@ def write_grid(net: Any) -> None:
         extra = set(net[table]) - set(small[table]) - {"profile", "type"}
         empty = {column for column in extra if net[table][column].isna().all()}
         small[table] = net[table].drop(columns=[*empty, *BALLAST], errors="ignore")
-    small.bus["geo"] = small.line["geo"] = None
+    small.line["geo"] = None
     for table in ("line", "trafo"):
         small.std_types[table] = {
             name: net.std_types[table][name] for name in sorted(set(net[table].std_type))

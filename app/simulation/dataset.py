@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from app.actors.errors import ToolError
 from app.actors.forecast.units import Unit
-from app.arrays import Complexes
+from app.arrays import Complexes, Floats, Ints
+from app.formats.dates import QUARTER_S
 from app.formats.model import QUARTER_HOUR
 
 GRID_PATH = Path(__file__).with_name("data") / "grid.json.gz"  # pandapower's JSON
@@ -53,6 +54,14 @@ def _unit(stored: dict[str, Any]) -> ProfiledUnit:
 
 def _midnight(day: date) -> datetime:
     return datetime.combine(day, time(), ZONE).astimezone(UTC)
+
+
+def relative_profiles() -> tuple[Ints, dict[str, Floats]]:
+    """The year's quarter hours in seconds since 1970, and each profile by a name such as `renewables/WP4`."""
+    about, levels = _stored()
+    relative = (levels + np.array(about["lowest"])[:, None]) * np.array(about["scales"])[:, None]
+    starts_s = int(_midnight(FIRST_DAY).timestamp()) + np.arange(levels.shape[1]) * QUARTER_S
+    return starts_s, dict(zip(about["profiles"], relative, strict=True))
 
 
 def read_days(first_day: date, days: int = 1) -> Days:

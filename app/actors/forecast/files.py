@@ -54,7 +54,12 @@ class UnitSeries:
     warnings: list[str]
 
 
-def _by_unit(series: TimeSeries, names: Names) -> dict[Unit, dict[str, tuple[str, Floats]]]:
+def names_its_unit(title: str, names: Names) -> bool:
+    """Whether a column's header says that its values are in W, kW or MW."""
+    return title not in names and bool(_WITH_UNIT.fullmatch(title))
+
+
+def columns_by_unit(series: TimeSeries, names: Names) -> dict[Unit, dict[str, tuple[str, Floats]]]:
     """Each unit's `w` and perhaps `var`: the column's header, and its values in generator sign."""
     found: dict[Unit, dict[str, tuple[str, Floats]]] = {}
     for title, values in series.columns.items():
@@ -81,7 +86,7 @@ def read_powers(
     bad_cells: list[str] = []
     series, names = read_series(path, zone=zone, on_bad_cell=bad_cells.append if gaps else None), Names(units)
     heads = [Unit(feeder.name, feeder.name, True, 0j) for feeder in feeders]
-    found = _by_unit(series, Names([*units, *heads]))
+    found = columns_by_unit(series, Names([*units, *heads]))
     columns, numbers = {}, {}
     reversed_sign, too_large, without_var = [], [], []
     for unit, parts in found.items():

@@ -70,13 +70,26 @@ class _Losers:
         return Detail.BLOCK if least.block else Reason.WOULD_VIOLATE
 
 
+def _planned(
+    targets: Sequence[Target], offers: Sequence[Offer], rules: Rules
+) -> tuple[Market, Plan, Plan, bool | None]:
+    """The market, the merit order's plan, the best plan, and whether that is proven to be the best."""
+    market = Market(targets, bar_too_dear(targets, offers, rules), rules)
+    by_merit = passes.by_merit(market)
+    return market, by_merit, *search.improved(market, by_merit)
+
+
+def winners(targets: Sequence[Target], offers: Sequence[Offer], rules: Rules) -> list[Offer]:
+    """The awards of `clear` under today's rules, without the work of explaining each loser."""
+    market, _, plan, _ = _planned(targets, offers, rules)
+    return market.awards(plan)
+
+
 def clear(targets: Sequence[Target], offers: Sequence[Offer], rules: Rules) -> Choice:
     """Choose among the offers. `targets[offer.need]` is what an offer is for, in order of time."""
     if rules.version == 1:
         return first_rules.clear(targets, offers, rules)
-    market = Market(targets, bar_too_dear(targets, offers, rules), rules)
-    by_merit = passes.by_merit(market)
-    plan, proven = search.improved(market, by_merit)
+    market, by_merit, plan, proven = _planned(targets, offers, rules)
     awards = market.awards(plan)
     if plan is not by_merit:
         ranked = set(market.awards(by_merit))

@@ -88,7 +88,8 @@ def by_merit(market: Market) -> Plan:
     """The better of two runs: with each offer's whole effect, and with only what is still open."""
     plans = list(_plans(market, capped=False))
     offers = (offer for need in market.needs.values() for offer in need.book.offers)
-    if not market.rules.divisible or any(offer.least_w for offer in offers):  # else no offer overshoots
+    can_overshoot = (o.least_w or (o.least_w is None and not market.rules.divisible) for o in offers)
+    if any(can_overshoot):  # an offer that can be cut to any size is never taken beyond what is open
         plans += _plans(market, capped=True)
     best = market.best_of(plans)
     nothing = {need: replace(selection, units={}) for need, selection in best.items()}

@@ -1,0 +1,1 @@
+"""`vfh study`: what a market would cost and save on one grid, beside curtailing and building."""
