@@ -1,6 +1,6 @@
 """Who bids in the study, and how much."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from uuid import UUID
@@ -30,7 +30,6 @@ class Bidders:
         ratings_w, is_load = scenario.ratings_w, np.array([unit.kind == "load" for unit in units], bool)
         takes_part = [t.bids and w >= t.min_kw * 1000 for t, w in zip(terms, ratings_w, strict=True)]
         self.units: list[int] = np.flatnonzero((scenario.places != UNSUPPLIED) & takes_part).tolist()
-        self.node_ids = list(dict.fromkeys(units[i].node_id for i in self.units))
         self._lowest_w = np.where(scenario.is_plant, 0, -ratings_w)
         self._highest_w = np.where(scenario.is_plant, -np.inf, np.where(is_load, 0, ratings_w))
         self._shares = np.array([own.flexible_percent / 100 for own in terms])
@@ -49,16 +48,18 @@ class Bidders:
     def delivered(self, changes_w: Floats) -> None:
         self._left_wh -= np.maximum([-changes_w, changes_w], 0) * QUARTER_H
 
-    def offers(self, power_w: Floats, bought_w: Floats, needs: Mapping[str, NodeNeed]) -> list[Offer]:
+    def offers(
+        self, units: Sequence[int], power_w: Floats, bought_w: Floats, needs: Mapping[str, NodeNeed]
+    ) -> list[Offer]:
         """`power_w` is each unit's own, and `bought_w` what it has sold of this quarter hour already."""
         rooms_w = np.stack([power_w - self._lowest_w, self._highest_w - power_w]) * self._shares
         rooms_w = np.minimum(rooms_w, self._left_wh / QUARTER_H) + np.stack([bought_w, -bought_w])
-        down_w, up_w = np.floor(np.maximum(rooms_w, 0)).astype(np.int64).tolist()
+        whole_w = np.floor(np.maximum(rooms_w[:, units], 0)).astype(np.int64).tolist()
         offers, end = [], _START + QUARTER_HOUR
-        for i in self.units:
+        for i, down_w, up_w in zip(units, *whole_w, strict=True):
             unit = self._scenario.grid.units[i]
             need_w = needs[unit.node_id].p_w
-            if p_w := -down_w[i] if need_w < 0 else up_w[i] if need_w > 0 else 0:
+            if p_w := -down_w if need_w < 0 else up_w if need_w > 0 else 0:
                 offer = Offer(
                     id=self._ids[i],
                     need=0,

@@ -14,7 +14,6 @@ from app.study.scenario import Scenario
 PART_FROM = 0.1  # a plant is in a violation's part if its effect is this share of the strongest plant's
 _INSIDE = 2e-5  # of an excess: the aim lies so far inside a limit
 _MOST_CORRECTIONS = 8
-_MOST_ROWS = 200  # violations of a step; the worst of each part are among them in the next correction
 
 
 class _Step:
@@ -24,6 +23,7 @@ class _Step:
         self._scenario, self._flow, self._feed_in_w = scenario, flow, feed_in_w
         self._rows = np.zeros(0, np.int64)
         self._slopes = np.zeros((0, len(feed_in_w)))  # how each row's excess grows per W of each plant
+        self._most_buses = 8
         self.shares = np.zeros(len(feed_in_w))
 
     def _watch(self, excess: Floats) -> None:
@@ -31,7 +31,14 @@ class _Step:
         new = np.setdiff1d(np.flatnonzero(excess > 0), self._rows)
         if not len(new):
             return
-        new = new[np.argsort(-excess[new], stable=True)[:_MOST_ROWS]]
+        new = new[np.argsort(-excess[new], stable=True)]
+        parts, is_current = self._scenario.parts_of_limits[new], new >= 2 * len(self._scenario.grid.banded)
+        # Neighbouring buses are nearly the same limit, so a few stand for all, and more come if need be.
+        leading = [np.flatnonzero(parts == part)[: self._most_buses] for part in np.unique(parts)]
+        new, self._most_buses = (
+            new[np.union1d(np.concatenate(leading), np.flatnonzero(is_current))],
+            self._most_buses * 4,
+        )
         slopes = self._flow.slopes(new).real[:, self._scenario.places] * (self._feed_in_w > 0)
         strongest = slopes.max(axis=1, keepdims=True, initial=0)
         helps = (strongest > 0) & (strongest >= PART_FROM * abs(slopes).max(axis=1, keepdims=True, initial=0))

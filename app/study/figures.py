@@ -160,13 +160,13 @@ def _verdict(ahead: years.Years) -> str:
         return f"A market is not worth it: building is cheaper, and is needed {start}."
     saves = f"saves {ahead.savings_eur:,.0f} EUR against building"
     if ahead.build_in is None:
-        return f"A market is worth it: {within} it {saves}, and building does not become cheaper."
+        return f"A market is worth it {start}: {within} it {saves}, and building does not become cheaper."
     reason = (
         "the market no longer removes all congestion"
         if ahead.build_in == ahead.first_unrelieved
         else "building becomes cheaper"
     )
-    return f"A market is worth it {start}, and {saves} at once. In year {ahead.build_in} {reason}."
+    return f"A market is worth it {start}, and {saves}. In year {ahead.build_in} {reason}."
 
 
 def _answer(study: Study, options: dict[str, Option], building: Building) -> list[str]:

@@ -13,7 +13,8 @@ from app.study.curtailment import curtail
 from app.study.market import Market
 from app.study.scenario import QUARTER_H, Scenario, is_congested
 
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 4
+_HELPED = 0.7  # a round has helped if it leaves less than this share of the worst violation
 
 
 @dataclass
@@ -85,17 +86,15 @@ def _by_market(
     changes_w, after, excess = np.zeros(power_w.shape), list(flows), excess.copy()
     open_rows = list(range(len(flows)))
     for _ in range(_MOST_ROUNDS):
-        before_w, promising = changes_w.copy(), []
+        before_w, worst_before = changes_w.copy(), excess.max(axis=1, initial=0)
         for i in open_rows:
-            awards_w, is_full = market.clear(after[i], excess[i], power_w[i], changes_w[i])
-            changes_w[i] += awards_w
-            promising += [i] * is_full
+            changes_w[i] += market.clear(after[i], excess[i], power_w[i], changes_w[i])
         if not (rows := np.flatnonzero((changes_w != before_w).any(axis=1)).tolist()):
             break
         solved, excess[rows] = scenario.changed([flows[i] for i in rows], changes_w[rows])
         for i, flow in zip(rows, solved, strict=True):
             after[i] = flow
-        open_rows = [i for i in promising if excess[i].max() > 0]
+        open_rows = [i for i in rows if 0 < excess[i].max() < _HELPED * worst_before[i]]
     return changes_w, excess
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from app.actors.grid import Flow, Grid, Limits, power_flow, taps
 from app.actors.grid.circuit import Circuit
 from app.actors.grid.kinds import Kind, kind_of
+from app.actors.grid.model import islands
 from app.arrays import Complexes, Flags, Floats, Ints
 from app.study.config import StudyConfig, Terms
 from app.study.profiles import Period, Profiles
@@ -62,6 +63,18 @@ class Scenario:
     def places(self) -> Ints:
         """Each unit's node."""
         return np.array([self.grid.nodes[unit.node_id] for unit in self.grid.units], np.int64)
+
+    @cached_property
+    def parts(self) -> Ints:
+        """A label per node, equal for those that affect each other. Only a slack separates them."""
+        is_inner = ~np.isin(self.grid.ends, list(self.grid.slacks)).any(axis=0)
+        return islands(len(self.grid.names), self.grid.ends[:, is_inner])
+
+    @cached_property
+    def parts_of_limits(self) -> Ints:
+        start, end = self.grid.ends
+        inner_ends = np.where(np.isin(end, list(self.grid.slacks)), start, end)
+        return self.parts[np.concatenate([self.grid.banded, self.grid.banded, inner_ends])]
 
     @cached_property
     def is_plant(self) -> Flags:

@@ -26,5 +26,5 @@ def bidder(
     if faults := list(running.file_faults(config)):
         raise ToolError("\n".join(faults))
     for plant in config.plants:
-        typer.echo(running.summary(plant))
+        typer.echo(running.summary(plant, config))
     typer.echo("The files are in order.")

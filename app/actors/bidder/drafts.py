@@ -9,8 +9,9 @@ from hashlib import sha256
 from app.actors.bidder import offers
 from app.actors.bidder.account import Site
 from app.actors.bidder.book import Need
-from app.actors.bidder.config import Battery, BidderConfig
+from app.actors.bidder.config import Battery, BidderConfig, Load
 from app.actors.bidder.notes import Block
+from app.actors.bidder.prices import Prices
 from app.actors.bidder.sources import Forecasts, Meters
 from app.actors.client import Json
 
@@ -21,7 +22,8 @@ class Free:
 
     site: Site
     power_w: int
-    energy_wh: float | None = None  # of a battery: for all needs of the tender together
+    energy_wh: float | None = None  # of a battery or a load: for all needs of the tender together
+    asked_at: datetime | None = None
 
 
 @dataclass
@@ -46,6 +48,7 @@ def _block_name(site: Site, need: Need) -> str:
 class Drafts:
     def __init__(self, config: BidderConfig, forecasts: Forecasts, meters: Meters) -> None:
         self._config, self._forecasts, self._meters = config, forecasts, meters
+        self._prices = Prices(config, meters)
 
     def free(self, site: Site, need: Need, taken: Sequence[Block], now: datetime) -> Free:
         """Beside the blocks that are taken. Raises a `ToolError` if the plant's availability is not known."""
@@ -58,13 +61,26 @@ class Drafts:
         limits_w: list[float] = [room_w - offers.peak_w(alike, start, end)]
         if site.cap_w is not None:
             limits_w.append(site.cap_w - offers.peak_w(taken, need.start, end))
+        if not need.cascade:
+            self._prices.require(plant, need.start, end)
         left_wh = None
-        if isinstance(plant, Battery):  # the other direction frees nothing: it may lose, or not be called
-            since, percent = self._meters.charge(plant, now)
+        if isinstance(
+            plant, Battery | Load
+        ):  # the other direction frees nothing: it may lose, or not be called
+            since, room_wh = self._energy(plant, sign, start, now)
             elsewhere = [block for block in alike if block.tender_id != need.tender_id]
-            left_wh = max(0, round(plant.room_wh(sign, percent) - offers.energy_wh(elsewhere, since), 3))
+            left_wh = max(0, round(room_wh - offers.energy_wh(elsewhere, since), 3))
             limits_w.append(left_wh / ((end - start) / offers.HOUR))
-        return Free(site, max(0, int(min(limits_w))), left_wh)
+        return Free(site, max(0, int(min(limits_w))), left_wh, now)
+
+    def _energy(
+        self, plant: Battery | Load, sign: int, start: datetime, now: datetime
+    ) -> tuple[datetime, float]:
+        """A moment, and the energy that the plant had for this direction then."""
+        if isinstance(plant, Load):
+            return start - timedelta(hours=plant.catch_up_hours), plant.energy_wh
+        since, percent = self._meters.charge(plant, now)
+        return since, plant.room_wh(sign, percent)
 
     def draft(self, need: Need, plants: Sequence[Free], site_count: int) -> Draft:
         slices = max(1, min(self._config.slices, need.most_bids // max(1, 2 * site_count) - 1))
@@ -108,9 +124,14 @@ class Drafts:
         site, terms = free.site, self._terms(need, free)
         sign = 1 if need.nodes_w[site.node_id] > 0 else -1
         tender_id = None if free.energy_wh is None else need.tender_id
+        rate, offered_w = None, sign * sum(sum(slices_w) for _, slices_w in parts)
+        if offered_w and not need.cascade:
+            rate = self._prices.eur_per_mwh(
+                site.plant, offered_w, need.start, need.end, free.asked_at or need.start
+            )
         for fix, slices_w in parts:
             length = need.end - need.start
-            prices = [{}] if need.cascade else offers.prices(site.plant, sign, fix, slices_w, length)
+            prices = [{}] if need.cascade else offers.prices(site.plant, sign, fix, slices_w, length, rate)
             node_bids = [
                 terms | {"deltaPWatt": sign * w} | price for w, price in zip(slices_w, prices, strict=True)
             ]

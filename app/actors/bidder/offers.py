@@ -69,15 +69,21 @@ def fix_prices(eur_per_mwh: Decimal, slices_w: Sequence[int], length: timedelta)
     return [(after - before).normalize() for before, after in pairwise(sums)]
 
 
-def prices(plant: Plant, sign: int, fix: bool, slices_w: Sequence[int], length: timedelta) -> list[Json]:
-    """Each slice's price fields."""
+def prices(
+    plant: Plant,
+    sign: int,
+    fix: bool,
+    slices_w: Sequence[int],
+    length: timedelta,
+    eur_per_mwh: Decimal | None = None,
+) -> list[Json]:
+    """Each slice's price fields. `eur_per_mwh` replaces the plant's constant price."""
+    eur_per_mwh = plant.eur_per_mwh(sign) if eur_per_mwh is None else eur_per_mwh
     if fix:
-        return [
-            {"festpreisEuro": f"{price:f}"} for price in fix_prices(plant.eur_per_mwh(sign), slices_w, length)
-        ]
+        return [{"festpreisEuro": f"{price:f}"} for price in fix_prices(eur_per_mwh, slices_w, length)]
     eur_per_mw = rounded(plant.capacity_eur_per_mw_h * _hours(length), 4)
     fields = {
         "leistungspreisEuroProWatt": f"{eur_per_mw.scaleb(-6).normalize():f}",
-        "arbeitspreisEuroProWattstunde": f"{energy_price(plant, sign).scaleb(-6):f}",
+        "arbeitspreisEuroProWattstunde": f"{rounded(eur_per_mwh).scaleb(-6):f}",
     }
     return [fields] * len(slices_w)

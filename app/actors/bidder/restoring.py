@@ -1,11 +1,11 @@
-"""When a battery can win back what its awards take or give, without causing a congestion."""
+"""When a battery or a load can win back what its awards take or give, without causing a congestion."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from app.actors.bidder.account import Site
 from app.actors.bidder.book import Book, Leeway
-from app.actors.bidder.config import Battery
+from app.actors.bidder.config import Battery, Load
 from app.actors.bidder.notes import Block
 from app.actors.bidder.offers import HOUR
 from app.actors.client import Json, span_of
@@ -13,7 +13,7 @@ from app.core.clock import iso
 
 
 def note_leeway(book: Book, sites: Iterable[Site], tender: Json) -> None:
-    """A tender's word on a time replaces the earlier ones. The account's batteries in a cell share it."""
+    """A tender's word on a time replaces the earlier ones. Those in a cell share it."""
     cell_id, listed = tender["netzzelleUuid"], tender.get("spielraeume", [])
     spans = [span_of(entry) for entry in (*tender["flexibilitaetsbedarfe"], *listed)]
     book.leeway.drop_if(
@@ -21,7 +21,9 @@ def note_leeway(book: Book, sites: Iterable[Site], tender: Json) -> None:
             old.place[0] == cell_id and any(old.start < end and start < old.end for start, end in spans)
         )
     )
-    batteries = [site for site in sites if site.place[0] == cell_id and isinstance(site.plant, Battery)]
+    batteries = [
+        site for site in sites if site.place[0] == cell_id and isinstance(site.plant, Battery | Load)
+    ]
     for entry in listed:
         nodes = {node["knotenId"]: node for node in entry["knotenspielraeume"]}
         for site in (site for site in batteries if site.node_id in nodes):
@@ -33,10 +35,10 @@ def note_leeway(book: Book, sites: Iterable[Site], tender: Json) -> None:
 
 
 def restoring(
-    battery: Battery, orders: Sequence[Block], awards: Sequence[Block], leeway: Iterable[Leeway]
+    battery: Battery | Load, orders: Sequence[Block], awards: Sequence[Block], leeway: Iterable[Leeway]
 ) -> list[tuple[datetime, datetime, int]]:
     """As early as the leeway allows, and never during an award. `orders` are the fix awards and the call."""
-    efficiency, stretches = battery.efficiency_percent / 100, []
+    efficiency, stretches = battery.efficiency_percent / 100 if isinstance(battery, Battery) else 1, []
 
     def stored_wh(power_w: float, hours: float) -> float:
         return -power_w * hours * (1 / efficiency if power_w > 0 else efficiency)

@@ -6,9 +6,10 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from app.actors.bidder.config import BidderConfig, Plant, Renewable
+from app.actors.bidder.config import BidderConfig, Load, Plant, Renewable
 from app.actors.bidder.notes import kw
 from app.actors.bidder.offers import energy_price
+from app.actors.bidder.prices import Prices, follows_spot
 from app.actors.bidder.sources import Forecasts, Meters
 from app.actors.bidder.tool import Bidder
 from app.actors.client import Away, NotAdmitted
@@ -22,7 +23,7 @@ WATCH_S = 0.2
 
 def file_faults(config: BidderConfig) -> Iterator[str]:
     """Without the platform."""
-    for source in (Forecasts, Meters):
+    for source in (Forecasts, Meters, lambda own: Prices(own, Meters(own))):
         try:
             checks = source(config).checks()
         except ToolError as fault:
@@ -37,10 +38,17 @@ def file_faults(config: BidderConfig) -> Iterator[str]:
         yield f"{config.setpoints}: setpoints must name a file in a folder that exists."
 
 
-def summary(plant: Plant) -> str:
+def summary(plant: Plant, config: BidderConfig | None = None) -> str:
+    what = f"{plant.name}: {plant.kind}, {kw(plant.power_kw * 1000)}"
+    if config and follows_spot(plant, config):
+        return f"{what}, at a price that follows the spot price"
+    if isinstance(plant, Load):
+        return f"{what}, {energy_price(plant, 1)} EUR/MWh for more or less consumption"
+    if isinstance(plant, Renewable) and isinstance(plant.market_value_eur_per_mwh, tuple):
+        return f"{what}, by the month up to {energy_price(plant, -1)} EUR/MWh for less feed-in"
     directions = {-1: "less"} if isinstance(plant, Renewable) else {-1: "less", 1: "more"}
     prices = [f"{energy_price(plant, sign)} EUR/MWh for {word}" for sign, word in directions.items()]
-    return f"{plant.name}: {plant.kind}, {kw(plant.power_kw * 1000)}, {' and '.join(prices)} feed-in"
+    return f"{what}, {' and '.join(prices)} feed-in"
 
 
 def operate(config: BidderConfig, path: Path, once: bool) -> None:

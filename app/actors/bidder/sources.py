@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.actors.bidder.config import Battery, BidderConfig, Plant
+from app.actors.bidder.config import Battery, BidderConfig, Load, Plant
 from app.actors.bidder.notes import span
 from app.actors.bidder.series import SeriesFile
 from app.actors.errors import ToolError
@@ -27,6 +27,11 @@ class Reading(NamedTuple):
 Availability = Callable[[str, datetime, datetime], float | None]  # W, over the interval
 Measurement = Callable[[str, datetime, datetime], tuple[float, float] | None]  # a moment has start == end
 Charge = Callable[[str, datetime], float | None]  # a battery's state of charge, in %
+
+
+def _as_feed_in(plant: Plant, power: Any) -> Any:
+    """A load's consumption may be given with either sign."""
+    return -abs(power) if isinstance(plant, Load) else power
 
 
 def _reading(values: tuple[float, ...] | None) -> Reading | None:
@@ -55,6 +60,8 @@ class Forecasts:
 
     @staticmethod
     def _kw(file: SeriesFile, plant: Plant, rows: NDArray[Any]) -> NDArray[Any]:
+        if isinstance(plant, Load):  # it never feeds in, so either sign means consumption
+            return abs(file.values(plant.name, rows, -1.2 * plant.power_kw, 1.2 * plant.power_kw, "kW"))
         return file.values(plant.name, rows, -0.1 * plant.power_kw, 1.2 * plant.power_kw, "kW")
 
     def range_w(self, plant: Plant, start: datetime, end: datetime) -> tuple[float, float]:
@@ -71,10 +78,14 @@ class Forecasts:
         power_w = self._function(plant.name, start, end) if self._function else None
         if power_w is None or not math.isfinite(power_w):
             raise ToolError(f"The availability of {plant.name} is not known for {span(start, end)}.")
+        power_w = abs(power_w) if isinstance(plant, Load) else power_w
         return power_w, power_w
 
     def planned_w(self, plant: Plant, start: datetime, end: datetime) -> float:
-        """Its mean power without an order. A battery rests, unless the file has its `NAME schedule`."""
+        """Its mean feed-in without an order. A battery rests, unless the file has its `NAME schedule`."""
+        return float(_as_feed_in(plant, self._planned_w(plant, start, end)))
+
+    def _planned_w(self, plant: Plant, start: datetime, end: datetime) -> float:
         column = f"{plant.name} schedule" if isinstance(plant, Battery) else plant.name
         if isinstance(plant, Battery) and not (self.file and self.file.has(column)):
             return 0
@@ -106,13 +117,15 @@ class Meters:
     def _watts(file: SeriesFile, plant: Plant, rows: NDArray[Any]) -> list[NDArray[Any]]:
         most_kw = 2 * plant.power_kw
         return [
-            file.values(f"{plant.name} {column}", rows, -most_kw, most_kw, "kW") * 1000 for column in _POWERS
+            _as_feed_in(plant, file.values(f"{plant.name} {column}", rows, -most_kw, most_kw, "kW") * 1000)
+            for column in _POWERS
         ]
 
     def mean(self, plant: Plant, start: datetime, end: datetime) -> Reading | None:
         """None unless all of the interval is measured."""
         if not self.file:
-            return _reading(self._function(plant.name, start, end)) if self._function else None
+            values = self._function(plant.name, start, end) if self._function else None
+            return _reading(values and tuple(_as_feed_in(plant, value) for value in values))
         rows, seconds = self.file.rows(start, end)
         return _reading(tuple(w @ seconds / seconds.sum() for w in self._watts(self.file, plant, rows)))
 

@@ -1,13 +1,14 @@
 """The virtual power plant, step by step. It never reads the clock."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from app.actors.bidder import schedules
 from app.actors.bidder.account import Account
 from app.actors.bidder.bidding import Bidding
-from app.actors.bidder.book import Book
-from app.actors.bidder.config import Battery, BidderConfig
+from app.actors.bidder.book import Book, Leeway
+from app.actors.bidder.config import Battery, BidderConfig, Load
 from app.actors.bidder.live import LiveValues
 from app.actors.bidder.notes import by_place
 from app.actors.bidder.orders import Orders
@@ -139,6 +140,15 @@ class Bidder:
 
         self._journal.send(note)
 
+    def _within_plan(self, load: Load, free: Leeway) -> Leeway:
+        """A load catches up only with what its plan leaves of its range."""
+        try:
+            planned_w = self._forecasts.range_w(load, free.start, free.end)
+        except ToolError:
+            return replace(free, down_w=0, up_w=0)
+        more_w, less_w = (max(int(load.room_w(sign, *planned_w)), 0) for sign in (-1, 1))
+        return replace(free, down_w=max(free.down_w, -more_w), up_w=min(free.up_w, less_w))
+
     def _plan(self) -> None:
         book, sites = self._book, self._account.sites
         if (state := (book.awards.all, book.calls.all, book.leeway.all, sites)) == self._planned:
@@ -149,7 +159,9 @@ class Bidder:
         for place, site in sites.items():
             own, call = orders[site.plant.name] = awards.get(place, []), calls.get(place)
             leeway = [free for free in book.leeway.all.values() if free.place == place]
-            if leeway and isinstance(site.plant, Battery):
+            if isinstance(site.plant, Load):
+                leeway = [self._within_plan(site.plant, free) for free in leeway]
+            if leeway and isinstance(site.plant, Battery | Load):
                 ordered = [*(award for award in own if award.fix), *filter(None, [call])]
                 advice[site.plant.name] = restoring(site.plant, ordered, own, leeway)
         self._setpoints.plan(orders, advice)

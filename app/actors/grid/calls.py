@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from app.actors.errors import ToolError
 from app.actors.grid.flow import CURRENT_WEIGHT, Flow, Limits, Violation, by_node, power_flow
+from app.actors.grid.kinds import room_w
 from app.actors.grid.model import UNSUPPLIED, Change, Grid, Taps, Unit
 from app.arrays import Complexes, Floats
 
@@ -19,11 +20,15 @@ _ROUNDS = 15
 
 @dataclass(frozen=True)
 class Advice:
-    """A plant, and the change with which it alone would remove the violations that it has an effect on."""
+    """A unit, and the change with which it alone would remove the violations that it has an effect on.
+
+    If that is more than it can do, this is all that it can, and `suffices` is false.
+    """
 
     unit: Unit
     delta_p_w: float
     feeding_w: float
+    suffices: bool = True
 
 
 @dataclass(frozen=True)
@@ -119,17 +124,17 @@ def _walk(excess: Floats, effects: Floats) -> Floats:
 
 
 def _advise(flow: Flow, limits: Limits, feeding_w: Floats, margins: Floats, count: int = 10) -> list[Advice]:
-    """The plants with the most effect per watt, the strongest first."""
+    """The units with the most effect per watt, the strongest first."""
     grid, excess = flow.circuit.grid, flow.excess(limits)[0]
     rows = np.flatnonzero(excess > 0)
     slopes = significant(flow.slopes(rows)).real
     total = slopes.sum(axis=0)
-    plants = [
-        (i, node)
+    rooms_w = {
+        (i, node): room_w(unit, float(feeding_w[i]))[int(total[node] < 0)]
         for i, unit in enumerate(grid.units)
-        if unit.kind != "load" and (node := grid.nodes[unit.node_id]) != UNSUPPLIED and total[node]
-        if unit.kind == "storage" or total[node] < 0 or feeding_w[i] > 0
-    ]
+        if (node := grid.nodes[unit.node_id]) != UNSUPPLIED and total[node]
+    }
+    plants = [plant for plant, own_w in rooms_w.items() if own_w >= 1]
     if not (plants := sorted(plants, key=lambda plant: -abs(total[plant[1]]))[:count]):
         return []
     nodes = [node for _, node in plants]
@@ -146,6 +151,11 @@ def _advise(flow: Flow, limits: Limits, feeding_w: Floats, margins: Floats, coun
         correction_w = lacking_w(flow.changed(cases_va).excess(limits))
         amounts_w += np.where(abs(correction_w) < amounts_w / 2, correction_w, 0)
     return [
-        Advice(grid.units[i], float(np.round(delta_w)), float(feeding_w[i]))
-        for (i, _), delta_w in zip(plants, signs * amounts_w, strict=True)
+        Advice(
+            unit=grid.units[i],
+            delta_p_w=float(sign * np.round(min(amount_w, rooms_w[i, node]))),
+            feeding_w=float(feeding_w[i]),
+            suffices=bool(amount_w <= rooms_w[i, node]),
+        )
+        for (i, node), sign, amount_w in zip(plants, signs, amounts_w, strict=True)
     ]

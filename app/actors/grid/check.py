@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from app.actors.errors import ToolError
 from app.actors.grid.flow import Changes, Flow, Limits, by_node, power_flow
 from app.actors.grid.model import Grid, Taps
-from app.arrays import Complexes, Flags, Floats, Ints
+from app.arrays import Complexes, Flags, Floats
 
 _TOLERANCE = 5e-5  # of an excess: 1 V at 20 kV, or 0.05 % of a thermal current
 _OFFERED_SHARE = 0.8  # of a node's power, that its bids are expected to have
@@ -38,9 +38,9 @@ def _least_left(effects: Floats, excess: Floats, room: float) -> tuple[float, Fl
     return float(best.fun), best.x[:nodes]
 
 
-def _expected_bids_w(flow: Flow, violated: Ints, node_ids: Collection[str] | None) -> Floats:
+def _expected_bids_w(flow: Flow, slopes: Floats, node_ids: Collection[str] | None) -> Floats:
     """By node: giving up what it feeds in or draws, where that is the way that its tender will ask for."""
-    grid, slopes = flow.circuit.grid, flow.slopes(violated).real
+    grid = flow.circuit.grid
     scaled = slopes / np.abs(slopes).max(axis=1, keepdims=True, initial=1e-200)
     leading = scaled[np.abs(scaled).argmax(axis=0), np.arange(scaled.shape[1])]
     places = {grid.place(node_id) for node_id in (grid.nodes if node_ids is None else node_ids)}
@@ -49,21 +49,26 @@ def _expected_bids_w(flow: Flow, violated: Ints, node_ids: Collection[str] | Non
     return np.where(is_tendered & (given_up_w * leading < 0), given_up_w, 0)
 
 
-def relief_needs_side_effects(flow: Flow, limits: Limits, node_ids: Collection[str] | None) -> bool:
+def relief_needs_side_effects(
+    flow: Flow, limits: Limits, node_ids: Collection[str] | None, excess: Floats | None = None
+) -> bool:
     """Whether the units at these nodes could relieve the flow's first step further with a side effect."""
-    excess = flow.excess(limits)[0]
+    excess = flow.excess(limits)[0] if excess is None else excess
     if (size := excess.max()) <= 0:
         return False
-    bids_w = _expected_bids_w(flow, np.flatnonzero(excess > 0), node_ids)
     rows, room = np.flatnonzero(excess > -side_effect(excess)), side_effect(excess) / size
-    effects = flow.slopes(rows).real * bids_w / size
+    slopes = flow.slopes(rows).real
+    bids_w = _expected_bids_w(flow, slopes[excess[rows] > 0], node_ids)
+    bidding = np.flatnonzero(bids_w)
+    effects = (slopes * bids_w / size)[:, bidding]
     if (effects[excess[rows] <= 0] <= 0).all():  # the bids move these limits away from their bounds too
         return False
     # A large relief is far from linear, so it is judged by the slopes halfway there.
-    shares = _least_left(effects, excess[rows] / size, room)[1]
+    shares = np.zeros(len(bids_w))
+    shares[bidding] = _least_left(effects, excess[rows] / size, room)[1]
     halfway = flow.changed(np.array([bids_w * shares / 2], complex))
     if np.isfinite(halfway.voltage_pu).all():
-        effects = halfway.slopes(rows).real * bids_w / size
+        effects = (halfway.slopes(rows).real * bids_w / size)[:, bidding]
     strict, tolerant = (_least_left(effects, excess[rows] / size, own)[0] for own in (0, room))
     return strict - tolerant > _LEAST_GAIN
 

@@ -140,7 +140,10 @@ class Circuit:
 
     @cached_property
     def _factors(self) -> Any:
-        return splu(self.admittance_va[self.free][:, self.free].tocsc())
+        matrix, options = self.admittance_va[self.free][:, self.free].tocsc(), {"SymmetricMode": True}
+        return splu(
+            matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1, options=options
+        )  # for a grid's pattern
 
     def times_z(self, rows: Complexes) -> Complexes:
         """rows · z, where z is the bus impedance matrix with the slacks grounded, in pu per VA."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.actors.grid.check import relief_needs_side_effects, side_effect
-from app.actors.grid.flow import Flow, Limits
+from app.actors.grid.flow import CURRENT_WEIGHT, Flow, Limits
 from app.actors.grid.model import SQRT3, UNSUPPLIED
 from app.actors.grid.view import Point, View
 from app.arrays import Flags, Floats
@@ -68,11 +68,10 @@ class Step:
         return (shares.clip(0, 1) * 100).round(2)
 
     def needs_room(self, node_ids: Collection[str] | None) -> bool:
-        """Whether a watched node is so near its limit that it would bar the relief."""
-        voltages = self.excess[: 2 * self._count]
-        if not ((-side_effect(self.excess) < voltages) & (voltages <= 0)).any():
+        """Whether a watched limit is so near its bound that it would bar the relief."""
+        if not ((-side_effect(self.excess) < self.excess) & (self.excess <= 0)).any():
             return False
-        return relief_needs_side_effects(self.flow, self.limits, node_ids)
+        return relief_needs_side_effects(self.flow, self.limits, node_ids, self.excess)
 
     def point(self, view: View) -> Point:
         bounds = self.limits.of(view.circuit.grid)
@@ -137,13 +136,17 @@ class Step:
             VoltageEntry(node_ids[i], float(size_v[i]), lowest_v, highest_v, 0) for i in unbanded[:1]
         ]
 
-    def currents(self, view: View) -> list[CurrentEntry]:
-        """Adds the branches' ends to the view.
+    def currents(self, view: View, tolerant: bool) -> list[CurrentEntry]:
+        """Adds the branches' ends to the view. With `tolerant`, those within their limit get room too.
 
         Parallel branches share their voltage drop, so the most loaded one stands for all.
         """
         flow, circuit, grid = self.flow, view.circuit, view.circuit.grid
-        shares = flow.loading_percent[0] / self.limits.of(grid).current_percent
+        limit_percent, excess = self.limits.of(grid).current_percent, self.excess[2 * self._count :]
+        if tolerant:
+            wider = np.maximum(side_effect(self.excess) + excess, 0) * (excess <= 0)
+            limit_percent = limit_percent + wider / CURRENT_WEIGHT * 100
+        shares = flow.loading_percent[0] / limit_percent * view.part[grid.ends].any(axis=0)
         fix_percent = self._fix_percent[2 * self._count :]
         # Leeway lets power change by any amount, so in a calm step every branch counts.
         has_leeway = not self.is_congested and len(grid.branches) <= MAX_LEEWAY_BRANCHES

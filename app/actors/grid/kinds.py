@@ -29,6 +29,15 @@ def kind_of(unit: Unit) -> Kind:
     return "load" if unit.kind == "load" else "plant"
 
 
+def room_w(unit: Unit, power_w: float) -> tuple[float, float]:
+    """How far it can lower and raise its feed-in from this power. Nobody can order more sun or more demand."""
+    if unit.kind == "load":
+        return 0, max(-power_w, 0)
+    lowest_w = -unit.rating_w if unit.kind == "storage" else 0
+    highest_w = power_w if kind_of(unit) in _PLANTS else unit.rating_w
+    return max(power_w - lowest_w, 0), max(highest_w - power_w, 0)
+
+
 def has_priority(unit: Unit) -> bool:
     """Whether its feed-in is curtailed last."""
     is_renewable = kind_of(unit) in _PLANTS or any(word in unit.type.lower() for word in _WITH_PRIORITY)

@@ -64,15 +64,18 @@ def congestion_body(
     for run in runs:
         view = View(steps[run[0]].flow.circuit, node_ids)
         spans = {i: {"startzeit": iso(starts[i]), "endzeit": iso(starts[i] + length)} for i in run}
+        tolerant = {i: emergency or steps[i].needs_room(node_ids) for i in run}
         for i in run:
-            currents = steps[i].currents(view)
+            currents = steps[i].currents(view, tolerant[i] and not emergency)
             body["grenzstromverletzungen"] += [spans[i] | _current_json(entry) for entry in currents]
             if admittances := [_pair(one.start_id, one.end_id, one.admittance_s) for one in currents]:
                 body["admitanzMatrizen"].append(spans[i] | {"knotenAdmitanzen": admittances})
         view.add_critical(np.max([steps[i].voltage_excess for i in run], axis=0))
         for i in run:  # only now does the view hold the ends of all reported branches
-            point, tolerant = steps[i].point(view), emergency or steps[i].needs_room(node_ids)
-            entries = [spans[i] | _voltage_json(entry) for entry in steps[i].voltages(view, point, tolerant)]
+            point = steps[i].point(view)
+            entries = [
+                spans[i] | _voltage_json(entry) for entry in steps[i].voltages(view, point, tolerant[i])
+            ]
             entries[0]["knotenspannungen"] = _point_json(view, point)
             body["spannungsbandverletzungen"] += entries
         whole = spans[run[0]] | {"endzeit": spans[run[-1]]["endzeit"]}

@@ -13,7 +13,7 @@ from app.actors.errors import ToolError
 from app.actors.grid.circuit import Circuit
 from app.actors.grid.flow import Flow
 from app.actors.grid.model import UNSUPPLIED
-from app.arrays import Complexes, Floats, Ints
+from app.arrays import Complexes, Flags, Floats, Ints
 
 MAX_NODES = 2000  # that the platform takes with a dense z
 MAX_SPARSE_NODES = 20_000  # with the nodal matrix
@@ -28,7 +28,7 @@ class Point(NamedTuple):
     power_va: Complexes
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def _hidden_part(circuit: Circuit, hidden_bytes: bytes) -> tuple[Any, Any]:
     """The admittance matrix's columns of these nodes, and the factors of their own block."""
     hidden = np.frombuffer(hidden_bytes, np.int64)
@@ -37,12 +37,19 @@ def _hidden_part(circuit: Circuit, hidden_bytes: bytes) -> tuple[Any, Any]:
 
 
 class View:
-    """`nodes` has, by id, each node's place in the grid and the factor on its voltage."""
+    """`nodes` has, by id, each node's place in the grid and the factor on its voltage.
 
-    def __init__(self, circuit: Circuit, node_ids: Collection[str] | None) -> None:
+    With `part`, it has only these of the grid's nodes. No branch may lead out of them, unless to a slack.
+    """
+
+    def __init__(self, circuit: Circuit, node_ids: Collection[str] | None, part: Flags | None = None) -> None:
         self.circuit, grid = circuit, circuit.grid
+        self.part = np.ones(circuit.size, bool) if part is None else part
+        self.free = circuit.free[self.part[circuit.free]].astype(np.int64)
         self.nodes: dict[str, tuple[int, complex]] = {}
-        for node_id in [grid.names[node] for node in grid.cell_nodes] + list(node_ids or ()):
+        for node_id in [grid.names[node] for node in grid.cell_nodes if self.part[node]] + list(
+            node_ids or ()
+        ):
             self.add(grid.place(node_id), node_id)
         for node_id, node in grid.nodes.items() if node_ids is None else ():
             self.add(node, node_id)
@@ -65,7 +72,7 @@ class View:
         grid = self.circuit.grid
         if len(grid.banded) == len(grid.cell_nodes):
             return
-        unlisted = np.flatnonzero(~np.isin(grid.banded, self.places))
+        unlisted = np.flatnonzero(self.part[grid.banded] & ~np.isin(grid.banded, self.places))
         worst_first = unlisted[np.argsort(-excess[unlisted], stable=True)]
         wanted = min(int((excess[unlisted] > 0).sum()), _MOST_VIOLATED) + _MOST_WATCHED
         for i in worst_first[: min(wanted, MAX_SPARSE_NODES - len(self.nodes))]:
@@ -98,7 +105,7 @@ class View:
         current_va = (flow.injections_va()[0] / voltage_pu).conj()
         is_listed = np.zeros(circuit.size + 1, bool)  # the last is for UNSUPPLIED
         is_listed[nodes] = True
-        if current_va[hidden := circuit.free[~is_listed[circuit.free]].astype(np.int64)].any():
+        if current_va[hidden := self.free[~is_listed[self.free]]].any():
             columns, factors = _hidden_part(circuit, hidden.tobytes())
             current_va -= columns @ factors.solve(current_va[hidden])
         power_va, first = np.zeros(len(nodes), complex), np.unique(nodes, return_index=True)[1]

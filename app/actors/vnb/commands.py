@@ -9,9 +9,7 @@ import typer
 from app.actors.options import ConfigFile, Once
 
 vnb = typer.Typer(no_args_is_help=True, help="As a grid operator: forecast, report, check and call.")
-GridFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="The tool's TOML file, or only a grid's JSON.")
-]
+GridFile = Annotated[Path, typer.Argument(metavar="FILE", help="The tool's TOML file, or only a grid file.")]
 _TIME = "Such as 2016-07-25T12:00, in the forecast's time zone unless it has an offset. By default now."
 
 
@@ -34,7 +32,7 @@ def compare(
     at: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
     offers: Annotated[
         Path | None,
-        typer.Option(help="A table of unit, delta_kw and eur_per_mwh. By default all plants, at one price."),
+        typer.Option(help="A table of unit, delta_kw and eur_per_mwh. By default all units, at one price."),
     ] = None,
 ) -> None:
     """Relieve one quarter hour by sensitivities and by the optimal power flow. Needs no platform."""
@@ -44,13 +42,45 @@ def compare(
 
 
 @vnb.command()
+def init(
+    grid: Annotated[Path, typer.Argument(help="pandapower, power-grid-model, CGMES or MATPOWER.")],
+    operator_token: Annotated[
+        str,
+        typer.Option(
+            envvar="VFH_OPERATOR_TOKEN", prompt=True, hide_input=True, help="As `vfh serve` printed it."
+        ),
+    ],
+    url: Annotated[str, typer.Option(help="Of the platform.")] = "http://127.0.0.1:8000",
+    folder: Annotated[Path, typer.Option(help="For vnb.toml and bidder.toml.")] = Path(),
+) -> None:
+    """For a trial on your own server: make an account and a cell, and the files of a VNB and a bidder."""
+    from app.actors.vnb import trial
+
+    trial.init(grid, folder, url, operator_token)
+
+
+@vnb.command()
+def tender(
+    file: ConfigFile,
+    seconds: Annotated[float, typer.Option(min=2, max=3600, help="The time for bids.")] = 20,
+) -> None:
+    """Tender the earliest 15 minutes that the lead time allows, check the clearing, and show the awards."""
+    from app.actors.vnb import trial
+
+    trial.tender(file, seconds)
+
+
+@vnb.command()
 def register(
     file: ConfigFile,
     invitation: Annotated[UUID | None, typer.Option(help="First make the file's account from it.")] = None,
-    min_kw: Annotated[float, typer.Option(min=0, help="Smaller plants get no connection.")] = 100,
+    min_kw: Annotated[
+        float | None,
+        typer.Option(min=0, help="Smaller units get no connection. By default 100; 0 at low voltage."),
+    ] = None,
     new_cell: Annotated[bool, typer.Option("--new-cell", help="Although the account has a cell.")] = False,
 ) -> None:
-    """Create or complete the cell, with a connection per plant and storage, and print their permissions."""
+    """Create or complete the cell, with a connection per plant, storage and load, and print their permissions."""
     from app.actors.vnb import posting
 
     posting.register(file, invitation, min_kw, new_cell)

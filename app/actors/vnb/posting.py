@@ -10,13 +10,15 @@ from uuid import UUID
 from app.actors.client import Client, Json, NotAdmitted, to_json
 from app.actors.config import read_config
 from app.actors.errors import ToolError
-from app.actors.grid import read_congestion_tables
+from app.actors.grid import Grid, read_congestion_tables
+from app.actors.grid.kinds import has_priority
+from app.actors.grid.parts import MEDIUM_VOLTAGE_V
 from app.actors.grid.summary import read_and_tell
 from app.actors.running import log_to_terminal
 from app.actors.vnb.config import ReportConfig, VnbConfig
 from app.actors.vnb.orders import own_cell
 
-_PRIORITY_TYPES = ("wind", "wp", "wt", "pv", "solar", "res", "bio", "hydro")  # as grid files name renewables
+_USUAL_MIN_KW = 100
 
 
 def _post_once(client: Client, path: str, body: Json) -> Json:
@@ -41,18 +43,22 @@ def _make_account(client: Client, path: Path, invitation: UUID) -> None:
     client.post("/VnbDaten", body, str(invitation), anonymous=True)
 
 
-def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool) -> None:
+def registered_cell(
+    path: Path, grid: Grid, invitation: UUID | None, min_kw: float | None, new_cell: bool
+) -> Json:
+    """Creates or completes the cell. In a low-voltage cell every unit gets a connection by default."""
     config = read_config(path, VnbConfig)
-    log_to_terminal()
-    grid = read_and_tell(config.grid, config.cell_kv)
+    if min_kw is None:
+        min_kw = 0 if grid.cell_v < MEDIUM_VOLTAGE_V else _USUAL_MIN_KW
     connections = [
-        {"anschlussId": unit.id, "knotenId": unit.node_id, "regelbarkeit": True}
-        | {
-            "einspeisevorrang": unit.kind == "generator"
-            and any(w in unit.type.lower() for w in _PRIORITY_TYPES)
+        {
+            "anschlussId": unit.id,
+            "knotenId": unit.node_id,
+            "regelbarkeit": True,
+            "einspeisevorrang": has_priority(unit),
         }
         for unit in grid.units
-        if unit.kind != "load" and max(abs(unit.power_va), unit.rated_va or 0) >= min_kw * 1000
+        if max(abs(unit.power_va), unit.rating_w) >= min_kw * 1000
     ]
     with closing(Client(config.platform)) as client:
         if invitation:
@@ -69,6 +75,13 @@ def register(path: Path, invitation: UUID | None, min_kw: float, new_cell: bool)
             ids = {one["anschlussId"] for one in known}
             route = f"/NetzzellenDaten/{cell['netzzelleUuid']}/Anschluesse"
             known += [client.post(route, one) for one in connections if one["anschlussId"] not in ids]
+    return cell
+
+
+def register(path: Path, invitation: UUID | None, min_kw: float | None, new_cell: bool) -> None:
+    config = read_config(path, VnbConfig)
+    log_to_terminal()
+    cell = registered_cell(path, read_and_tell(config.grid, config.cell_kv), invitation, min_kw, new_cell)
     fields = ("anschlussId", "knotenId", "einspeisevorrang", "berechtigungUuid", "eingeloest")
     writer = csv.DictWriter(sys.stdout, fields, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()

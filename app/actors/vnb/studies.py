@@ -4,16 +4,20 @@ from datetime import UTC, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 from rich.console import Console
 
 from app.actors.client import to_json
 from app.actors.errors import ToolError
 from app.actors.forecast.units import Names
-from app.actors.grid import Offer, compare_methods
+from app.actors.grid import Offer, compare_methods, power_flow
+from app.actors.grid.calls import significant
+from app.actors.grid.kinds import room_w
 from app.actors.running import log_to_terminal
 from app.actors.tables import read_table
 from app.actors.vnb.config import OfflineConfig, read_offline
 from app.actors.vnb.outlook import Outlook, described, quarter_of, quarters
+from app.arrays import Complexes
 from app.core.clock import Clock
 from app.formats.model import QUARTER_HOUR
 from app.terminal import print_table
@@ -70,17 +74,27 @@ def _offers(outlook: Outlook, path: Path) -> list[Offer]:
     return [Offer(id_, nodes[id_], kw * 1000, price) for id_, kw, price in entries]
 
 
+def _usual_offers(outlook: Outlook, power_va: Complexes) -> list[Offer]:
+    """Plants offer their feed-in. Loads and storages offer more feed-in, where that helps with a violation."""
+    grid, flow = outlook.grid, power_flow(outlook.grid, power_va).checked()
+    violated = np.flatnonzero(flow.excess(outlook.limits)[0] > 0)
+    more_helps = (significant(flow.slopes(violated)).real < 0).any(axis=0)
+    offers = []
+    for unit, power_w in zip(grid.units, power_va.real.tolist(), strict=True):
+        down_w, up_w = room_w(unit, power_w)
+        change_w = -down_w if unit.kind == "generator" else up_w * more_helps[grid.nodes[unit.node_id]]
+        if change_w:
+            offers.append(Offer(unit.id, unit.node_id, float(change_w), _EUR_PER_MWH))
+    return offers
+
+
 def compare(path: Path, at: str | None, offers_path: Path | None) -> None:
     """For the flex forecast, with the tap changers where the grid file has them."""
     log_to_terminal()
     config = read_offline(path)
     outlook, now = Outlook(config), _moment(at, config)
     [power_va] = outlook.forecasts([quarter_of(now)], now)[1]
-    feeding = zip(outlook.grid.units, power_va.real, strict=True)
-    curtailed = [
-        Offer(u.id, u.node_id, -w, _EUR_PER_MWH) for u, w in feeding if u.kind == "generator" and w > 0
-    ]
-    offers = _offers(outlook, offers_path) if offers_path else curtailed
+    offers = _offers(outlook, offers_path) if offers_path else _usual_offers(outlook, power_va)
     found = compare_methods(outlook.grid, outlook.limits, power_va, offers)
     if not found.violations:
         return console.print("No limit is exceeded in this quarter hour.")

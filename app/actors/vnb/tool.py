@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from app.actors.client import Json, duration_of, to_json
+from app.actors.errors import ToolError
 from app.actors.files import write_whole
 from app.actors.grid import Change, Light, State, congestion_body, plan_calls
 from app.actors.grid.report import MAX_LEEWAY_BRANCHES
@@ -94,6 +95,25 @@ class Vnb:
         self._cascades.answered(reply)
         self._tendering.answered(reply)
 
+    def tender_now(self, now: datetime, bidding: timedelta) -> Json:
+        """Post the earliest 15 minutes that leave so long for bids, although they begin at no quarter hour."""
+        self._connect()
+        self.orders.follow(now)
+        start = (now + bidding + self._lead_time()).replace(microsecond=0)
+        forecasts_va = self.outlook.forecasts([quarter_of(start)], now, self.orders.in_force)
+        state = self.outlook.state(*forecasts_va, [self.orders.awarded(start)])
+        if state.diverged:
+            raise ToolError(f"The power flow of {iso(start)} does not converge.")
+        if not state.congested:
+            raise ToolError(f"No limit is exceeded at {iso(start)}. For a trial, set narrower [limits].")
+        log.info("Tendering %s: %s", iso(start), state.violations(0)[0])
+        return self.journal.client.post("/NetzengpassDaten", self._body(state, {0: start}))
+
+    def _lead_time(self) -> timedelta:
+        return duration_of(
+            self.journal.client.get(f"/VnbDaten/{self._vnb_id}")["ausschreibungsendeVorlaufzeit"]
+        )
+
     def _show(self, **status: Json) -> None:
         self.status |= status
         if self.config.status_file:
@@ -103,8 +123,7 @@ class Vnb:
         """Tender what is yellow, revise what has moved, and start a cascade for what is sure and too near."""
         if self._forecast_due and now < self._forecast_due:
             return
-        settings = self.journal.client.get(f"/VnbDaten/{self._vnb_id}")
-        lead = duration_of(settings["ausschreibungsendeVorlaufzeit"])
+        lead = self._lead_time()
         window_end = now + lead + timedelta(minutes=self.config.bidding_minutes) + _FORECAST_EVERY
         times = quarters(now, max(window_end, now + timedelta(hours=self.config.horizon_hours)))
         fix_va, flex_va = self.outlook.forecasts(times, now, self.orders.in_force)
@@ -159,10 +178,23 @@ class Vnb:
             margin_percent=MARGIN_PERCENT,
         )
         self.orders.call(listed, {call.id: call.power_va for call in plan.calls}, _SLACK)
-        advice = {one.unit.id: round(one.delta_p_w / 1000) for one in plan.advice}
+        advice = {
+            one.unit.id: round(one.delta_p_w / 1000, 1 if abs(one.delta_p_w) < 10_000 else None)
+            for one in plan.advice
+        }
         if plan.remaining:
-            plants = ", ".join(f"{unit_id} by {kw} kW" for unit_id, kw in advice.items()) or "none"
-            log.warning("Still %s. Plants that would each cure it: %s", plan.remaining[0], plants)
+            curing, helping = (
+                ", ".join(
+                    f"{one.unit.id} by {advice[one.unit.id]} kW"
+                    for one in plan.advice
+                    if one.suffices is enough
+                )
+                for enough in (True, False)
+            )
+            helping = helping and f". These would help, with all that they have: {helping}"
+            log.warning(
+                "Still %s. Plants that would each cure it: %s%s", plan.remaining[0], curing or "none", helping
+            )
             left = self.outlook.state(measured_va, measured_va, [[*uncalled, *plan.calls]], taps)
             self._cascades.start(left, now, now)
             self.journal.send(self._answered)

@@ -137,10 +137,10 @@ class _Award:
             (bounds.most_q_var - self._q_var, abs(power.imag), Reason.COUPLING_AMOUNT),
         ]
         rooms += [(room_w, abs(power.real), cause) for room_w, cause in self._usage.rooms_w(offer)]
-        for limit in np.flatnonzero(self.guarded & (effect < 0)):
-            rooms.append(
-                (self._slack(self.cover, self.problem.target)[limit], -effect[limit], Reason.WOULD_VIOLATE)
-            )
+        if len(harmed := np.flatnonzero(self.guarded & (effect < 0))):
+            slack, harm = self._slack(self.cover, self.problem.target)[harmed], -effect[harmed]
+            tightest = (slack / harm).argmin()
+            rooms.append((slack[tightest], harm[tightest], Reason.WOULD_VIOLATE))
         for room, per_unit, reason in rooms if affordable else ():
             if per_unit and per_unit * wanted > room:
                 wanted, obstacle = max(0, math.floor(room / per_unit)), reason
