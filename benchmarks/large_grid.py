@@ -26,7 +26,7 @@ def nodal_matrix(nodes: int, rng):
 def large_case(
     nodes: int, bids_per_node: int, seed: int = 1, *, sparse: bool = False, plants: int = 1000
 ) -> dict:
-    """Up to a tenth of the nodes is over the voltage band. The `plants` nodes with the highest voltage bid."""
+    """Up to 100 nodes are over the voltage band. The `plants` nodes with the highest voltage bid."""
     rng = np.random.default_rng(seed)
     admittance = nodal_matrix(nodes, rng)
     factors = splu(admittance[:-1, :-1].tocsc())

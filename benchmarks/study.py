@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower.toolbox import merge_nets
 
 from app.simulation import dataset
 from benchmarks.report import timed, verdict
@@ -59,7 +60,7 @@ def memory_kb(pid: int) -> int:
 
 
 def pandapower_s() -> tuple[float, float]:
-    """The mean seconds of a power flow, and of an optimal one in a congested step, over a sample of the year."""
+    """The mean seconds of a power flow, and of an optimal one in a congested step, over a sample."""
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     net, year = rural_net(), dataset.read_days(dataset.FIRST_DAY, 366)
     net.load["controllable"] = net.storage["controllable"] = net.ext_grid["controllable"] = False
@@ -91,9 +92,7 @@ def copies(folder: Path, count: int) -> Path:
     """So many rural grids in one file, each below its own substation, with the profiles inside."""
     net = rural_net()
     for _ in range(count - 1):
-        net = pp.merge_nets(
-            net, rural_net(), validate=False, merge_results=False, net2_reindex_log_level=None
-        )
+        net = merge_nets(net, rural_net(), validate=False, merge_results=False, net2_reindex_log_level=None)
     times_s, shapes = dataset.relative_profiles()
     times = pd.to_datetime(times_s, unit="s", utc=True).tz_convert(dataset.ZONE).strftime("%d.%m.%Y %H:%M")
     net["profiles"] = {table: pd.DataFrame({"time": times}) for table in ("load", "renewables", "storage")}
@@ -113,10 +112,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         seconds, peak_mb, figures = study(folder := Path(name), dataset.GRID_PATH)
         steps, congested = figures["quarter_hours"], figures["congested_without_market"]
+        left = figures["congested_with_market"]
         ratio = (steps * flow_s + congested * optimal_s) / seconds
-        print(
-            f"{steps:,} quarter hours, {congested:,} congested, {figures['congested_with_market']} left: {seconds:.1f} s"
-        )
+        print(f"{steps:,} quarter hours, {congested:,} congested, {left} left: {seconds:.1f} s")
         print(f"  {ratio:.0f} × faster than pandapower (goal 100 ×: {verdict(ratio >= 100)})")
         print(f"  {peak_mb:.0f} MB (goal under 1,000 MB: {verdict(peak_mb < 1000)})", flush=True)
         (one_s, _, _), (ten_s, ten_mb, _) = (study(folder, copies(folder, n), *SCALED_DAYS) for n in (1, 10))

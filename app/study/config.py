@@ -41,7 +41,8 @@ _USUAL_TERMS: dict[Kind, dict[str, Any]] = {
 
 class MarketTerms(Config):
     max_eur_per_quarter_hour: int | None = Field(None, ge=0)
-    priority_factor: float | None = Field(None, ge=1, le=1000)
+    priority_factor: float = Field(10, ge=1, le=1000)  # renewables rank as so many times dearer
+    priority_last: bool = False  # or else they come last at any price
     eur_per_year: float = Field(0, ge=0, le=1e9)  # to run it, in each year with congestion
 
 

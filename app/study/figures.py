@@ -182,8 +182,8 @@ def _answer(study: Study, options: dict[str, Option], building: Building) -> lis
         )
     if building.measures:
         sentences.append(
-            f"Building for today costs {building.investment_eur:,.0f} EUR, or {building.annuity_eur:,.0f} EUR a "
-            f"year, and leaves {building.congested:,}."
+            f"Building for today costs {building.investment_eur:,.0f} EUR, or "
+            f"{building.annuity_eur:,.0f} EUR a year, and leaves {building.congested:,}."
         )
     if diverged := int(study.played.diverged.sum()):
         sentences.append(

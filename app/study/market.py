@@ -115,7 +115,8 @@ class Market:
         if terms.max_eur_per_quarter_hour is not None:
             spent_eur = abs(bought_w) @ self._scenario.eur_per_mwh / 4e6
             budget_eur = Decimal(f"{max(terms.max_eur_per_quarter_hour - spent_eur, 0):.6f}")
-        return Rules(version=VERSION, budget_eur=budget_eur, priority_factor=terms.priority_factor)
+        factor = None if terms.priority_last else terms.priority_factor
+        return Rules(version=VERSION, budget_eur=budget_eur, priority_factor=factor)
 
     def clear(self, flow: Flow, excess: Floats, power_w: Floats, bought_w: Floats) -> Floats:
         """Each unit's award. `flow` has `bought_w` in it, which earlier rounds have bought."""

@@ -98,7 +98,7 @@ class Scenario:
         return power_flow(self.grid, self.profiles.power_va(steps))
 
     def after_taps(self, flow: Flow, excess: Floats, rows: Ints) -> tuple[list[Flow], Floats]:
-        """For these rows of a flow: each one's flow and excess, once the tap changers have done their part."""
+        """The flow and the excess of each of these rows, once the tap changers have done their part."""
         flows, moved = [flow.only(row) for row in rows.tolist()], excess[rows][:, None]
         if self.config.tap_changer and flows:
             taps.cure(self.limits, flows, moved, [taps.positions(self.grid, None)] * len(flows))

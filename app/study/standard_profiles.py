@@ -48,7 +48,8 @@ def _weather(region: int, starts_s: Ints) -> _Weather:
         re.search(r"Station: (.+?)\s+WMO", head),
         re.search(r"Lage:\D*(\d+)\D+(\d+)\D+(\d+)\D+(\d+)", head),
     )
-    assert station and place
+    assert station
+    assert place
     hours = np.loadtxt(body.strip().splitlines())
     middles = pandas.to_datetime(starts_s + QUARTER_S // 2, unit="s", utc=True).tz_convert(_WEATHER_ZONE)
     days = middles.dayofyear - 1 - (middles.is_leap_year & (middles.dayofyear > 59))
@@ -102,7 +103,7 @@ def _shape_name(unit: Unit) -> str | None:
 
 
 def make(grid: Grid, period: Period, weather_region: int) -> Profiles:
-    """A load peaks at the grid file's power once a year. Storages rest, and other plants run as in the file."""
+    """A load peaks at the grid file's power once a year. Storages rest; other plants run steadily."""
     first_year = (period.first_day or period.last_day or date(USUAL_YEAR, 1, 1)).year
     last_year = period.last_day.year if period.last_day else first_year
     if not 1970 < first_year <= last_year < 2200:

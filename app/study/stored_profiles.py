@@ -53,7 +53,7 @@ def _values(source: str, frame: Frame, column: str) -> Floats:
 
 def _in_file(source: str, grid: Grid, period: Period) -> tuple[Ints, dict[str, Floats]]:
     """The times, and the profiles that units use, by names such as `load/H0_pload`."""
-    times_s, shapes, known_cells = None, {}, None
+    times_s, shapes, known_cells = None, dict[str, Floats](), None
     for kind, tables in _TABLES.items():
         wanted = {column for unit in grid.units if unit.kind == kind for column in _columns_of(unit)}
         for table in (table for table in tables if table in grid.profiles):

@@ -59,7 +59,7 @@ class Arbitrage:
         columns = csc_array(matrix)
         model.a_matrix_.start_, model.a_matrix_.index_ = columns.indptr, columns.indices
         model.a_matrix_.value_ = columns.data
-        # Charging and discharging at once would waste energy, which pays at a negative price or to meet an aim.
+        # Charging and discharging at once wastes energy, which would pay at a negative price or for an aim.
         is_whole = np.zeros(matrix.shape[1], bool)
         is_whole[3 * count : 4 * count] = self.eur_per_mwh < 0
         is_whole[3 * count : 4 * count][steps] = True

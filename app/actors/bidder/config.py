@@ -51,7 +51,7 @@ class _Plant(Config):
         raise NotImplementedError
 
     def eur_per_mwh(self, sign: int) -> Decimal:
-        """Not rounded. Where the price follows the market, this is without the spot price, in the dearest month."""
+        """Not rounded. It leaves out any spot price, and takes the dearest month."""
         return max(self._loss_eur_per_mwh(sign), Decimal(0)) * self.markup
 
 

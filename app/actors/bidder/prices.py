@@ -57,7 +57,7 @@ class Prices:
             and np.isnan(self._spot(_quarter(start), _quarter_after(end))).any()
         ):
             raise ToolError(
-                f"{self._config.spot_prices}: has no price for {span(start, end)}, so {plant.name} does not bid."
+                f"{self._config.spot_prices}: has no price for {span(start, end)}, as {plant.name} needs."
             )
 
     def eur_per_mwh(

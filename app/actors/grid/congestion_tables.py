@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -46,6 +47,10 @@ class _Entry(NamedTuple):
     where: str
 
 
+def _has_nodal_matrix(tables: Mapping[str, list[_Entry]]) -> bool:
+    return any(one.fields["knotenId1"] == one.fields["knotenId2"] for one in tables["admitanzMatrizen"])
+
+
 def read_congestion_tables(path: Path | str, cell_id: str, zone: ZoneInfo = BERLIN) -> Json:
     """The body of POST /NetzengpassDaten, from a folder with a file per table, or a workbook of them.
 
@@ -56,7 +61,7 @@ def read_congestion_tables(path: Path | str, cell_id: str, zone: ZoneInfo = BERL
         tables[name] = _entries(read_table(file, *_COLUMNS[name], sheet=sheet, zone=zone))
     if not (spans := [entry.span for name in _VIOLATIONS for entry in tables[name] if entry.span]):
         raise ToolError(f"{path}: there are no rows of {' or '.join(_VIOLATIONS)}.")
-    needed = ["knotenspannungen", "sensitivitaetsMatrizen"]
+    needed = ["knotenspannungen"] + ["sensitivitaetsMatrizen"] * (not _has_nodal_matrix(tables))
     for name in needed + ["admitanzMatrizen"] * bool(tables["grenzstromverletzungen"]):
         if not tables[name]:
             raise ToolError(f"{path}: the table {name} is missing or has no rows.")

@@ -30,7 +30,7 @@ def kind_of(unit: Unit) -> Kind:
 
 
 def room_w(unit: Unit, power_w: float) -> tuple[float, float]:
-    """How far it can lower and raise its feed-in from this power. Nobody can order more sun or more demand."""
+    """How far it can lower and raise its feed-in from this power. Nobody can order more sun or demand."""
     if unit.kind == "load":
         return 0, max(-power_w, 0)
     lowest_w = -unit.rating_w if unit.kind == "storage" else 0

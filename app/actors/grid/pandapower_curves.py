@@ -35,7 +35,7 @@ def _plain(stored: Any) -> Any:
 
 
 def _value(curve: Row, position: float) -> float:
-    stored = curve.values.get("object")
+    stored: Any = curve.values.get("object")
     if callable(stored):  # of a net in memory
         return float(stored(position))
     try:

@@ -69,7 +69,7 @@ class RegulatedFlow:
         self, voltage: Complexes, injected: Injected, fixed_var: Floats, holding: Ints
     ) -> Complexes | None:
         free, loose = self._free, np.setdiff1d(self._free, holding)
-        angles, sizes = np.angle(voltage), abs(voltage)
+        angles, sizes = np.angle(voltage), np.abs(voltage).astype(np.float64)
         for _ in range(_MOST_ITERATIONS):
             power_va, rise_va = injected(sizes)
             gap_va = power_va + 1j * fixed_var - self.taken_va(voltage)
@@ -93,7 +93,7 @@ class RegulatedFlow:
             voltage = self._start(injected(np.ones(size))[0].real)
             while (found := self._iterate(voltage, injected, fixed_var, self._nodes[holds])) is not None:
                 voltage = found
-                needed_var = (self.taken_va(voltage) - injected(abs(voltage))[0]).imag[self._nodes]
+                needed_var = (self.taken_va(voltage) - injected(np.abs(voltage))[0]).imag[self._nodes]
                 possible_var = needed_var.clip(self._least_var, self._most_var)
                 if not (at_limit := holds & (possible_var != needed_var)).any():
                     return voltage

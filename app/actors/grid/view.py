@@ -111,5 +111,5 @@ class View:
         power_va, first = np.zeros(len(nodes), complex), np.unique(nodes, return_index=True)[1]
         power_va[first] = (voltage_pu * current_va.conj())[nodes[first]]  # once for fused buses
         power_va[nodes == UNSUPPLIED] = 0
-        referred_pu = np.where(nodes == UNSUPPLIED, idle_pu, voltage_pu[nodes] * self.factors)
+        referred_pu: Any = np.where(nodes == UNSUPPLIED, idle_pu, voltage_pu[nodes] * self.factors)
         return Point(referred_pu * circuit.grid.cell_v, power_va.round(2))

@@ -76,7 +76,7 @@ def register(
     invitation: Annotated[UUID | None, typer.Option(help="First make the file's account from it.")] = None,
     min_kw: Annotated[
         float | None,
-        typer.Option(min=0, help="Smaller units get no connection. By default 100; 0 at low voltage."),
+        typer.Option(min=0, help="Smaller units get none. By default 100; 0 at low voltage."),
     ] = None,
     new_cell: Annotated[bool, typer.Option("--new-cell", help="Although the account has a cell.")] = False,
 ) -> None:

@@ -75,10 +75,10 @@ def _offers(outlook: Outlook, path: Path) -> list[Offer]:
 
 
 def _usual_offers(outlook: Outlook, power_va: Complexes) -> list[Offer]:
-    """Plants offer their feed-in. Loads and storages offer more feed-in, where that helps with a violation."""
+    """Plants offer their feed-in. Loads and storages offer more feed-in, where that helps."""
     grid, flow = outlook.grid, power_flow(outlook.grid, power_va).checked()
     violated = np.flatnonzero(flow.excess(outlook.limits)[0] > 0)
-    more_helps = (significant(flow.slopes(violated)).real < 0).any(axis=0)
+    more_helps = significant(flow.slopes(violated)).real.min(axis=0, initial=0) < 0
     offers = []
     for unit, power_w in zip(grid.units, power_va.real.tolist(), strict=True):
         down_w, up_w = room_w(unit, power_w)

@@ -96,7 +96,7 @@ class Vnb:
         self._tendering.answered(reply)
 
     def tender_now(self, now: datetime, bidding: timedelta) -> Json:
-        """Post the earliest 15 minutes that leave so long for bids, although they begin at no quarter hour."""
+        """Post the earliest 15 minutes that leave so long for bids, whenever they begin."""
         self._connect()
         self.orders.follow(now)
         start = (now + bidding + self._lead_time()).replace(microsecond=0)

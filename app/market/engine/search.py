@@ -93,17 +93,24 @@ class Search:
             model.centre_on(self.best[need].units)
         if not self._is_small and effort is _QUICK:
             self._approach(level, most, work)
-        tried = []
+        tried, thrifty = [], False
         for attempt in range(_MOST_CORRECTIONS):
             if work.units <= 0 and attempt > 1:
                 break
             written = Formulation(market, self._models, level, most)
             guide = written.factors(Level.COST) * (level != Level.COST)
             guide *= 1e-4 / max(guide.max(), 1e-200)
-            solution = programme.solve(written.programme(start[level]), written.steps, guide, work, effort)
+            problem = written.programme(start[level])
+            problem = replace(problem, cost=problem.cost + guide * thrifty)
+            solution = programme.solve(problem, written.steps, guide, work, effort)
             if solution.values is None:
                 return solution.proven
             plan = written.plan(solution.values)
+            if self._is_ac and guide.any() and not thrifty and market.score(plan) is None:
+                # The solver may have bought all there is, as that costs this level nothing. Tangents taken so
+                # far away would mislead the model, so from now on it prefers the cheaper of equal awards.
+                thrifty = True
+                continue
             agrees, score, best = self._learn(plan), market.score(plan), self.score
             is_allowed = score is not None and bool((score <= start + slack)[:level].all())
             if (

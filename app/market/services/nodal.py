@@ -66,7 +66,7 @@ class Nodal:
         if loops > MAX_LOOPS and len(free_ids) > _ANY_PATTERN_UP_TO:
             raise self._refusal(Message("nodal-matrix-too-meshed", loops=int(loops), most=MAX_LOOPS))
         if not is_at_slack.any():
-            # Shunts also keep a row from adding up to 0, but they are capacitive, or far weaker than a branch.
+            # Shunts also keep a row from adding up to 0, but are capacitive, or far weaker than a branch.
             rest = matrix.sum(axis=1)
             is_at_slack = rest.real - rest.imag > _WEAKEST_FEED * abs(matrix.diagonal())
         if adrift := free_ids[~np.isin(island, island[is_at_slack])].tolist():

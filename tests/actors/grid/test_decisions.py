@@ -99,9 +99,10 @@ def test_voltages_and_currents_of_a_real_grid_are_cured_together():
 def test_without_a_list_plants_are_named_by_sensitivity():
     planned, _ = calls([], margin_pu=0)
     assert [advice.unit.name for advice in planned.advice][:2] == ["Wind park", "Biogas"]
-    for advice in planned.advice[:2]:
-        net = after([Change("", advice.unit.node_id, advice.delta_p_w)])
-        assert highest_pu(net) == pytest.approx(1.05, abs=1e-5)
+    wind, biogas = planned.advice[:2]
+    assert highest_pu(after([Change("", wind.unit.node_id, wind.delta_p_w)])) == pytest.approx(1.05, abs=1e-5)
+    assert (wind.suffices, biogas.suffices, biogas.delta_p_w) == (True, False, -2e6)
+    assert highest_pu(after([Change("", biogas.unit.node_id, biogas.delta_p_w)])) > 1.05
     exhausted, _ = calls([Change("wind", "3", -5e5)], margin_pu=0)
     assert exhausted.advice[0].delta_p_w == pytest.approx(planned.advice[0].delta_p_w + 5e5, rel=1e-3)
 
