@@ -80,7 +80,7 @@ def register(
     ] = None,
     new_cell: Annotated[bool, typer.Option("--new-cell", help="Although the account has a cell.")] = False,
 ) -> None:
-    """Create or complete the cell, with a connection per plant, storage and load, and print their permissions."""
+    """Create or complete the cell, with a connection per plant, storage and load. Prints the permissions."""
     from app.actors.vnb import posting
 
     posting.register(file, invitation, min_kw, new_cell)
