@@ -32,6 +32,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.market $(ARGS)
 	$(BIN)/python -m benchmarks.polling
 	$(BIN)/python -m benchmarks.deadlines
+	$(BIN)/python -m benchmarks.webhooks
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.community_pages
 	$(BIN)/python -m benchmarks.eda
@@ -62,12 +63,12 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into .venv…"
-	@$(INSTALL) --editable '.[actors]'
+	@$(INSTALL) --editable '.[actors,devices]'
 	@touch $@
 
 .venv/installed-dev: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into .venv, with the test tools…"
-	@$(INSTALL) --editable '.[actors,dev]'
+	@$(INSTALL) --editable '.[actors,devices,dev]'
 	@touch .venv/installed $@
 
 # The client generator needs older versions of httpx and typer than the service, so it lives apart.

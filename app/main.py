@@ -23,9 +23,12 @@ from app.core.http.rates import Rates, address_of
 from app.core.http.turns import Turns
 from app.core.settings import Settings
 from app.delivery.routes import delivery, verification
+from app.links import routes as links
 from app.market.routes import bidding, clearing, congestions, overview
+from app.openadr import routes as openadr
 from app.operation import routes as operation
 from app.operation.metrics import RequestTimes
+from app.outgoing.guard import Guard
 from app.pricing.routes import pricing
 from app.privacy import routes as privacy
 
@@ -63,7 +66,8 @@ async def _identify_caller(request: Request) -> object | None:
         if path == "/" or path.startswith("/console"):
             account = await visits.logged_in(request)
             return account.id if account else None
-        if path == "/token" or "authorization" not in request.headers:  # an OAuth client sends its own name
+        is_login = path == "/token" or (path.startswith(openadr.PREFIX) and path.endswith(openadr.TOKEN_PATH))
+        if is_login or "authorization" not in request.headers:  # an OAuth client sends its own name
             return None
         return ("scraper",) if operation.is_scraper(request) else (await require_credentials(request)).id
     except OUTAGES:
@@ -83,6 +87,7 @@ def attach(app: FastAPI, settings: Settings, database: Database) -> None:
     app.state.logins = PasswordLine(Logins(database))
     app.state.turns = Turns()
     app.state.disks = Disks(database)
+    app.state.guard = Guard(settings.outbound_allow)
 
 
 def create_app() -> FastAPI:
@@ -100,7 +105,7 @@ def create_app() -> FastAPI:
         (congestions, overview, bidding, clearing, delivery, verification),
         (allocation, meters, files, communities, views, statements),
     )
-    others = (pricing, calculators, jobs, people, privacy, operation, health)
+    others = (pricing, calculators, jobs, people, links, privacy, operation, health, openadr)
     for module in (accounts, cells, *market, *community, *others):
         app.include_router(module.router)
     site.install(app)

@@ -32,7 +32,7 @@ def _set_up_logging() -> None:
 
 
 def _allow_many_connections() -> None:
-    """Each poller's connection is an open file, of which a process often gets only 1,024."""
+    """Each poller and each webhook needs an open file, of which a process often gets only 1,024."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -67,18 +67,23 @@ def _begin_process() -> tuple[Settings, Database]:
 
 def run_worker() -> None:
     stop_on_signal()
+    from app.links.sender import Sender
     from app.worker import Worker
 
     settings, database = _begin_process()
+    _allow_many_connections()
     calm_garbage_collector()
     log.info("The worker is running as process %d", os.getpid())
     jobs = threading.Thread(target=runner.supervise, args=(database, run_job, settings.job_seconds, _stop))
     jobs.start()
+    sending = threading.Thread(target=Sender(settings, database).run, args=(_stop,))
+    sending.start()
     try:
         Worker(settings, database).run(_stop)
     finally:
         _stop.set()
         jobs.join()
+        sending.join()
     database.close()
 
 

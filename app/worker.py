@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -20,7 +20,9 @@ from app.delivery.services import readings
 from app.market.services import progress, schedule
 from app.market.services.schedule import Claim
 from app.messages import Message
+from app.openadr import reports
 from app.operation import services as operation
+from app.outgoing import queue as outgoing
 
 MAX_ATTEMPTS = 10
 _THREADS = 8  # so that a long solve holds up no other deadline
@@ -137,8 +139,17 @@ class Worker:
 
     def prune(self, stop: threading.Event | None = None) -> None:
         """A few rows to a transaction, with pauses in which SQLite's other writers get their turn."""
-        stop, live = stop or threading.Event(), partial(readings.prune, days=self._settings.live_days)
-        for delete_some in (idempotency.prune, tokens.prune, queue.prune, files.prune, live):
+        stop = stop or threading.Event()
+        pruners: list[Callable[[Tx], int]] = [
+            idempotency.prune,
+            tokens.prune,
+            queue.prune,
+            files.prune,
+            outgoing.prune,
+            partial(readings.prune, days=self._settings.live_days),
+            partial(reports.prune, days=self._settings.live_days),
+        ]
+        for delete_some in pruners:
             while not stop.is_set():
                 with self._database.write() as tx:
                     if not delete_some(tx):

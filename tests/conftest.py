@@ -23,8 +23,9 @@ from app.core.database import Database
 from app.core.settings import Settings
 from app.demo.client import connect
 from app.main import attach, create_app
+from app.outgoing.guard import Guard
 from app.serve import listen
-from tests.world import BEGINNING, OPERATOR_TOKEN, World
+from tests.world import BEGINNING, OPERATOR_TOKEN, World, made_up_names
 
 POSTGRES_URL = os.environ.get("VFH_TEST_POSTGRES_URL")
 for name in [name for name in os.environ if name.startswith("VFH_") and not name.startswith("VFH_TEST_")]:
@@ -143,5 +144,6 @@ def world(live, database_url):
     """The service with a clock that stands still until the test moves it, and a worker that runs on call."""
     database = Database(database_url, MovableClock(BEGINNING))
     attach(live.app, Settings(operator_token=OPERATOR_TOKEN), database)
+    live.app.state.guard = Guard(resolve=made_up_names)
     yield World(live.http, database, live.app)
     database.close()

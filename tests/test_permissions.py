@@ -9,6 +9,7 @@ from tests.accounts import permissions as account_permissions
 from tests.calculators import permissions as calculator_permissions
 from tests.community import permissions as community_permissions
 from tests.delivery import permissions as delivery_permissions
+from tests.links import permissions as link_permissions
 from tests.world import fix, ids, span
 
 ROLES = ("stranger", "operator", "manager", "vnb", "neighbour", "other vnb", "bidder", "rival")
@@ -173,6 +174,7 @@ def all_rows(world):
     rows = table(world, *scene)
     community_rows, managers_secrets = community_permissions.rows(parties["manager"], expect)
     rows += community_rows + delivery_permissions.rows(world, cell, expect, VNBS, PARTICIPANTS)
+    rows += link_permissions.rows(world, parties, expect)
     rows += account_permissions.rows(world, parties, expect)
     return scene, rows + calculator_permissions.rows(parties["manager"], expect), managers_secrets
 

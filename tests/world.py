@@ -21,6 +21,13 @@ QUARTER = timedelta(minutes=15)
 BEGINNING = datetime(2031, 3, 4, 10, tzinfo=UTC)
 
 
+def made_up_names(name):
+    """In place of a name server, which no test may ask. Nothing is ever sent to this address."""
+    if name != "hooks.example.org":
+        raise OSError(name)
+    return ["93.184.215.14"]
+
+
 def span(start, length=QUARTER):
     return {"startzeit": iso(start), "endzeit": iso(start + length)}
 

@@ -39,7 +39,7 @@ class Reply:
 
 class Journal:
     def __init__(self, path: Path, client: Client) -> None:
-        self.client, self._path = client, path
+        self.client, self.path = client, path
         try:
             self._file = sqlite3.connect(path, timeout=1, isolation_level=None)
             try:
@@ -63,7 +63,7 @@ class Journal:
             )
         own = account.get("bieterUuid") or account.get("vnbUuid")
         if self.notes("account").get("id", own) != own:
-            raise ToolError(f"{self._path}: is the journal of another account or platform. Name a new one.")
+            raise ToolError(f"{self.path}: is the journal of another account or platform. Name a new one.")
         self.note("account", "id", own)
         return account
 

@@ -1,16 +1,18 @@
 """Settings, read from `VFH_*` environment variables."""
 
 import os
+import re
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, SecretStr, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, HttpUrl, IPvAnyNetwork, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.core.calendar import Calendar, holidays_of
 from app.core.errors import CannotStart
+from app.core.smtp import SmtpServer, plain_address
 
 
 class Settings(BaseSettings):
@@ -33,6 +35,15 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning"] = "info"
     log_format: Literal["json", "text"] | None = None
     live_days: float = Field(7, gt=0, le=3660)
+    public_url: HttpUrl | None = None
+    outbound_allow: Annotated[list[IPvAnyNetwork], NoDecode] = []
+    smtp_url: SecretStr | None = None
+    mail_from: str = "vfh@localhost"
+    mail_seconds: float = Field(10, ge=0, le=3600)
+
+    @property
+    def smtp_server(self) -> SmtpServer | None:
+        return SmtpServer.from_url(self.smtp_url.get_secret_value()) if self.smtp_url else None
 
     @property
     def calendar(self) -> Calendar:
@@ -46,6 +57,26 @@ class Settings(BaseSettings):
         }:
             return self.requests_per_second
         return self.anonymous_requests_per_second
+
+    @field_validator("outbound_allow", mode="before")
+    @classmethod
+    def _listed(cls, networks: object) -> object:
+        """With commas or spaces between them, or as a JSON list."""
+        return re.findall(r"""[^\s,;"'\[\]]+""", networks) if isinstance(networks, str) else networks
+
+    @field_validator("smtp_url")
+    @classmethod
+    def _names_a_server(cls, url: SecretStr | None) -> SecretStr | None:
+        if url:
+            SmtpServer.from_url(url.get_secret_value())
+        return url
+
+    @field_validator("mail_from")
+    @classmethod
+    def _is_an_address(cls, text: str) -> str:
+        if not (address := plain_address(text)):
+            raise ValueError("must be one address without a name, such as markt@example.org")
+        return address
 
     @field_validator("holidays")
     @classmethod

@@ -27,6 +27,7 @@ from pydantic import (
 )
 
 from app.core.clock import iso, whole_ms
+from app.core.smtp import plain_address
 from app.messages import Message
 
 DEFAULT_LIMIT, MAX_LIMIT, MAX_WAIT_S = 1000, 5000, 60
@@ -174,6 +175,12 @@ def _printable(value: str) -> str:
     return value
 
 
+def _email_address(value: str) -> str:
+    if not (address := plain_address(value)):
+        raise ValueError(Message("not-an-email-address"))
+    return address
+
+
 Numeric = BeforeValidator(_no_truth_value)
 Printable = AfterValidator(_printable)
 
@@ -181,6 +188,7 @@ Uuid = Annotated[UUID, Field(examples=[EXAMPLE_UUID])]
 Name = Annotated[
     str, Field(min_length=1, max_length=100, examples=["6"]), BeforeValidator(_number_as_text), Printable
 ]
+Email = Annotated[str, Field(max_length=254, examples=["name@example.org"]), AfterValidator(_email_address)]
 Time = Annotated[
     datetime,
     BeforeValidator(_parse_time),

@@ -8,19 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from app.accounts.model import Account, Role
-from app.accounts.services import accounts, bidders, cells, people, tokens, trails
-from app.community.services import billings, communities, kept_audits, meters, prices
+from app.accounts.services import accounts, bidders, people, tokens, trails
+from app.community.services import billings, communities, kept_audits, meters
 from app.core.database import Database, Tx
 from app.core.jobs.calculation import Format
 from app.core.wire import Out, Page
-from app.delivery.schemas.messages import MessagePage
-from app.delivery.services import calls, readings, schedules
-from app.delivery.services import meters as delivery_meters
-from app.market.schemas.clearings import ClearingPage
-from app.market.schemas.common import TenderFilter
-from app.market.schemas.results import ResultPage
-from app.market.schemas.tenders import TenderPage
-from app.market.services import bids, congestions, forwardings, results, tenders, verdicts
+from app.links import services as links
+from app.links.lists import LISTS, names_for
+from app.market.services import congestions
 from app.privacy import exports
 
 _PAGE_ITEMS = 100
@@ -37,28 +32,26 @@ class _Contents:
         yield "Personen", self._once(lambda tx: people.list_people(tx, account.id))
         yield "ApiTokens", self._all(tokens.list_api_tokens, account)
         yield "Protokoll", self._all(trails.list_entries, account.id)
+        yield "Webhooks", self._all(links.list_webhooks, account)
         if role is Role.VNB:
             yield "VnbDaten", self._once(lambda tx: [accounts.get_vnb(tx, account, account.id)])
-            yield "NetzzellenDaten", self._all(cells.list_cells, account)
-            yield "NetzengpassDaten", self._congestions()
-            yield "AusschreibungsWeitergaben", self._all(forwardings.list_forwardings, account)
-            yield "ClearingErgebnisse", self._all(verdicts.list_clearings, account, page=ClearingPage)
         if role is not Role.COMMUNITY:
             yield "BieterDaten", self._once(lambda tx: [bidders.get(tx, account, account.id)])
-            yield "Ausschreibungen", self._all(tenders.list_tenders, account, page=TenderPage)
-            yield "Gebote", self._all(bids.list_bids, account, page=TenderFilter)
-            yield "AusschreibungsErgebnisse", self._all(results.list_results, account, page=ResultPage)
-            yield "FlexibilitaetsAbrufe", self._all(calls.list_calls, account, page=MessagePage)
-            yield "MomentanDaten", self._all(readings.list_live_values, account, page=MessagePage)
-            yield "Erfuellungsnachweise", self._all(readings.list_proofs, account, page=MessagePage)
-            yield "Fahrplaene", self._all(schedules.list_schedules, account, page=MessagePage)
-            yield "Zaehlwerte", self._all(delivery_meters.list_meter_values, account, page=MessagePage)
+            yield "Benachrichtigungen", self._once(lambda tx: links.list_notifications(tx, account))
+        # These lists have only summaries, and the archive gets the whole of each item.
+        in_full = {
+            "NetzengpassDaten": self._congestions,
+            "Gemeinschaften": self._communities,
+            "Zaehlpunkte": self._points,
+        }
+        for name in names_for(role):
+            if name in in_full:
+                yield name, in_full[name]()
+            else:
+                yield name, self._all(LISTS[name].query, account, page=LISTS[name].page)
         if role is not Role.BIDDER:
-            yield "Gemeinschaften", self._communities()
             yield "Abrechnungen", self._billings()
             yield "Pruefungen", self._audits()
-            yield "Zaehlpunkte", self._points()
-            yield "Boersenpreise", self._all(prices.list_prices, account.id)
 
     def _read(self, query: Callable[..., Any], *arguments: object) -> Any:
         with self._database.read() as tx:

@@ -23,6 +23,9 @@ from app.delivery.services import meter_files
 from app.delivery.tables import calls, live_values, meter_values, proofs
 from app.market.tables import awards, bids, congestions, schedules, stages
 from app.messages import Message
+from app.openadr.tables import reports
+from app.outgoing.queue import remove_receivers
+from app.outgoing.tables import receivers
 from app.privacy import exports
 from app.privacy.schemas import ErasureOut
 
@@ -207,6 +210,7 @@ def account(tx: Tx, account_id: UUID, confirmed_name: str) -> ErasureOut:
     _require_out_of_the_market(tx, account_id)  # now that the account's stamp is locked, nothing is added
     tx.change(accounts.update().filter_by(id=account_id).values(erased=True, username=f"geloescht-{uuid4()}"))
     tx.change(tokens.delete().filter_by(account_id=account_id))
+    tx.change(reports.delete().filter_by(account_id=account_id))
     nameless = dict.fromkeys(("username", "former_name", "password_hash", "code_hash", "code_expires_at"))
     erased = [
         Message(
@@ -215,6 +219,7 @@ def account(tx: Tx, account_id: UUID, confirmed_name: str) -> ErasureOut:
         ),
         Message("revoked-connections", count=revoked),
         Message("erased-live-values", count=tx.change(live_values.delete().filter_by(holder_id=account_id))),
+        Message("erased-receivers", count=remove_receivers(tx, receivers.c.account_id == account_id)),
         *_erase_communities(tx, account_id),
         _erase_copies(tx, account_id),
     ]

@@ -23,4 +23,7 @@ def serve(stack, tmp_path, database_url):
 
 @pytest.fixture
 def work(stack, tmp_path, database_url):
-    return lambda kind=Process: stack.enter_context(kind(tmp_path, "worker", database_url=database_url))
+    def start(kind=Process, **settings):
+        return stack.enter_context(kind(tmp_path, "worker", database_url=database_url, **settings))
+
+    return start

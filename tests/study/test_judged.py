@@ -39,7 +39,7 @@ def is_congested(net, units, power_va, limits):
 
 @pytest.mark.parametrize("name", LIMITS)
 def test_the_counts_agree_with_a_loop_over_pandapower(tmp_path, monkeypatch, name):
-    net, scenario = rising_feed_in(tmp_path, name, [0.3, 0.5, 0.7, 0.85, 1])
+    net, scenario = rising_feed_in(tmp_path, name, [0.1, 0.5, 0.7, 0.85, 1])
     booked, book = [], play.Option.book
     monkeypatch.setattr(play.Option, "book", lambda *own: booked.append(own[2:4]) or book(*own))
     found, power_va = figures(scenario), scenario.profiles.power_va(np.arange(5))

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from app.actors.config import Config, ConfigPath
+from app.actors.links.config import LinkConfig, ModbusConfig
 from app.actors.running import ToolConfig
 from app.actors.tables import BERLIN, name_key
 
@@ -33,6 +34,7 @@ class _Plant(Config):
     divisible: bool = True
     least_kw: Kw = 0  # the smallest change that it takes an order for
     block_minutes: float = Field(0, ge=0, le=1440)  # it takes orders only for so long in a row
+    link: LinkConfig | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -207,9 +209,29 @@ class BidderConfig(ToolConfig):
                     seen[value] = plant.name
             if isinstance(plant, Chp) and plant.gas_eur_per_mwh is not None and not self.spot_prices:
                 raise ValueError(f"the plant '{plant.name}' has gas_eur_per_mwh, so it needs spot_prices.")
+        links = [
+            str(plant.link) for plant in self.plants if plant.link and not getattr(plant.link, "power", None)
+        ]
+        if len(set(links)) < len(links):
+            raise ValueError(f"two plants have the same link: {max(links, key=links.count)}.")
         read = self.availability, self.measurements, self.spot_prices, self.journal
         if self.setpoints and self.setpoints in read:
             raise ValueError("setpoints is written by the tool, and needs a file of its own.")
+        return self
+
+    @model_validator(mode="after")
+    def _links_can_steer(self) -> Self:
+        for plant in self.plants:
+            link = plant.link
+            if (
+                isinstance(link, ModbusConfig)
+                and not link.setpoint
+                and (link.power or isinstance(plant, Battery | Load))
+            ):
+                raise ValueError(
+                    f"the link of '{plant.name}' needs the registers power, setpoint and watchdog. "
+                    "SunSpec, which needs none of them, can only limit feed-in."
+                )
         return self
 
     @property

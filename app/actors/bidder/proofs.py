@@ -66,7 +66,7 @@ class Proofs:
         fresh: dict[Place, list[tuple[Step, Reading]]] = {}
         faults = []
         for key, step in self._steps.all.items():
-            waits_for_file = file_version and key in self._missing
+            waits_for_file = file_version and key in self._missing and not self._has_link(step)
             is_wanted = recheck or (step.sent_w is None and not waits_for_file)
             if step.end > now or not is_wanted:
                 continue
@@ -101,6 +101,9 @@ class Proofs:
             return True
         checked_at, checked_version = self._checked
         return file_version != checked_version if file_version else now >= checked_at + RECHECK
+
+    def _has_link(self, step: Step) -> bool:
+        return step.place in self._account.sites and self._account.sites[step.place].plant.link is not None
 
     def _measure(self, step: Step) -> Reading | None:
         site = self._account.sites.get(step.place)

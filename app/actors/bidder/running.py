@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from app.actors.bidder.tool import Bidder
 from app.actors.client import Away, NotAdmitted
 from app.actors.errors import ToolError
 from app.actors.journal import log
-from app.actors.running import journal_of, run
+from app.actors.running import journal_of, log_to_terminal, run
 from app.core.clock import Clock
 
 WATCH_S = 0.2
@@ -52,7 +52,11 @@ def summary(plant: Plant, config: BidderConfig | None = None) -> str:
 
 
 def operate(config: BidderConfig, path: Path, once: bool) -> None:
-    with journal_of(config, path) as journal:
+    if once and any(plant.link for plant in config.plants):
+        raise ToolError(
+            "--once cannot serve a plant with a link: the tool must keep running to hold and measure it."
+        )
+    with journal_of(config, path) as journal, ExitStack() as running_links:
         tool, stop, started = Bidder(config, journal), threading.Event(), False
 
         def watch() -> None:
@@ -76,6 +80,12 @@ def operate(config: BidderConfig, path: Path, once: bool) -> None:
             except ToolError:
                 pass  # the next step meets it too, and logs it
 
+        if tool.linked:
+            log_to_terminal("%(asctime)s ")
+            with suppress(ToolError):  # the first step meets it too, and logs it
+                tool.set_points(Clock().now())  # so that a restart does not interrupt an order
+            tool.linked.start()
+            running_links.callback(tool.linked.stop)
         watcher = threading.Thread(target=watch)
         watcher.start()
         try:

@@ -11,12 +11,16 @@ import orjson
 from app.actors.bidder.notes import Block, kw
 from app.actors.files import write_whole
 from app.actors.journal import log
+from app.actors.links.model import Stretch as Stretch
+from app.actors.links.model import listed
 from app.amounts import reach
 from app.core.clock import iso
 
 OnSetpoints = Callable[[datetime, dict[str, int]], None]  # W by plant, of all plants, whenever one changes
 Orders = tuple[Sequence[Block], Block | None]  # a plant's awards, and its last call
-Stretch = tuple[datetime, datetime, int]
+OnPlans = Callable[
+    [datetime, Mapping[str, Sequence[Stretch]]], None
+]  # by plant, whenever one may have changed
 
 
 def timeline(awards: Sequence[Block], call: Block | None, now: datetime) -> list[Stretch]:
@@ -43,8 +47,14 @@ def timeline(awards: Sequence[Block], call: Block | None, now: datetime) -> list
 class Setpoints:
     """It knows neither the platform nor the journal, so another thread may `publish` while a poll hangs."""
 
-    def __init__(self, names: Sequence[str], path: Path | None, callback: OnSetpoints | None) -> None:
-        self._names, self._path, self._callback = names, path, callback
+    def __init__(
+        self,
+        names: Sequence[str],
+        path: Path | None,
+        callback: OnSetpoints | None,
+        on_plans: OnPlans | None = None,
+    ) -> None:
+        self._names, self._path, self._callback, self._on_plans = names, path, callback, on_plans
         self._lock = threading.RLock()
         self._orders: Mapping[str, Orders] = {}
         self._restoring: Mapping[str, Sequence[Stretch]] = {}
@@ -78,6 +88,8 @@ class Setpoints:
                     log.info("Set %s to %s against its schedule", name, kw(power_w))
                     self._handed = False
             self.current_w = current_w
+            if self._on_plans:
+                self._on_plans(now, plans)
             if self._callback and not self._handed:
                 self._callback(now, dict(current_w))
                 self._handed = True
@@ -86,11 +98,6 @@ class Setpoints:
             self._stale = False
 
     def _write(self, path: Path, now: datetime, plans: dict[str, list[Stretch]]) -> None:
-        def listed(stretches: Sequence[Stretch]) -> list[dict[str, object]]:
-            return [
-                {"start": iso(start), "end": iso(end), "delta_kw": w / 1000} for start, end, w in stretches
-            ]
-
         plants = {
             name: {"delta_kw": self.current_w[name] / 1000, "plan": listed(plan)}
             for name, plan in plans.items()

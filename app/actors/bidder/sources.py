@@ -13,6 +13,7 @@ from app.actors.bidder.config import Battery, BidderConfig, Load, Plant
 from app.actors.bidder.notes import span
 from app.actors.bidder.series import SeriesFile
 from app.actors.errors import ToolError
+from app.actors.links.recorder import Recorder
 
 LIVE_AGE_S, CHARGE_AGE_S = 120, 3600  # how long after its row's end a value still counts
 _POWERS = ("schedule", "actual")
@@ -109,6 +110,7 @@ class Meters:
         self, config: BidderConfig, function: Measurement | None = None, charge: Charge | None = None
     ) -> None:
         self._function, self._charge, self._plants, self.file = function, charge, config.plants, None
+        self.recorder: Recorder | None = None  # it has the values of the plants with a link
         if config.measurements and not function:
             names = [f"{plant.name} {column}" for plant in config.plants for column in (*_POWERS, "soc")]
             self.file = SeriesFile(config.measurements, names, config.time_zone)
@@ -123,6 +125,8 @@ class Meters:
 
     def mean(self, plant: Plant, start: datetime, end: datetime) -> Reading | None:
         """None unless all of the interval is measured."""
+        if plant.link and self.recorder:
+            return _reading(self.recorder.mean(plant.name, start, end, plant.link.gap_seconds))
         if not self.file:
             values = self._function(plant.name, start, end) if self._function else None
             return _reading(values and tuple(_as_feed_in(plant, value) for value in values))
@@ -130,6 +134,9 @@ class Meters:
         return _reading(tuple(w @ seconds / seconds.sum() for w in self._watts(self.file, plant, rows)))
 
     def live(self, plant: Plant, now: datetime) -> tuple[datetime, Reading] | None:
+        if plant.link and self.recorder:
+            latest = self.recorder.latest(plant.name, now, plant.link.gap_seconds)
+            return latest and (latest[0], Reading(*map(round, latest[1])))
         if not self.file:
             return (now, reading) if (reading := self.mean(plant, now, now)) else None
         if newest := self.file.newest([f"{plant.name} {column}" for column in _POWERS], now, LIVE_AGE_S):
@@ -153,6 +160,6 @@ class Meters:
         rows = np.arange(len(file.refresh().starts_s))
         charges = [name for plant in self._plants if file.has(name := f"{plant.name} soc")]
         return [
-            *(partial(self._watts, file, plant, rows) for plant in self._plants),
+            *(partial(self._watts, file, plant, rows) for plant in self._plants if not plant.link),
             *(partial(file.values, name, rows, 0, 100, "%") for name in charges),
         ]

@@ -1,4 +1,4 @@
-"""The virtual power plant, step by step. It never reads the clock."""
+"""The virtual power plant, step by step. Only its links read the clock."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -12,6 +12,7 @@ from app.actors.bidder.config import Battery, BidderConfig, Load
 from app.actors.bidder.live import LiveValues
 from app.actors.bidder.notes import by_place
 from app.actors.bidder.orders import Orders
+from app.actors.bidder.plants import LinkedPlants
 from app.actors.bidder.proofs import Proofs
 from app.actors.bidder.restoring import note_leeway, restoring
 from app.actors.bidder.schedules import Schedules
@@ -21,6 +22,7 @@ from app.actors.client import Json
 from app.actors.errors import ToolError
 from app.actors.journal import Journal, Reply
 from app.actors.running import each
+from app.core.clock import Clock
 
 _REFRESH = timedelta(minutes=1)
 
@@ -45,6 +47,7 @@ class Bidder:
         measurement: Measurement | None = None,
         state_of_charge: Charge | None = None,
         on_setpoints: OnSetpoints | None = None,
+        clock: Clock | None = None,
     ) -> None:
         client, self._journal = journal.client, journal
         self._forecasts = Forecasts(config, availability)
@@ -56,7 +59,12 @@ class Bidder:
         self._proofs = Proofs(journal, account, meters, timedelta(hours=config.correction_hours))
         self._orders = Orders(client, account, book, self._proofs)
         self._live = LiveValues(client, account, meters, timedelta(seconds=config.live_seconds))
-        self._setpoints = Setpoints([plant.name for plant in config.plants], config.setpoints, on_setpoints)
+        self.linked: LinkedPlants | None = None  # whoever runs the tool starts and stops them
+        if any(plant.link for plant in config.plants):
+            self.linked = LinkedPlants(config, self._forecasts, journal.path, (clock or Clock()).now)
+            meters.recorder = self.linked.recorder
+        names, on_plans = [plant.name for plant in config.plants], self.linked.follow if self.linked else None
+        self._setpoints = Setpoints(names, config.setpoints, on_setpoints, on_plans)
         self._planned: object = None
         self._refresh_at: datetime | None = None  # when the connections are read again; None: at once
         self._plan()

@@ -87,8 +87,9 @@ class Row:
 
 
 def rows_of(source: str, table: str, frame: Frame) -> list[Row]:
+    names = [str(name) for name in frame.columns]
     rows = [
-        Row(source, table, str(label), dict(zip(frame.columns, values, strict=True)))
+        Row(source, table, str(label), dict(zip(names, values, strict=True)))
         for label, values in zip(frame.labels, frame.rows, strict=True)
     ]
     if "in_service" in frame.columns:

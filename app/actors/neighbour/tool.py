@@ -1,8 +1,10 @@
 """The neighbour's tool, a step at a time."""
 
 from collections import Counter, defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +13,14 @@ from app.actors.errors import ToolError
 from app.actors.grid import Change, carriable_share
 from app.actors.journal import Journal, Reply, log
 from app.actors.neighbour.config import NeighbourConfig
+from app.actors.neighbour.coupling import Coupling
 from app.actors.running import each
 from app.actors.vnb import checking
 from app.actors.vnb.orders import OPEN, Orders, own_cell, power_of
 from app.actors.vnb.outlook import Outlook, quarters
 from app.amounts import fitting
 from app.arrays import Floats
+from app.core.clock import Clock
 
 
 def _left(wanted: float, limit: float, taken: Floats) -> float:
@@ -26,10 +30,30 @@ def _left(wanted: float, limit: float, taken: Floats) -> float:
 
 
 class Neighbour:
-    def __init__(self, config: NeighbourConfig, journal: Journal, outlook: Outlook | None = None) -> None:
+    def __init__(
+        self,
+        config: NeighbourConfig,
+        journal: Journal,
+        outlook: Outlook | None = None,
+        clock: Clock | None = None,
+    ) -> None:
         self.config, self.journal = config, journal
         self.outlook = outlook or (Outlook(config) if config.grid else None)
         self.cell_id = ""
+        self._clock = clock or Clock()
+        is_delivering = config.coupling.link or config.coupling.setpoints
+        self.delivery = Coupling(config.coupling, journal, self._clock.now) if is_delivering else None
+
+    @contextmanager
+    def linked(self) -> Iterator[None]:
+        """Runs the links of the coupling and of `[[measurement]]`."""
+        with ExitStack() as stack:
+            if self.delivery:
+                self.delivery.publish(self._clock.now())  # so that a restart does not interrupt an order
+                stack.enter_context(self.delivery.running())
+            if self.outlook:
+                stack.enter_context(self.outlook.measuring(self._clock))
+            yield
 
     def _connect(self) -> None:
         if self.cell_id:
@@ -54,8 +78,25 @@ class Neighbour:
         self.coupling, self.orders, self.cell_id = meant[0], Orders(self.journal, cell_id), cell_id
 
     def step(self, now: datetime) -> None:
+        try:
+            self._connect()
+            each(*(partial(duty, now) for duty in (self.pass_calls, self.deliver, self.check, self.forward)))
+        finally:
+            if self.delivery:
+                self.delivery.publish(now)
+
+    def deliver(self, now: datetime) -> None:
+        """Follow what the coupling has won, and report what it has carried."""
         self._connect()
-        each(lambda: self.pass_calls(now), lambda: self.check(now), lambda: self.forward(now))
+        if self.delivery:
+            place = self.coupling["netzzelleUuid"], self.coupling["anschlussId"]
+            note = partial(self.delivery.note_result, place=place, now=now)
+            self.journal.receive(
+                "/AusschreibungsErgebnisse", note, bieterUuid=self._id, netzzelleUuid=self.cell_id
+            )
+            self.delivery.publish(now)
+            self.delivery.report(place, now)
+            self.journal.send(self._answered)
 
     def check(self, now: datetime) -> None:
         self._connect()

@@ -93,10 +93,14 @@ def run(file: ConfigFile, once: Once = False) -> None:
     from app.actors.config import read_config
     from app.actors.vnb.config import VnbConfig
     from app.actors.vnb.tool import Vnb
+    from app.core.clock import Clock
 
     config = read_config(file, VnbConfig)
     with running.journal_of(config, file) as journal:
-        running.run(Vnb(config, journal).step, config.platform.poll_seconds, once)
+        tool = Vnb(config, journal)
+        running.log_to_terminal("%(asctime)s ")
+        with tool.outlook.measuring(Clock()):
+            running.run(tool.step, config.platform.poll_seconds, once)
 
 
 @vnb.command()

@@ -12,6 +12,7 @@ from app.actors.forecast.config import ForecastConfig
 from app.actors.grid import Limits
 from app.actors.grid.limits import Level, LimitName
 from app.actors.grid.reading import GRID_SUFFIXES
+from app.actors.links.config import LinkConfig
 from app.actors.running import ToolConfig
 
 
@@ -47,6 +48,11 @@ class LimitsConfig(Config):
         )
 
 
+class MeasurementConfig(Config):
+    unit: str
+    link: LinkConfig
+
+
 class GridConfig(Config):
     """What the tools of a VNB and a neighbour know of their cell's grid."""
 
@@ -56,6 +62,7 @@ class GridConfig(Config):
     uncertainty_percent: float = Field(0, ge=0, le=100)
     limits: LimitsConfig = LimitsConfig()
     forecast: ForecastConfig = ForecastConfig()
+    measurement: list[MeasurementConfig] = Field(default_factory=list)
 
 
 class _Keys(GridConfig):
@@ -69,6 +76,7 @@ class _Keys(GridConfig):
     reaction_seconds: float = Field(30, ge=0, le=900)
     revise_percent: float = Field(10, ge=0, le=1000)  # of a quarter hour's worst excess; 0 never revises
     leeway: bool | None = None  # by default, if a storage has a connection
+    live_values: bool = True  # the bidders' stand in where the VNB has no measurement
     fix_only: bool = False
     cascade: bool = True
     max_eur_per_quarter_hour: int | None = Field(None, ge=0)

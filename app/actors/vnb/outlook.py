@@ -1,9 +1,11 @@
 """A cell's grid with its injections: the state that is forecast, and the state of now."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from time import monotonic, sleep
 from typing import Protocol
 
 import numpy as np
@@ -18,11 +20,14 @@ from app.actors.grid import Change, Grid, State, Taps, forecast_state
 from app.actors.grid.summary import read_and_tell
 from app.actors.journal import log
 from app.actors.vnb.config import GridConfig
+from app.actors.vnb.live import BiddersValues, OwnMeters, with_values
 from app.arrays import Complexes, Floats
-from app.core.clock import MILLISECOND, iso
+from app.core.clock import MILLISECOND, Clock, iso
 from app.formats.dates import QUARTER_S
 from app.formats.model import QUARTER_HOUR
 
+_FIRST_VALUES_S = 3
+_MOST_OF_RATING = 1.2  # a bidder's live value above this is not believed
 InForce = Callable[[datetime], Sequence[Change]]
 
 
@@ -81,7 +86,10 @@ class Outlook:
         self.grid = grid = read_and_tell(config.grid, config.cell_kv)
         self.units = [Unit(unit.id, unit.name, unit.kind == "load", unit.power_va) for unit in grid.units]
         self._injections = injections(grid) if injections else FileInjections(config.forecast, self.units)
-        self.has_only_the_grid_file = not (injections or config.forecast.has_sources)
+        self.has_only_the_grid_file = not (injections or config.forecast.has_sources or config.measurement)
+        self.own_meters: OwnMeters | None = None
+        self.bidders_values: BiddersValues | None = None
+        self._not_in_files = np.zeros(len(self.units), bool)
         self._told: set[str] = set()
         self._plants = np.array([unit.kind == "generator" for unit in grid.units], bool)
         self._rated_w = np.array([unit.rated_va or np.inf for unit in grid.units])
@@ -100,9 +108,45 @@ class Outlook:
         named = [i for i in there if change.id in (self.grid.units[i].id, self.grid.units[i].name)]
         return next(iter(named or there), None)
 
-    def measured(self, now: datetime, in_force: InForce) -> Snapshot:
+    def unit_at(self, connection_id: str, connections: Sequence[Json]) -> int | None:
+        """The unit that has the connection's name, or that is alone with it at its node."""
+        node_id = next((one["knotenId"] for one in connections if one["anschlussId"] == connection_id), None)
+        if node_id is None:
+            return None
+        there = self._at_node[self.grid.place(node_id)]
+        named = [i for i in there if connection_id in (self.grid.units[i].id, self.grid.units[i].name)]
+        candidates = [i for i in there if self._plants[i]] or there
+        is_alone = len(candidates) == 1 and sum(one["knotenId"] == node_id for one in connections) == 1
+        return named[0] if named else candidates[0] if is_alone else None
+
+    @contextmanager
+    def measuring(self, clock: Clock) -> Iterator[None]:
+        """Runs the links of `[[measurement]]`, and gives them a moment for their first values."""
+        self.own_meters = OwnMeters(self.config.measurement, self.units, clock.now)
+        with self.own_meters.running():
+            until = monotonic() + _FIRST_VALUES_S
+            while not self.own_meters.has_heard_all and monotonic() < until:
+                sleep(0.05)
+            yield
+
+    def _latest(self, now: datetime) -> Measured:
+        """The VNB's own links come first, then its files, then the bidders' live values."""
         measured = self._injections.measured(now)
         self._warn(measured.warnings)
+        self._not_in_files = np.isinf(measured.age_s)
+        if self.own_meters:
+            measured = with_values(measured, self.own_meters.fresh(now), now)
+        if self.bidders_values and np.isinf(measured.age_s).any():
+            credible = {
+                unit: (at, power_va)
+                for unit, (at, power_va) in self.bidders_values.fresh(now).items()
+                if np.isinf(measured.age_s[unit]) and abs(power_va) <= _MOST_OF_RATING * self._rated_w[unit]
+            }
+            measured = with_values(measured, credible, now)
+        return measured
+
+    def measured(self, now: datetime, in_force: InForce) -> Snapshot:
+        measured = self._latest(now)
         # A row's end is exclusive.
         ages_s = sorted(set(measured.age_s.tolist()) - {np.inf})
         times = {age_s: now - timedelta(seconds=age_s) - MILLISECOND * bool(age_s) for age_s in ages_s}
@@ -122,6 +166,7 @@ class Outlook:
         ordered_va = np.zeros(len(self.grid.units), complex)
         for order in self.measured(now, in_force).orders if in_force else ():
             ordered_va[self._unit_of(order)] += order.power_va
+        ordered_va[self._not_in_files] = 0  # the forecast learns from the files' measurements alone
         forecast = self._injections.forecast(times, now, ordered_va)
         self._warn(forecast.warnings)
         upwards = more_is_worse(forecast.flex_va, self.config.forecast.worst_case)

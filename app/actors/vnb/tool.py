@@ -15,6 +15,7 @@ from app.actors.running import each
 from app.actors.vnb import checking
 from app.actors.vnb.cascades import MARGIN_PERCENT, MARGIN_PU, Cascades
 from app.actors.vnb.config import VnbConfig
+from app.actors.vnb.live import BiddersValues
 from app.actors.vnb.orders import Orders, change_of, own_cell
 from app.actors.vnb.outlook import Outlook, described, quarter_of, quarters
 from app.actors.vnb.tendering import ASKED, Horizon, Tendering
@@ -39,12 +40,19 @@ class Vnb:
         if not self.cell_id:
             self._vnb_id = self.journal.account("VNB")["vnbUuid"]
             cell = own_cell(self.journal.client, self.config.cell)
-            self.outlook.live_connections(cell)
+            self._known_connections = self.outlook.live_connections(cell)
+            if self.config.live_values:
+                self.outlook.bidders_values = BiddersValues(
+                    self.journal.client, cell["netzzelleUuid"], self._unit_at
+                )
             self.orders = Orders(self.journal, cell["netzzelleUuid"])
             emergency_body, body = partial(self._body, emergency=True), partial(self._body, calm_too=True)
             self._cascades = Cascades(self.journal, self.orders, emergency_body, self._may_cascade())
             self._tendering = Tendering(self.config, self.journal, body, self._wants_leeway)
             self.cell_id = cell["netzzelleUuid"]
+
+    def _unit_at(self, connection_id: str) -> int | None:
+        return self.outlook.unit_at(connection_id, self._known_connections)
 
     def _may_cascade(self) -> bool:
         """A grid file's own powers are a planning case, and no reason for an emergency."""
@@ -56,7 +64,9 @@ class Vnb:
         return self.config.cascade
 
     def _connections(self) -> list[Json]:
-        return self.outlook.live_connections(self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}"))
+        cell = self.journal.client.get(f"/NetzzellenDaten/{self.cell_id}")
+        self._known_connections = self.outlook.live_connections(cell)
+        return self._known_connections
 
     def _body(
         self, state: State, starts: dict[int, datetime], length: timedelta = QUARTER_HOUR, **options: bool

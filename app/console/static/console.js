@@ -14,3 +14,31 @@ for (const form of document.querySelectorAll("form[method=post]")) {
     else sentAt = event.timeStamp;
   });
 }
+
+// A part with `data-live` follows the server's state. A part that is in use is left alone until the next round.
+const LIVE_MS = 5000;
+const lastSeen = new Map();
+const isInUse = (part) =>
+  part.contains(document.activeElement) ||
+  [...part.querySelectorAll("input:not([type=hidden]), textarea")].some(
+    (field) => field.value !== field.defaultValue || field.checked !== field.defaultChecked,
+  );
+async function refresh() {
+  const answer = await fetch(location.href, { redirect: "manual" });
+  if (!answer.ok) return;
+  const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
+  const byName = new Map([...fresh.querySelectorAll("[data-live]")].map((part) => [part.dataset.live, part]));
+  for (const part of document.querySelectorAll("[data-live]")) {
+    const next = byName.get(part.dataset.live);
+    const content = next?.innerHTML.replace(/name="form_token" value="[^"]*"/g, "");
+    if (next && content !== lastSeen.get(part.dataset.live) && !isInUse(part)) {
+      lastSeen.set(part.dataset.live, content);
+      part.replaceWith(next);
+    }
+  }
+}
+async function keepFresh() {
+  if (!document.hidden) await refresh().catch(() => {}); // the service may be away for a moment
+  setTimeout(keepFresh, LIVE_MS);
+}
+if (document.querySelector("[data-live]")) setTimeout(keepFresh, LIVE_MS);

@@ -1,0 +1,1 @@
+"""Webhooks and notifications: what an account's lists gain is sent to its receivers."""
