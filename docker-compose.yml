@@ -9,6 +9,10 @@ x-vfh: &vfh
     VFH_DATABASE_URL: postgresql://vfh@postgres/vfh
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
     VFH_OPERATOR_TOKEN: ${VFH_OPERATOR_TOKEN:-}
+    VFH_PUBLIC_URL: ${VFH_PUBLIC_URL:-}
+    VFH_OUTBOUND_ALLOW: ${VFH_OUTBOUND_ALLOW:-}
+    VFH_SMTP_URL: ${VFH_SMTP_URL:-}
+    VFH_MAIL_FROM: ${VFH_MAIL_FROM:-}
     # A proxy on the host reaches the published port from the network's gateway.
     FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-172.30.70.1}
   depends_on:

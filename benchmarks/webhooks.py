@@ -63,7 +63,7 @@ def cell_with_webhooks(operator, database, url, count):
 
 
 def tender(cell, arrivals, count, hours):
-    """The seconds from the answer to the POST, which follows its commit, to the last arrival; and the bodies."""
+    """The seconds from the POST's answer to the last arrival, and the bodies."""
     cell.post(grid(), datetime.now(UTC) + timedelta(hours=hours))
     committed = time.time()
     times, bodies = zip(*(arrivals.get(timeout=60) for _ in range(count)), strict=True)
@@ -100,7 +100,7 @@ def main(folder, database_url):
         cell = cell_with_webhooks(operator, database, url, 1)
         delays_ms = [1000 * tender(cell, arrivals, 1, 1 + hours)[0] for hours in range(21)][1:]
         print(
-            f"A webhook arrives {median(delays_ms):.0f} ms after the commit, and at worst {max(delays_ms):.0f} ms"
+            f"A webhook arrives after {median(delays_ms):.0f} ms, at worst {max(delays_ms):.0f} ms"
             f" (goal 250: {verdict(max(delays_ms) <= 250)})"
         )
         cell, ours, plain = cell_with_webhooks(operator, database, url, RECEIVERS), [], []

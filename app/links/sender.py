@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 import threading
 import time
 from collections import Counter
@@ -24,6 +25,14 @@ _IDLE_S, _LOOK_AT_ALL_S, _RECENT = 0.04, 1, timedelta(seconds=2)
 log = logging.getLogger("vfh.sender")
 
 
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":
+        return asyncio.new_event_loop()
+    import uvloop
+
+    return uvloop.new_event_loop()
+
+
 class Sender:
     def __init__(self, settings: Settings, database: Database, webhooks: WebhookSender | None = None) -> None:
         self._settings, self._database = settings, database
@@ -32,7 +41,8 @@ class Sender:
 
     def run(self, stop: threading.Event) -> None:
         """Send until `stop` is set, then finish what is in hand."""
-        asyncio.run(self._run(stop))
+        with asyncio.Runner(loop_factory=_new_loop) as runner:
+            runner.run(self._run(stop))
 
     def catch_up(self) -> None:
         """Do all that is due, in this thread."""

@@ -7,7 +7,7 @@ dies, the lease runs out and another worker sends the same messages again.
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -104,13 +104,21 @@ def try_now(tx: Tx, receiver_id: UUID) -> None:
     tx.change(this.where(_r.claim.is_(None)).values(due_at=tx.now()))
 
 
+# A worker asks these many times a second, so they are built only once.
+_with_news = (
+    sa.select(_r.id, _r.channel)
+    .join(stamps, stamps.c.recipient_id == _r.account_id)
+    .where(stamps.c.last > sa.bindparam("since"), stamps.c.last > _r.read_until)
+    .where(_r.due_at.is_(None), _r.status == ReceiverStatus.ACTIVE)
+)
+# The messages of a suspended account wait.
+_is_barred = sa.exists().where(accounts.c.id == _r.account_id, accounts.c.suspended)
+_due_channels = sa.select(_r.channel).where(_r.due_at <= sa.bindparam("now"), ~_is_barred).distinct()
+
+
 def with_news(tx: Tx, since: datetime | None) -> Sequence[Row]:
     """The idle receivers whose account has a stamp that they have not read. `since` keeps the query cheap."""
-    query = sa.select(_r.id, _r.channel).join(stamps, stamps.c.recipient_id == _r.account_id)
-    query = query.where(
-        stamps.c.last > _r.read_until, _r.due_at.is_(None), _r.status == ReceiverStatus.ACTIVE
-    )
-    return tx.all(query.where(stamps.c.last > since) if since else query)
+    return tx.connection.execute(_with_news, {"since": since or datetime(1970, 1, 1, tzinfo=UTC)}).all()
 
 
 def wake(tx: Tx, receiver_ids: Collection[UUID], due_at: datetime) -> None:
@@ -121,20 +129,16 @@ def wake(tx: Tx, receiver_ids: Collection[UUID], due_at: datetime) -> None:
     )
 
 
-def _is_due(tx: Tx) -> sa.ColumnElement[bool]:
-    """A suspended account's messages wait."""
-    is_barred = sa.exists().where(accounts.c.id == _r.account_id, accounts.c.suspended)
-    return (_r.due_at <= tx.now()) & ~is_barred
-
-
 def due_channels(tx: Tx) -> set[Channel]:
-    return {row.channel for row in tx.all(sa.select(_r.channel).where(_is_due(tx)).distinct())}
+    return set(tx.connection.execute(_due_channels, {"now": tx.now()}).scalars())
 
 
 def claim(tx: Tx, channel: Channel, most: int) -> list[Turn]:
     """The receivers that have been due the longest, each with the messages that wait for it."""
     query = sa.select(receivers, person_has_left.label("person_has_left"))
-    query = query.where(_is_due(tx), _r.channel == channel).order_by(_r.due_at).limit(most)
+    query = (
+        query.where(_r.due_at <= tx.now(), ~_is_barred, _r.channel == channel).order_by(_r.due_at).limit(most)
+    )
     due, claim_id = tx.all(locked(query, skip=True)), uuid4()
     if orphans := [row.id for row in due if row.person_has_left]:
         tx.change(outgoing.delete().where(outgoing.c.receiver_id.in_(orphans)))

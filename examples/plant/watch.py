@@ -1,4 +1,7 @@
-"""Watch a plant being curtailed: starts a platform, an inverter and `vfh bidder`, and tenders ten seconds.
+"""Watch a plant being curtailed: starts a platform, an inverter and `vfh bidder`, and orders ten seconds.
+
+The order is a cascade, the grid operator's emergency, since a tender must close 30 minutes before its
+delivery.
 
 python examples/plant/watch.py
 """
@@ -15,7 +18,7 @@ from app.core.clock import iso
 from app.demo.client import Party, connect
 from app.demo.server import Process, Server
 
-BIDDING, LEAD, DELIVERY = timedelta(seconds=6), timedelta(seconds=3), timedelta(seconds=10)
+NOTICE, DELIVERY = timedelta(seconds=6), timedelta(seconds=10)
 
 
 def congestion(cell_id, start):
@@ -27,16 +30,14 @@ def congestion(cell_id, start):
     sensitivity = {"knotenId1": "6", "knotenId2": "6", "realTeil": 2, "imaginaerTeil": 0}
     return {
         "netzzelleUuid": cell_id,
+        "vdeArN4140": True,
         "spannungsbandverletzungen": [violation],
         "sensitivitaetsMatrizen": [times | {"knotenSensitivitaeten": [sensitivity]}],
     }
 
 
 def watch(folder, server, http, inverter):
-    lead_time = f"PT{LEAD.seconds}S"
-    vnb = Party(http, server.operator_token).invite(
-        automatischeFreigabe=True, ausschreibungsendeVorlaufzeit=lead_time
-    )
+    vnb = Party(http, server.operator_token).invite(automatischeFreigabe=True)
     connection = {"anschlussId": "A6", "knotenId": "6"}
     cell = vnb.post(
         "/NetzzellenDaten", {"spannungsebene": 20, "anschlussZugangsberechtigungen": [connection]}
@@ -49,7 +50,7 @@ def watch(folder, server, http, inverter):
 
     with Process(folder, "bidder", "portfolio.toml") as tool:
         tool.wait_for("Running")
-        start = datetime.now(UTC) + BIDDING + LEAD
+        start = datetime.now(UTC) + NOTICE
         vnb.post("/NetzengpassDaten", congestion(cell["netzzelleUuid"], start))
         print(f"The grid operator asks for 450.5 kW less from {start:%H:%M:%S} UTC, for ten seconds.")
         while (now := datetime.now(UTC)) < start + DELIVERY + timedelta(seconds=2):
@@ -60,7 +61,8 @@ def watch(folder, server, http, inverter):
             time.sleep(1)
         tool.wait_for("Proved", 20)
         print(f"\nThe bidder's tool has logged:\n{tool.output}")
-    print(f"Its statement says {bidder.get('/Abrechnungen')['saldoEuro']} EUR.")
+    for proof in vnb.get("/Erfuellungsnachweise"):
+        print("The grid operator has this proof:", *proof["zeitschritte"])
 
 
 if __name__ == "__main__":

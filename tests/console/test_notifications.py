@@ -30,7 +30,6 @@ def test_a_bidder_adds_both_tests_them_and_sees_the_attempts_without_reloading(w
         page.fill("#url", "half typed")
         beside_playwright.submit(sender.catch_up).result()
         expect(page.get_by_text("delivered")).to_have_count(2, timeout=20_000)
-        page.screenshot(path="/tmp/t/s0.png", full_page=True)
     [(headers, body)] = receiver.requests
     assert (Webhook(secret).verify(body, headers)["type"], len(mailbox.mails)) == ("Test", 1)
     assert page.input_value("#url") == "half typed"

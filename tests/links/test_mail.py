@@ -39,9 +39,9 @@ def test_a_bidder_gets_each_occasion_once_and_a_burst_as_one_mail(world, post):
     assert "at a. Winning bids: 2." in burst.get_content()
     at_minute(world, 1)
     call(cell, -20.5)
-    assert [mail["Subject"][:20] for mail in post()] == ["Call at a: -20.5 kW "]
+    assert ["Call at a: -20.5 kW" in mail["Subject"] for mail in post()] == [True]
     cell.post(vdeArN4140=True)
-    assert [mail["Subject"][:7] for mail in post()] == ["Cascade"]
+    assert [mail["Subject"].split()[0] for mail in post()] == ["Cascade"]
     assert post() == []
     cell.a.call("DELETE", PATH)
     cell.post(vdeArN4140=True)

@@ -11,7 +11,7 @@ from app.actors.bidder.config import Battery, BidderConfig, Load, Plant, Renewab
 from app.actors.bidder.sources import Forecasts
 from app.actors.links.config import ModbusConfig
 from app.actors.links.modbus import Control, ModbusLink
-from app.actors.links.model import Faults, Link, Now, Sample, Stretch
+from app.actors.links.model import Faults, Link, Now, Sample, Stretch, change_at
 from app.actors.links.mqtt import MqttLink
 from app.actors.links.recorder import Recorder
 
@@ -30,7 +30,7 @@ class LinkedPlants:
     def __init__(self, config: BidderConfig, forecasts: Forecasts, journal_path: Path, now: Now) -> None:
         self.recorder = Recorder(journal_path.with_suffix(".readings"))
         self.links: dict[str, Link] = {}
-        self._plans: dict[str, Sequence[Stretch]] = {}
+        self._handed: dict[str, object] = {}
         for plant in config.plants:
             record = partial(self._record, plant, Faults(plant.name))
             if isinstance(plant.link, ModbusConfig):
@@ -52,10 +52,11 @@ class LinkedPlants:
             sample = replace(sample, actual_w=-abs(sample.actual_w), schedule_w=schedule_w)
         self.recorder.add(plant.name, sample)
 
-    def follow(self, _now: datetime, plans: Mapping[str, Sequence[Stretch]]) -> None:
+    def follow(self, now: datetime, plans: Mapping[str, Sequence[Stretch]]) -> None:
         for name, link in self.links.items():
-            if plans[name] != self._plans.get(name):
-                self._plans[name] = plans[name]
+            state = change_at(plans[name], now), plans[name]
+            if state != self._handed.get(name):
+                self._handed[name] = state
                 link.follow(plans[name])
 
     def start(self) -> None:

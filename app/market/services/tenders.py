@@ -121,6 +121,17 @@ _needs = (
 )
 
 
+# A new tender is read by all its bidders at once, so the usual queries are built only once.
+_plain_page = (
+    _tenders.where(
+        tenders.c.bidder_id == sa.bindparam("bidder"), tenders.c.created_at > sa.bindparam("after")
+    )
+    .order_by(tenders.c.created_at)
+    .limit(sa.bindparam("most"))
+)
+_needs_of_one = _needs.where(tender_needs.c.tender_id == sa.bindparam("tender"))
+
+
 def own_tender(tx: Tx, account: Account, which: sa.ColumnElement[bool]) -> Row | None:
     return tx.first(_tenders.where(which, tenders.c.bidder_id == account.id))
 
@@ -129,17 +140,30 @@ def needs_where(tx: Tx, which: sa.ColumnElement[bool]) -> Sequence[Row]:
     return tx.all(_needs.where(which))
 
 
-def list_tenders(tx: Tx, account: Account, page: TenderPage) -> list[TenderOut]:
-    require_own(account, page.bidder_id)
+def _page_rows(tx: Tx, account: Account, page: TenderPage) -> Sequence[Row]:
+    if page.after and not page.tender_id and page.is_open is None:
+        values = {"bidder": account.id, "after": page.after, "most": page.limit + 1}
+        return tx.connection.execute(_plain_page, values).all()
     query = _tenders.where(tenders.c.bidder_id == account.id)
     if page.tender_id:
         query = query.where(tenders.c.id == page.tender_id)
     if page.is_open is not None:
         takes_bids = (congestions.c.status == Status.OPEN) & (congestions.c.deadline > tx.now())
         query = query.where(takes_bids if page.is_open else ~takes_bids)
-    rows = stamps.read_page(tx, query, tenders.c.created_at, page)
+    return stamps.read_page(tx, query, tenders.c.created_at, page)
+
+
+def _needs_of(tx: Tx, tender_ids: Sequence[UUID]) -> Sequence[Row]:
+    if len(tender_ids) == 1:
+        return tx.connection.execute(_needs_of_one, {"tender": tender_ids[0]}).all()
+    return needs_where(tx, tender_needs.c.tender_id.in_(tender_ids)) if tender_ids else ()
+
+
+def list_tenders(tx: Tx, account: Account, page: TenderPage) -> list[TenderOut]:
+    require_own(account, page.bidder_id)
+    rows = _page_rows(tx, account, page)
     by_tender = defaultdict(list)
-    for need in needs_where(tx, tender_needs.c.tender_id.in_([row.id for row in rows])) if rows else ():
+    for need in _needs_of(tx, [row.id for row in rows]):
         by_tender[need.tender_id].append(need._asdict())
     return [_shown(row, by_tender[row.id]) for row in rows]
 

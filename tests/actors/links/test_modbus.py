@@ -83,6 +83,7 @@ def test_an_award_and_a_call_curtail_the_inverter_and_its_readings_are_the_proof
         rig.step(5)
         play(rig, link, 5, 8)
         assert inverter.power_kw == 1250
+        rig.step(8)
         link = start(rig, inverter)  # a restart keeps what was measured
         rig.step(8)
         play(rig, link, 8, 16)
