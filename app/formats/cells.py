@@ -18,8 +18,14 @@ RowNumbers = Sequence[int] | Ints  # of each cell, from 1
 
 NO_HINTS = Hints()
 _LARGEST = 1e15
+# What a workbook's reader puts into a cell whose formula has failed, or was never computed.
+UNCOMPUTED, OTHER_ERROR = "#FORMULA!", "#ERROR!"
+BROKEN = frozenset(
+    {"#DIV/0!", "#N/A!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", OTHER_ERROR, UNCOMPUTED}
+)
 _NO_VALUE = re.compile(
-    r"[-–—]*|#?n[/.]? ?[av]\.?|nan|null|none|k\. ?a\.|fehlt|kein(e daten| wert| messwert).*", re.IGNORECASE
+    r"[-–—]*|#?n[/.]? ?[av]\.?|n/e|nan|null|none|k\. ?a\.|fehlt|kein(e daten| wert| messwert).*",
+    re.IGNORECASE,
 )
 _NUMBERS = {
     mark: re.compile(
@@ -55,13 +61,25 @@ def shown(cell: object) -> str:
     return f"'{text[:80]}…'" if len(text) > 80 else f"'{text}'"
 
 
-def place(row: int | np.integer[Any], column: int) -> str:
-    """Both count from 1."""
+def column_letters(column: int) -> str:
+    """1 is A."""
     letters, rest = "", column
     while rest > 0:
         rest, letter = divmod(rest - 1, 26)
         letters = chr(65 + letter) + letters
-    return Message("part-cell", row=row, column=column, letters=letters)
+    return letters
+
+
+def place(row: int | np.integer[Any], column: int) -> str:
+    """Both count from 1."""
+    return Message("part-cell", row=row, column=column, letters=column_letters(column))
+
+
+def refuse_broken(cell: object, where: str) -> None:
+    if cell == UNCOMPUTED:
+        raise UnreadableFile(Message("cell-formula-without-value").at(where))
+    if cell in BROKEN:
+        raise UnreadableFile(Message("cell-has-error", error=str(cell).replace("N/A!", "N/A")).at(where))
 
 
 def to_number(cell: object, mark: Mark) -> float | None:
@@ -101,6 +119,7 @@ def parse_number(cell: object, where: str, mark: Mark | None = None) -> float:
     marks: tuple[Mark, ...] = (mark,) if mark else (",", ".")
     numbers = [number for one in marks if (number := to_number(cell, one)) is not None]
     if not numbers:
+        refuse_broken(cell, where)
         if is_number(cell):
             fault = Message("other-decimal-mark", value=shown(cell), mark=mark, hint="dezimalzeichen")
         else:

@@ -1,25 +1,24 @@
 """ebUtilities messages: `ConsumptionRecord` with values, and `ECMPList` with a community's members."""
 
-import io
 import math
-import re
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date
 from itertools import pairwise
 from typing import Literal, TypeVar
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
 
 from app.formats.cells import parse_number, shown
-from app.formats.limits import MAX_XML_TAGS, check_amount
+from app.formats.entsoe import ENTSOE_PRICES
+from app.formats.limits import check_amount
 from app.formats.localtime import quarter_at
+from app.formats.measures import PRICE_FILE
 from app.formats.model import Direction, Hints, Listed, MemberList, Reading, UnreadableFile
+from app.formats.sdat import read_sdat
 from app.formats.series import Collector, Piece, shortened
 from app.formats.vocabulary import KWH_PER_UNIT, direction_of, measured_codes, point_id_of, quality_of
+from app.formats.xml import instant_s, parse_xml, required_text
 from app.messages import Message
 
 T = TypeVar("T")
@@ -33,54 +32,12 @@ _KINDS: dict[str, Literal["GEA", "EEG_LOKAL", "EEG_REGIONAL", "BEG"]] = {
 _DIRECTIONS = {"CONSUMPTION": Direction.CONSUMPTION, "GENERATION": Direction.GENERATION}
 
 
-def _parse(text: str) -> Element:
-    """The tree with local names. defusedxml checks the prolog, the only place where a DTD can stand."""
-    if text.count("<") > MAX_XML_TAGS:
-        raise UnreadableFile(Message("xml-too-many-tags", most=MAX_XML_TAGS))
-    if (
-        re.match(r"(?i)<(!doctype html|html|table)", text)
-        or "urn:schemas-microsoft-com:office" in text[:2000]
-    ):
-        raise UnreadableFile(Message("file-is-web-page"))
-    try:
-        next(iterparse(io.StringIO(text), ("start",), forbid_dtd=True))
-        root = ElementTree.fromstring(text)
-    except DefusedXmlException:
-        raise UnreadableFile(Message("xml-has-dtd")) from None
-    except ElementTree.ParseError as error:
-        line, column = error.position
-        cause = str(error).partition(":")[0]
-        raise UnreadableFile(Message("xml-broken", line=line, column=column + 1, cause=cause)) from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    return root
-
-
-def _text(parent: Element, name: str, where: str) -> str:
-    if not (text := (parent.findtext(name) or "").strip()):
-        raise UnreadableFile(Message("xml-element-missing", name=name).at(where))
-    return text
-
-
 def _choice(parent: Element, name: str, where: str, choices: Mapping[str, T]) -> T:
-    if (text := _text(parent, name, where)).upper() not in choices:
+    if (text := required_text(parent, name, where)).upper() not in choices:
         raise UnreadableFile(
             Message("xml-not-a-choice", name=name, value=shown(text), choices=list(choices)).at(where)
         )
     return choices[text.upper()]
-
-
-def _instant_s(parent: Element, name: str, where: str, hints: Hints) -> float:
-    text = _text(parent, name, where)
-    try:
-        moment = datetime.fromisoformat(text)
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=hints.zone)
-            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-                raise UnreadableFile(Message("xml-time-needs-offset", name=name, value=shown(text)).at(where))
-        return moment.timestamp()
-    except (ValueError, OverflowError):
-        raise UnreadableFile(Message("xml-not-a-time", name=name, value=shown(text)).at(where)) from None
 
 
 def _piece(data: Element, title: str, hints: Hints) -> Piece:
@@ -90,8 +47,8 @@ def _piece(data: Element, title: str, hints: Hints) -> Piece:
     quarters, values, marks = [], [], []
     for number, position in enumerate(data.findall("EP"), 1):
         where = f"{title}, EP {number}"
-        start_s = _instant_s(position, "DTF", where, hints)
-        if position.findtext("DTT") and _instant_s(position, "DTT", where, hints) - start_s not in (899, 900):
+        start_s = instant_s(position, "DTF", where, hints)
+        if position.findtext("DTT") and instant_s(position, "DTT", where, hints) - start_s not in (899, 900):
             raise UnreadableFile(Message("xml-step-not-quarter-hour").at(where))
         quarters.append(quarter_at(start_s, where))
         values.append(parse_number(position.findtext("BQ") or "", where, "."))
@@ -108,7 +65,7 @@ def _piece(data: Element, title: str, hints: Hints) -> Piece:
 def _read_values(records: list[Element], hints: Hints) -> Reading:
     collector, all_codes, intervals = Collector(), set[str](), set[str]()
     for directory in (found for record in records for found in record.findall("ProcessDirectory")):
-        point = _text(directory, "MeteringPoint", "ProcessDirectory")
+        point = required_text(directory, "MeteringPoint", "ProcessDirectory")
         codes = {data.get("MeterCode", "") for data in directory.iterfind("Energy/EnergyData")}
         measured, all_codes = measured_codes(codes), all_codes | codes
         for number, energy in enumerate(directory.findall("Energy"), 1):
@@ -172,7 +129,7 @@ def _read_members(directory: Element) -> Reading:
     periods, warnings = [], list[str]()
     check_amount(len(directory.findall("MPListData")))
     for number, entry in enumerate(directory.findall("MPListData"), 1):
-        point = _text(entry, "MeteringPoint", f"MPListData {number}")
+        point = required_text(entry, "MeteringPoint", f"MPListData {number}")
         if not (point_id := point_id_of(point)):
             raise UnreadableFile(Message("xml-point-masked", number=number, point=shown(point)))
         for count, data in enumerate(entry.findall("MPTimeData"), 1):
@@ -189,7 +146,7 @@ def _read_members(directory: Element) -> Reading:
                 Message("xml-periods-overlap", point=shown(one.point_id), day=other.first_day)
             )
     members = MemberList(
-        _text(directory, "ECID", "ProcessDirectory"),
+        required_text(directory, "ECID", "ProcessDirectory"),
         _choice(directory, "ECType", "ProcessDirectory", _KINDS),
         _choice(directory, "ECDisModel", "ProcessDirectory", {"D": False, "S": True}),
         periods,
@@ -198,7 +155,11 @@ def _read_members(directory: Element) -> Reading:
 
 
 def read_xml(text: str, hints: Hints) -> Reading:
-    root = _parse(text)
+    root = parse_xml(text)
+    if root.tag == ENTSOE_PRICES:
+        raise UnreadableFile(PRICE_FILE)
+    if root.tag.startswith(("ValidatedMeteredData", "AggregatedMeteredData")):
+        return read_sdat(root, hints)
     if records := list(root.iter("ConsumptionRecord")):
         return _read_values(records, hints)
     directories = [

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from app.formats import vocabulary as words
-from app.formats.cells import Ints, fold, is_number, place, shown, text_of
+from app.formats.cells import BROKEN, Ints, fold, is_number, place, refuse_broken, shown, text_of
 from app.formats.dates import looks_like_clock, looks_like_date
 from app.formats.limits import MAX_DATE_COLUMNS
 from app.formats.model import UnreadableFile
@@ -101,35 +101,65 @@ def _find_header(rows: list[Row]) -> tuple[int | None, int]:
     return first - 1 if is_header else None, first
 
 
-def _role(header: str, cells: Sequence[object]) -> Role | None:
-    sample = list(islice((cell for cell in cells if cell != "" and text_of(cell) not in ("", "-")), _SAMPLE))
-    role, half = words.role_of(header), len(sample) / 2
-    timed = bool(words.TIME.search(fold(header))) and not words.unit_of(header) and role is None
-    if sample and sum(looks_like_date(cell, numbers=timed) for cell in sample) >= half:
+def _role_by_cells(sample: Sequence[object], is_titled_as_time: bool) -> Role | None:
+    """Dates, clock times and metering points show what they are, whatever their header says."""
+    half = len(sample) / 2
+    if sample and sum(looks_like_date(cell, numbers=is_titled_as_time) for cell in sample) >= half:
         return Role.DATE
     if sample and sum(map(looks_like_clock, sample)) >= half:
         return Role.CLOCK
     if sum(bool(words.AUSTRIAN_ID.fullmatch(text_of(cell))) for cell in sample) > half:
         return Role.POINT
-    if role and not (role is Role.KIND and words.unit_of(header)):
-        return role
-    if timed and not words.direction_of(header) and not words.ENERGY.search(fold(header)):
-        if sample and all(isinstance(cell, float) and round(cell * 96, 3) in range(97) for cell in sample):
-            return Role.CLOCK  # fractions of a day
-        if all(text_of(cell).isdigit() for cell in sample):
-            return Role.OTHER
-    numeric = any(map(is_number, sample))
+    return None
+
+
+def _role_under_time_header(sample: Sequence[object]) -> Role | None:
+    """Numbers under a header such as `Zeit` are fractions of a day, or else a counter."""
+    if sample and all(isinstance(cell, float) and round(cell * 96, 3) in range(97) for cell in sample):
+        return Role.CLOCK
+    return Role.OTHER if all(text_of(cell).isdigit() for cell in sample) else None
+
+
+def _role_of_the_rest(header: str, sample: Sequence[object]) -> Role | None:
+    """None is a column of numbers that may or may not be energy."""
     if words.unit_of(header) or words.AUSTRIAN_ID.search(header):
         return Role.VALUE
     if words.direction_of(header) or words.ENERGY.search(fold(header)) or words.POWER.search(fold(header)):
-        return (
-            Role.VALUE
-            if not sample or any(text_of(cell).lstrip("-")[:1].isdigit() for cell in sample)
-            else Role.OTHER
-        )
-    if not numeric and sample and all(fold(cell) in ("l1", "l2", "l3") for cell in sample):
-        return Role.QUALITY
-    return None if numeric else Role.OTHER
+        has_digits = any(text_of(cell).lstrip("-")[:1].isdigit() for cell in sample)
+        return Role.VALUE if has_digits or not sample else Role.OTHER
+    if any(map(is_number, sample)):
+        return None
+    return Role.QUALITY if sample and all(fold(cell) in ("l1", "l2", "l3") for cell in sample) else Role.OTHER
+
+
+def _role(header: str, cells: Sequence[object]) -> Role | None:
+    filled = (cell for cell in cells if cell != "" and cell not in BROKEN and text_of(cell) not in ("", "-"))
+    sample, by_header = list(islice(filled, _SAMPLE)), words.role_of(header)
+    is_titled_as_time = (
+        bool(words.TIME.search(fold(header))) and not words.unit_of(header) and by_header is None
+    )
+    if role := _role_by_cells(sample, is_titled_as_time):
+        return role
+    if by_header and not (by_header is Role.KIND and words.unit_of(header)):
+        return by_header
+    names_energy = words.direction_of(header) or words.ENERGY.search(fold(header))
+    if is_titled_as_time and not names_energy and (role := _role_under_time_header(sample)):
+        return role
+    return _role_of_the_rest(header, sample)
+
+
+def _refuse_broken_cells(columns: list[Column], rows: Ints) -> None:
+    """A failed formula matters in a column that is read, and in a row that is no sum or note."""
+    dates = [column for column in columns if column.role is Role.DATE]
+    for column in columns:
+        if BROKEN.isdisjoint(column.cells):
+            continue
+        is_all_broken = not words.role_of(column.header) and BROKEN.issuperset(set(column.cells) - {""})
+        if column.role in (Role.DATE, Role.CLOCK, Role.POINT, Role.VALUE, Role.PRICE, None) or is_all_broken:
+            for index, cell in enumerate(column.cells):
+                times = [date.cells[index] for date in dates] if cell in BROKEN else []
+                if any(time in BROKEN or looks_like_date(time, numbers=True) for time in times):
+                    refuse_broken(cell, place(rows[index], column.number))
 
 
 def _blocks(columns: list[Column], rows: Ints) -> list[Block]:
@@ -160,6 +190,26 @@ def _refuse_split_numbers(columns: list[Column], rows: Ints) -> None:
                 raise UnreadableFile(Message("row-longer-than-header").at(place(row, column.number)))
 
 
+def _columns(rows: list[Row], top: int, first: int, body: list[int]) -> list[Column]:
+    """The header is in the rows from `top` to before `first`, and the values in the rows `body`."""
+    columns = []
+    for index, cells in enumerate(zip(*(rows[index] for index in body), strict=True)):
+        texts = [text_of(row[index])[:300] for row in rows[:first]]
+        title = " ".join(text for text in texts[top:] if text.strip("-[]() "))
+        columns.append(Column(index + 1, title, _role(title, cells), cells, list(filter(None, texts[:top]))))
+    return columns
+
+
+def _without_untitled_numbers(columns: list[Column]) -> list[Column]:
+    """Where the values have headers, numbers without one are somebody's side calculation."""
+    if not any(column.header and column.role in (Role.VALUE, Role.PRICE, None) for column in columns):
+        return columns
+    return [
+        replace(column, role=Role.OTHER) if column.role is None and not column.header else column
+        for column in columns
+    ]
+
+
 def find_table(sheet: Sheet) -> Table:
     numbers = [number for number, row in enumerate(sheet.rows, 1) if row.count("") < len(row)]
     rows = [sheet.rows[number - 1] for number in numbers]
@@ -168,22 +218,14 @@ def find_table(sheet: Sheet) -> Table:
     # Rows between the header and the values, such as one of units, belong to the header.
     while first > top + 1 and any(map(is_number, rows[first - 1])):
         first -= 1
+    # A header can be repeated further down, as on each printed page.
     body = [index for index in range(first, len(rows)) if header is None or rows[index] != rows[header]]
-    columns = []
-    for index, cells in enumerate(zip(*(rows[index] for index in body), strict=True)):
-        texts = [text_of(row[index])[:300] for row in rows[:first]]
-        title = " ".join(text for text in texts[top:] if text.strip("-[]() "))
-        columns.append(Column(index + 1, title, _role(title, cells), cells, list(filter(None, texts[:top]))))
-    row_numbers = np.array(numbers, np.int64)[body]
+    columns, row_numbers = _columns(rows, top, first, body), np.array(numbers, np.int64)[body]
     if sheet.usual_mark == ".":
         _refuse_split_numbers(columns, row_numbers)
-    if any(column.header and column.role in (Role.VALUE, Role.PRICE, None) for column in columns):
-        columns = [
-            replace(column, role=Role.OTHER) if column.role is None and not column.header else column
-            for column in columns
-        ]
+    columns = _without_untitled_numbers(columns)
+    _refuse_broken_cells(columns, row_numbers)
     if not (blocks := _blocks(columns, row_numbers)):
         raise NoTable(Message("no-date-column", row=numbers[first]))
-    return Table(
-        blocks, [[text_of(cell)[:300] for cell in row if text_of(cell)][:_SAMPLE] for row in rows[:top]]
-    )
+    preamble = [[text_of(cell)[:300] for cell in row if text_of(cell)][:_SAMPLE] for row in rows[:top]]
+    return Table(blocks, preamble)

@@ -1,12 +1,14 @@
 """Which of a block's columns hold measured energy, and whose it is."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import TypeVar
 
 from app.formats import vocabulary as words
-from app.formats.cells import fold, is_number, shown
+from app.formats.cells import column_letters, fold, is_number, shown
 from app.formats.layout import Block, Column, NoTable, Table
 from app.formats.limits import check_amount
 from app.formats.model import Direction, UnreadableFile
@@ -107,7 +109,50 @@ def _refuse_without_values(block: Block) -> None:
     raise NoTable(Message("no-energy-column", headers=headers))
 
 
-def _one_per_series(measures: list[Measure]) -> list[Measure]:
+def _is_named(column: Column, names: Sequence[str]) -> bool:
+    own = {str(column.number), fold(column_letters(column.number)), fold(column.header)}
+    return not own.isdisjoint(map(fold, names))
+
+
+def _disagree(first: Column, second: Column) -> bool:
+    pairs = zip(first.cells, second.cells, strict=True)
+    return any(one != other and is_number(one) and is_number(other) for one, other in pairs)
+
+
+def _picked(rivals: list[Measure], named: Sequence[str]) -> list[Measure]:
+    """Several columns can make one series if they name its point and agree, as after a change of meters."""
+    rivals = [measure for measure in rivals if _is_named(measure.columns[0], named)] or rivals
+    for first, second in combinations((measure.columns[0] for measure in rivals[:20]), 2):
+        if not rivals[0].point_id:
+            raise UnreadableFile(
+                Message("columns-not-told-apart", first=first.title, second=second.title, hint="spalte")
+            )
+        if _disagree(first, second):
+            raise UnreadableFile(
+                Message("columns-both-meant", first=first.title, second=second.title, hint="spalte")
+            )
+    return rivals
+
+
+def _without_results(columns: list[Column], block: Block) -> list[Column]:
+    """Drops the grid draw and the surplus after sharing, where the measured column stands beside them."""
+    coded: dict[str | None, set[str]] = defaultdict(set)
+    for column in block.columns:
+        if words.has_community_code(column.header):
+            coded[_austrian_id(column.header)].add(column.header)
+    left_over = {header for own in coded.values() for header in own - words.measured_codes(own)}
+    columns = [column for column in columns if column.header not in left_over] or columns
+    if not block.having(Role.SHARED):
+        return columns
+
+    def series_of(column: Column) -> tuple[object, ...]:
+        return _austrian_id(column.header), words.direction_of(column.header), words.name_in(column.header)
+
+    whole = {series_of(column) for column in columns if words.WHOLE.search(fold(column.header))}
+    return [c for c in columns if words.WHOLE.search(fold(c.header)) or series_of(c) not in whole]
+
+
+def _one_per_series(measures: list[Measure], named: Sequence[str]) -> list[Measure]:
     """Energy goes before power, and a total before its tariffs."""
     energies = [measure for measure in measures if not measure.is_power]
     groups: dict[tuple[str | None, Direction | None], list[Measure]] = {}
@@ -121,15 +166,16 @@ def _one_per_series(measures: list[Measure]) -> list[Measure]:
     chosen = []
     for group in groups.values():
         totals = [measure for measure in group if not words.TARIFF_PART.search(measure.header)]
-        if len(totals) > 1 and not totals[0].point_id:
-            first, second = (measure.columns[0].title for measure in totals[:2])
-            raise UnreadableFile(Message("columns-not-told-apart", first=first, second=second))
-        chosen += totals or [replace(group[0], columns=[measure.columns[0] for measure in group])]
+        chosen += _picked(totals, named) or [
+            replace(group[0], columns=[measure.columns[0] for measure in group])
+        ]
     return chosen
 
 
-def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Measure], list[str]]:
-    """The measures, and warnings of the columns that were left out."""
+def find_measures(
+    block: Block, table: Table, sheet_name: str, named: Sequence[str] = ()
+) -> tuple[list[Measure], list[str]]:
+    """The measures, and warnings of the columns that were left out. `named` settles between rivals."""
     columns, warnings = block.having(Role.VALUE, None), list[str]()
     if block.having(Role.POINT, Role.PRICE, Role.SHARED, Role.REGISTER) or any(
         words.unit_of(column.header) or _austrian_id(column.header) for column in columns
@@ -143,6 +189,11 @@ def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Mea
     if not columns:
         _refuse_without_values(block)
     check_amount(len(columns))
+    measured = _without_results(columns, block)
+    results, columns = (
+        {column.number for column in columns} - {column.number for column in measured},
+        measured,
+    )
     columns = [column for column in columns if any(map(is_number, filter(str, column.cells)))] or columns[:1]
     if len(columns) > 2:
         columns = [
@@ -150,10 +201,14 @@ def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Mea
         ] or columns
     measures = [_measure(column, block, table, sheet_name, wide=False) for column in columns]
     keys = {(measure.point_id, measure.direction, measure.is_power) for measure in measures}
-    named = [column for column in columns if words.name_in(column.header)]
-    if len(columns) > 1 and (len(keys) < len(columns) or len(named) > 1) and not block.having(Role.POINT):
+    with_names = [column for column in columns if words.name_in(column.header)]
+    if (
+        len(columns) > 1
+        and (len(keys) < len(columns) or len(with_names) > 1)
+        and not block.having(Role.POINT)
+    ):
         measures = [_measure(column, block, table, sheet_name, wide=True) for column in columns]
-    taken = {column.number for column in columns}
+    taken = {column.number for column in columns} | results
     for column in block.having(Role.VALUE, Role.PRICE, Role.OTHER):
         filled = any(map(is_number, filter(str, column.cells)))
         suspect = words.direction_of(column.header) and (filled or words.name_in(column.header))
@@ -162,4 +217,6 @@ def find_measures(block: Block, table: Table, sheet_name: str) -> tuple[list[Mea
                 warnings.append(Message("column-not-read", column=column.title))
             else:
                 warnings.append(Message("column-empty", column=column.title))
-    return _one_per_series(measures), warnings
+    if named and not any(_is_named(column, named) for column in columns):
+        warnings.append(Message("column-hint-unused", columns=shown(named[0])))
+    return _one_per_series(measures, named), warnings

@@ -43,6 +43,7 @@ class Hints:
     day_first: bool | None = None  # for dates such as 01/02/2024
     decimal_mark: Literal[",", "."] | None = None  # for numbers such as 1.234
     price_area: str | None = None  # the column of a price file that has several
+    columns: tuple[str, ...] = ()  # which to take where two could be meant: numbers, letters or headers
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,17 @@ _COMPONENT, _ELEMENT, _SEGMENT = "\x1f", "\x1d", "\x1c"
 class _Quantity:
     segment: int
     parts: list[str]
-    times: dict[str, str] = field(default_factory=dict)
+    times: dict[str, str] = field(default_factory=dict)  # by the qualifier of its DTM segments
+    line: "_Line | None" = None
+    position: int = 0  # in its line
+
+
+@dataclass
+class _Line:
+    """A run of quantities. Older messages give it one start and a period, and its quantities no times."""
+
+    times: dict[str, str]
+    count: int = 0
 
 
 def is_edifact(text: str) -> bool:
@@ -66,13 +76,16 @@ def _quantities(text: str) -> dict[tuple[str, str], list[_Quantity]]:
     """By location and OBIS code."""
     found: dict[tuple[str, str], list[_Quantity]] = {}
     location, code, quantity, is_open = "", "", None, False
+    line, times_above = _Line({}), dict[str, str]()  # those of the location hold for all its lines
     for number, (tag, *elements) in enumerate(_segments(text), 1):
         first = elements[0].split(_COMPONENT) if elements else [""]
         if tag == "DTM":
-            if quantity and len(first) > 1:
-                quantity.times[first[0]] = first[1]
+            if len(first) > 1:
+                is_hours = first[0] == "672" and first[2:3] == ["805"]
+                (quantity or line).times[first[0]] = f"{first[1]} h" if is_hours else first[1]
         elif tag == "QTY":
-            quantity = _Quantity(number, first)
+            quantity = _Quantity(number, first, line=line, position=line.count)
+            line.count += 1
             found.setdefault((location, code), []).append(quantity)
         elif tag in ("UNH", "UNT", "LOC", "LIN", "PIA"):
             second, quantity = elements[1].split(_COMPONENT) if len(elements) > 1 else [""], None
@@ -84,6 +97,11 @@ def _quantities(text: str) -> dict[tuple[str, str], list[_Quantity]]:
                 location, code = second[0] or second[-1], ""
             elif tag == "PIA" and first[0] == "5":
                 code = ":".join(second[:2]) if re.fullmatch(r"\d+-\d+", second[0]) else second[0]
+            if tag == "UNH" or (tag == "LOC" and first[0] == "172"):
+                times_above = {}
+                line = _Line(times_above)
+            elif tag == "LIN" or line.count:
+                line = _Line(dict(times_above))
             is_open = tag != "UNT"
     if is_open:
         raise UnreadableFile(Message("mscons-cut-short", segment=number))
@@ -107,7 +125,34 @@ def _time(text: str) -> tuple[int, int] | None:
     return wall_s, int(match[4]) * 3600 if match[4] else NONE
 
 
-def _start(quantity: _Quantity, where: str) -> tuple[int, int]:
+def _instant_s(text: str, where: str, hints: Hints) -> int:
+    if not (written := _time(text)):
+        raise UnreadableFile(Message("mscons-times-missing").at(where))
+    wall_s, offset_s = written
+    if offset_s != NONE:
+        return wall_s - offset_s
+    return int(datetime.fromtimestamp(wall_s, UTC).replace(tzinfo=hints.zone).timestamp())
+
+
+def _counted_start(quantity: _Quantity, line: _Line, where: str, hints: Hints) -> tuple[int, int]:
+    """From the line's start and the quantity's position, in UTC."""
+    first_s = _instant_s(line.times.get("163", ""), where, hints)
+    if (
+        "164" in line.times
+        and _instant_s(line.times["164"], where, hints) != first_s + line.count * QUARTER_S
+    ):
+        raise UnreadableFile(Message("mscons-count-differs", count=line.count).at(where))
+    return quarter_at(first_s + quantity.position * QUARTER_S, where) * QUARTER_S, 0
+
+
+def _start(quantity: _Quantity, where: str, hints: Hints) -> tuple[int, int]:
+    """The written time in seconds, and its offset."""
+    line = quantity.line or _Line({})
+    if minutes := quantity.times.get("672") or line.times.get("672"):
+        if minutes.lstrip("0") != "15":
+            raise UnreadableFile(Message("mscons-not-quarter-hour").at(where))
+        if "163" not in quantity.times:
+            return _counted_start(quantity, line, where, hints)
     start = _time(quantity.times.get("163", ""))
     end = _time(quantity.times["164"]) if "164" in quantity.times else start
     if not start or not end:
@@ -128,7 +173,7 @@ def _piece(quantities: list[_Quantity], hints: Hints) -> Piece:
             raise UnreadableFile(Message("mscons-qualifier-unknown", qualifier=shown(qualifier)).at(where))
         if (kwh_per_unit := KWH_PER_UNIT.get((unit or hints.unit or "kwh").lower())) is None:
             raise UnreadableFile(Message("mscons-unit-unknown", unit=shown(unit)).at(where))
-        starts.append(_start(quantity, where))
+        starts.append(_start(quantity, where, hints))
         # EDIFACT groups no thousands, so either mark is the decimal one.
         values.append(parse_number(amount, where, "," if "," in amount else ".") * kwh_per_unit)
         quality.append(_QUALITIES[qualifier])

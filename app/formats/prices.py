@@ -1,12 +1,23 @@
-"""Spot prices: aWATTar's JSON, SMARD's CSV and plain tables."""
+"""Spot prices: aWATTar's JSON, ENTSO-E's XML, SMARD's and ENTSO-E's CSV, and plain tables."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import orjson
 
-from app.formats.cells import NO_HINTS, Ints, find_decimal_mark, fold, parse_numbers, shown
+from app.formats.cells import (
+    NO_HINTS,
+    Ints,
+    find_decimal_mark,
+    fold,
+    is_number,
+    parse_numbers,
+    shown,
+    text_of,
+)
 from app.formats.dates import NONE
+from app.formats.entsoe import ENTSOE_PRICES, read_entsoe
 from app.formats.layout import Block, Column, NoTable, Table, find_table
 from app.formats.limits import guarded, in_sheet
 from app.formats.localtime import Timeline, moment_of, quarter_at
@@ -17,6 +28,7 @@ from app.formats.sheets import Sheet, open_sheets
 from app.formats.text import decode, is_json
 from app.formats.vocabulary import Role
 from app.formats.workbook import is_workbook
+from app.formats.xml import parse_xml
 from app.messages import Message
 
 _UNIT = re.compile(r"(eur|euro|ct|cent)\.? ?(?:/|pro|per|je)? ?([km])wh")
@@ -107,8 +119,12 @@ def _price_column(block: Block, hints: Hints, warnings: list[str]) -> Column:
     columns = block.having(Role.PRICE) or block.having(None, Role.VALUE)
     if not columns:
         raise NoTable(Message("no-price-column"))
+    columns = [column for column in columns if any(map(is_number, column.cells))] or columns[:1]
+    if not hints.price_area:
+        columns = [column for column in columns if "intraday" not in fold(column.header)] or columns
     if len(columns) == 1:
-        if hints.price_area and not _matching(columns, fold(hints.price_area)):
+        has_areas = any(fold(column.header) == "area" for column in block.columns)
+        if hints.price_area and not has_areas and not _matching(columns, fold(hints.price_area)):
             warnings.append(Message("price-area-unused", column=columns[0].title))
         return columns[0]
     area = fold(hints.price_area or _AREA_OF_ZONE.get(hints.zone.key, ""))
@@ -136,10 +152,44 @@ def _lengths(quarters: Ints) -> Ints:
     return np.where(is_quarter, 2 if (quarters[quarters != NONE] % 2 == 0).all() else 1, 4)
 
 
+def _of_one_market(block: Block, hints: Hints, warnings: list[str]) -> Block:
+    """ENTSO-E's table can have rows for several areas, and for a second auction."""
+    kept = np.arange(len(block.rows))
+    for column in block.columns:
+        header = fold(column.header)
+        if header not in ("area", "sequence"):
+            continue
+        texts = np.array([text_of(cell) for cell in column.at(kept)])
+        if header == "area" and len(areas := sorted(set(texts.tolist()) - {""})) > 1:
+            meant = [
+                area
+                for area in areas
+                if fold(hints.price_area or "") in (fold(area), fold(area).split("|")[-1])
+            ]
+            if not meant:
+                names = list(map(shown, areas[:30]))
+                raise UnreadableFile(Message("price-area-needed", areas=names, hint="gebotszone"))
+            kept = kept[texts == meant[0]]
+        elif header == "sequence" and "Sequence 1" in texts and "Sequence 2" in texts:
+            kept = kept[texts != "Sequence 2"]
+            warnings.append(Message("other-auction-left-out"))
+    if len(kept) == len(block.rows):
+        return block
+    return Block(block.rows[kept], [replace(column, cells=column.at(kept)) for column in block.columns])
+
+
+def _read_xml(text: str, hints: Hints) -> Prices:
+    if (root := parse_xml(text)).tag != ENTSOE_PRICES:
+        raise UnreadableFile(Message("xml-without-prices", root=shown(root.tag)))
+    piece, warnings = read_entsoe(root, hints)
+    return _prices("ENTSOE", piece, np.ones(len(piece.values), np.int64), warnings)
+
+
 def _read_sheet(sheet: Sheet, hints: Hints) -> Prices:
     table = find_table(sheet)
     block = next((block for block in table.blocks if block.having(Role.PRICE)), table.blocks[0])
     warnings: list[str] = []
+    block = _of_one_market(block, hints, warnings)
     if not block.having(Role.PRICE):
         for column in block.having(None, Role.VALUE)[:1]:
             _factor(column, block, table)
@@ -162,10 +212,13 @@ def _read_sheet(sheet: Sheet, hints: Hints) -> Prices:
 
 
 def read_prices(content: bytes, hints: Hints = NO_HINTS) -> Prices:
-    """The format is "AWATTAR", "SMARD" or "TABELLE". Raises `UnreadableFile`, and nothing else."""
+    """The format is "AWATTAR", "ENTSOE", "SMARD" or "TABELLE". Raises `UnreadableFile`, and nothing else."""
     with guarded(content):
-        if not is_workbook(content) and is_json(text := decode(content)):
-            return _read_json(text)
+        if not is_workbook(content):
+            if is_json(text := decode(content)):
+                return _read_json(text)
+            if text.lstrip().startswith("<"):
+                return _read_xml(text.lstrip(), hints)
         refusals = []
         for sheet in open_sheets(content):
             try:

@@ -5,6 +5,7 @@ from app.formats.cells import NO_HINTS
 from app.formats.ebutilities import read_xml
 from app.formats.limits import guarded, in_sheet
 from app.formats.measures import PRICE_FILE
+from app.formats.members import is_member_sheet
 from app.formats.model import Hints, Reading, UnreadableFile
 from app.formats.mscons import is_edifact, read_mscons
 from app.formats.sheets import Sheet, open_sheets
@@ -36,4 +37,9 @@ def read_file(content: bytes, hints: Hints = NO_HINTS, sheets: list[Sheet] | Non
             with in_sheet(reports[0].name):
                 return eda.read_report(reports[0], hints)
         eda.refuse_other_exports(sheets)
-        return read_tables(sheets, hints)
+        try:
+            return read_tables(sheets, hints)
+        except UnreadableFile:
+            if is_member_sheet(sheets):
+                raise UnreadableFile(Message("file-is-member-sheet")) from None
+            raise

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
@@ -42,21 +43,41 @@ def _each(cells: Sequence[object], read: Callable[[object], T]) -> list[T]:
     return [known[cell] for cell in cells]
 
 
-def _groups(block: Block, indices: Ints) -> Iterator[tuple[str | None, Direction | None, Ints]]:
-    """A long table's measured series: the id, the direction, and the positions among `indices`."""
+def _filled_down(column: Column, block: Block) -> list[str]:
+    """Each row's text, where some files write it only in the first row that it holds for."""
+    texts = _each(column.cells, text_of)
+    distinct, filled = set(texts) - {""}, len(texts) - texts.count("")
+    if filled in (0, len(texts)) or (column.role is Role.KIND and filled > len(texts) / 4):
+        return texts
+    if not texts[0]:
+        if len(distinct) == 1:  # the file runs backwards
+            return [*distinct] * len(texts)
+        if column.role is not Role.KIND:
+            raise UnreadableFile(Message("row-without-point").at(place(block.rows[0], column.number)))
+    return list(accumulate(texts, lambda above, text: text or above))
+
+
+def _series_rows(block: Block, indices: Ints) -> dict[tuple[str, ...], list[int]]:
+    """A long table's series, by their id and kinds, as positions among `indices`."""
     points = block.having(Role.POINT)[:1] or [
         column
         for column in block.having(Role.OTHER)
         if words.FALLBACK_POINT.search(fold(column.header))
-        and 1 < len(set(column.at(indices))) <= len(indices) / 2
+        and 1 < len(set(column.at(indices)) - {""}) <= len(indices) / 2
         and len(set(block.having(Role.DATE)[0].at(indices))) < len(indices) * 0.75
     ]
-    ids = _each(points[0].at(indices), text_of) if points else [""] * len(indices)
-    kinds = [_each(column.at(indices), text_of) for column in block.having(Role.KIND)]
+    ids = _filled_down(points[0], block) if points else [""] * len(block.rows)
+    keys = list(zip(ids, *(_filled_down(column, block) for column in block.having(Role.KIND)), strict=True))
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for position, key in enumerate(zip(ids, *kinds, strict=True)):
-        groups[key].append(position)
+    for position, index in enumerate(indices.tolist()):
+        groups[keys[index]].append(position)
     check_amount(len(groups))
+    return groups
+
+
+def _groups(block: Block, indices: Ints) -> Iterator[tuple[str | None, Direction | None, Ints]]:
+    """A long table's measured series: the id, the direction, and the positions among `indices`."""
+    groups = _series_rows(block, indices)
     codes: dict[str, set[str]] = defaultdict(set)
     for point, *texts in groups:
         codes[point].update(filter(words.is_code, texts))
@@ -139,8 +160,8 @@ def _values(
 
 def _read_block(block: Block, table: Table, sheet: Sheet, hints: Hints) -> Collector:
     found = Collector()
-    measures, found.warnings = find_measures(block, table, sheet.name)
-    periods = read_periods(block, hints)
+    measures, found.warnings = find_measures(block, table, sheet.name, hints.columns)
+    periods = read_periods(block, hints, lambda indices: map(np.array, _series_rows(block, indices).values()))
     found.warnings += periods.warnings
     numeric = [column.cells for column in block.having(Role.VALUE, Role.SHARED, Role.SUBSTITUTE, None)]
     mark = hints.decimal_mark or find_decimal_mark(numeric, sheet.usual_mark)

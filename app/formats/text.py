@@ -23,6 +23,10 @@ _DELIMITERS = ";\t|,"  # the comma last, as it may be the decimal mark
 
 def decode(content: bytes) -> str:
     head = content[:2000]
+    if b"%PDF-" in head[:1024]:
+        raise UnreadableFile(Message("file-is-pdf"))
+    if head.startswith((b"\x89PNG", b"\xff\xd8\xff", b"GIF8")):
+        raise UnreadableFile(Message("file-is-picture"))
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if not encoding and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

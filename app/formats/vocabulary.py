@@ -40,6 +40,8 @@ ROLES = [
             r"preis(e|zone)?\b|prices?\b|preis(eur|ct)|\b(eur|euro|ct|cent) ?(/|pro|per|je)? ?[km]wh",
         ),
         (Role.REGISTER, r"z.?hlerstand|meter reading|^register"),
+        (Role.VALUE, r"\b[12]\.9\.0 ?g\.01\b"),
+        (Role.SHARED, r"\b[12]\.9\.0 ?(g\.0\d|p\.01t)"),
         (Role.KIND, r"(?<!ein)richtung|direction|^obis|^kennzahl|^meter ?code$|^(typ|type|art|messart)$"),
         (
             Role.POINT,
@@ -48,8 +50,8 @@ ROLES = [
         ),
         (
             Role.SHARED,
-            r"rest-?(netz|verbrauch|bezug|ubersch|einspeis)|eigendeckung|\banteil|teilnahmefaktor"
-            r"|gemeinschaft(liche|suberschuss|\b)|\b(eeg|beg)\b",
+            r"rest-?(netz|verbrauch|bezug|ubersch|einspeis)|(\b|eigen|ab)deckung|\banteil|teilnahmefaktor"
+            r"|gemeinschaft(liche|suberschuss|snutzung|santeil|\b)|\b(eeg|beg)\b",
         ),
         (
             Role.OTHER,
@@ -70,6 +72,10 @@ TIME = re.compile(
 END = re.compile(r"\b(bis|to|until)\b|\bend|ende?\b|messzeitpunkt|ablesezeitpunkt|zeitstempel string")
 START = re.compile(r"\b(von|from|ab)\b|begin|start")
 UTC_TIME = re.compile(r"\b(utc|gmt)\b(?! ?[-+])")
+CENTRAL_EUROPEAN_TIME = re.compile(r"\b(cet/cest|mez/mesz)\b")
+DAY_FIRST = re.compile(r"^mtu\b|\b(dd/mm|tt/mm)\b")  # ENTSO-E's market time unit, or a stated pattern
+# Beside results of sharing, this marks the measured column among those of one direction.
+WHOLE = re.compile(r"gesamt|gemessen|total|lt\.? messung")
 # A value column whose header shows that the plain `Datum` beside it is the interval's end.
 ENDS_BY_VALUE = re.compile(r"^at0051\w{27} ab \d")
 SUM_ROW = re.compile(r"summe|gesamt|total|\bsum\b|mittel|durchschnitt|average|\bm(in|ax)(imum|imal)?\b")
@@ -85,9 +91,9 @@ _FILLERS = re.compile(
 )
 
 _DIRECTIONS = re.compile(
-    r"(verbrauch|bezug|consum|\bimport|\bload\b|entnahme|\b1\.(?:8|9|29)\.\d)"
+    r"(verbrauch|bezug|consum|\bimport|\bload\b|entnahme|\b1\.(?:8|9|10|29)\.\d)"
     r"|einspeis|erzeug(?!t\b)|generat(?!ed\b)|produ[ck]tion|feed.?in"
-    r"|\bexport\b|uberschuss|rucklieferung|\b2\.(?:8|9|29)\.\d"
+    r"|\bexport\b|uberschuss|rucklieferung|\b2\.(?:8|9|10|29)\.\d"
 )
 _QUALITIES = [
     (quality, re.compile(pattern))
@@ -194,9 +200,14 @@ def measured_codes(codes: set[str]) -> set[str]:
         code
         for code, match in parsed.items()
         if match[1] in ("1", "2")
-        and match[2] in ("8", "9", "29")
+        and match[2] in ("8", "9", "10", "29")
         and match[3] in (("g.01",) if shared else (None, "p.01"))
     }
+
+
+def has_community_code(header: str) -> bool:
+    """Such as `1-1:2.9.0 G.01` or `… P.01`."""
+    return any(match[3] for match in _OBIS.finditer(fold(header)))
 
 
 def is_code(cell: object) -> bool:

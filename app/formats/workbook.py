@@ -7,11 +7,13 @@ import subprocess
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
 from app.formats import limits
+from app.formats.cells import BROKEN, OTHER_ERROR, UNCOMPUTED
 from app.formats.model import UnreadableFile
 from app.messages import Message
 
@@ -22,6 +24,11 @@ _REFERENCE = re.compile(rb'<c [^>]{0,200}?\br="([A-Z]{1,3})(\d{1,9})"')
 _BLANK_CELL = re.compile(
     rb"<c [^>/]{0,200}>(?:<is>(?:<t[^>/]{0,30}>\s*</t>|<t ?/>)</is>|<v ?/>|<v></v>)?</c>"
     rb'|<c [^>/]{0,200}t="inlineStr"[^>/]{0,200}/>'
+)
+_CELL = re.compile(rb"<c( [^>/]{0,200}|)>((?:[^<]|<(?!/?c[ >])){0,9000}+)</c>")
+_ODS_ERROR = re.compile(
+    rb'<table:table-cell(?=[^>]{0,9000}value-type="error")'
+    rb'(?:(?=[^>]{0,9000}?( table:number-columns-repeated="\d+")))?[^>]*+(?<!/)>'
 )
 
 log = logging.getLogger(__name__)
@@ -64,14 +71,39 @@ def _extent(chunks: Iterator[bytes]) -> tuple[int, int]:
     return height, sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
 
 
-def _without_blank_cells(archive: zipfile.ZipFile) -> bytes:
+def _rewritten(archive: zipfile.ZipFile, change: Callable[[bytes], bytes]) -> bytes:
+    """The workbook with `change` applied to its sheets."""
     buffer = BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
         for member in {member.filename: member for member in archive.infolist()}.values():
+            is_sheet = "worksheets/" in member.filename or member.filename == "content.xml"
             with copy.open(member.filename, "w") as stream:
                 for chunk in _chunks(archive, member):
-                    stream.write(_BLANK_CELL.sub(b"", chunk) if "worksheets/" in member.filename else chunk)
+                    stream.write(change(chunk) if is_sheet else chunk)
     return buffer.getvalue()
+
+
+def _as_marker(cell: re.Match[bytes]) -> bytes:
+    attributes, inside = cell[1], cell[2]
+    value = re.search(rb"<v>([^<]+)</v>", inside)
+    if b't="e"' in attributes:
+        error = value[1].decode(errors="replace").replace("#N/A", "#N/A!") if value else ""
+        marker = error if error in BROKEN else OTHER_ERROR
+    elif b"<f" in inside and not value and b't="str"' not in attributes and b"<is>" not in inside:
+        marker = UNCOMPUTED
+    else:
+        return cell[0]
+    position = b"".join(re.findall(rb' r="\w+"', attributes))
+    return b'<c%s t="inlineStr"><is><t>%s</t></is></c>' % (position, marker.encode())
+
+
+def _with_markers(chunk: bytes) -> bytes:
+    """calamine reads a failed or uncomputed formula as an empty cell, so each becomes a text that says so."""
+    if b'value-type="error"' in chunk:
+        return _ODS_ERROR.sub(
+            b'<table:table-cell\\1 office:value-type="string" office:string-value="#ERROR!">', chunk
+        )
+    return _CELL.sub(_as_marker, chunk) if b' t="e"' in chunk or b"<f" in chunk else chunk
 
 
 def _checked(content: bytes, may_clean: bool = True) -> bytes:
@@ -84,14 +116,21 @@ def _checked(content: bytes, may_clean: bool = True) -> bytes:
             raise UnreadableFile(Message("workbook-unpacks-too-large", most=limits.MAX_UNPACKED_BYTES))
         if len(members) > 10_000 or {member.compress_type for member in members} - {0, zipfile.ZIP_DEFLATED}:
             raise UnreadableFile(_DAMAGED)
-        cells = 0
+        cells, broken = 0, list[bool]()
+
+        def watched(chunks: Iterator[bytes]) -> Iterator[bytes]:
+            for chunk in chunks:
+                if not broken and _with_markers(chunk) != chunk:
+                    broken.append(True)
+                yield chunk
+
         for member in members:
-            height, width = _extent(_chunks(archive, member))
+            height, width = _extent(watched(_chunks(archive, member)))
             if may_clean and height * width > limits.MAX_CELLS:
-                return _checked(_without_blank_cells(archive), may_clean=False)
+                return _checked(_rewritten(archive, partial(_BLANK_CELL.sub, b"")), may_clean=False)
             limits.check_extent(height, width, cells)
             cells += height * width
-    return content
+        return _rewritten(archive, _with_markers) if broken else content
 
 
 def read_workbook(content: bytes) -> dict[str, list[list[object]]]:

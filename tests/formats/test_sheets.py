@@ -164,7 +164,7 @@ def test_a_limit_is_enforced(limit, message, monkeypatch):
 def test_what_is_no_meter_file_is_told_so():
     assert "at most 50,000,000" in refusal(bytes(MAX_FILE_BYTES + 1))
     assert "empty" in refusal(b"")
-    assert "neither text nor a workbook" in refusal(b"%PDF-1.7")
+    assert "neither text nor a workbook" in refusal(bytes(range(1, 27)) * 3)
     assert "ZIP archive" in refusal(zipped({"a.csv": "1"}))
     assert "a file of prices" in refusal(b'{"data": [{"marketprice": 1}]}')
 

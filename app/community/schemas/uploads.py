@@ -1,5 +1,6 @@
 """Uploaded files, and what is read from them."""
 
+import re
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -7,7 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.community.schemas.common import EXAMPLE_POINT, CommunityKind, Days, Kwh, KwhSeries, PointId, Zone
 from app.core.coded import Text, Warned
-from app.core.wire import FileContent, In, Name, SpanOut, Stamped, Time, Uuid
+from app.core.wire import FileContent, In, Name, SpanOut, Stamped, Time, Uuid, later_field
 from app.formats.model import Direction, Hints
 
 
@@ -23,6 +24,9 @@ class HintsIn(In):
     stamps: Literal["BEGINN", "ENDE"] | None = Field(None, alias="zeitstempel")
     date_order: Literal["TAG_MONAT", "MONAT_TAG"] | None = Field(None, alias="datumsfolge")
     decimal_mark: Literal[",", "."] | None = Field(None, alias="dezimalzeichen")
+    columns: Name | None = later_field(
+        alias="spalte", description="Which to take if two could be meant, such as D"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -40,6 +44,7 @@ class HintsIn(In):
             day_first=None if self.date_order is None else self.date_order == "TAG_MONAT",
             decimal_mark=self.decimal_mark,
             price_area=price_area,
+            columns=(self.columns, *re.split(r"[,;]", self.columns)) if self.columns else (),
         )
 
 
