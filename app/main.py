@@ -10,7 +10,7 @@ from app.accounts.routes.access import require_credentials
 from app.accounts.routes.password_line import PasswordLine
 from app.accounts.services.logins import Logins
 from app.calculators.routes import calculators
-from app.community.routes import allocation, communities, files, meters, statements, views
+from app.community.routes import allocation, communities, documents, files, meters, statements, views
 from app.console import site, visits
 from app.core.database import OUTAGES, Database
 from app.core.disks import Disks
@@ -103,7 +103,7 @@ def create_app() -> FastAPI:
     app.state.identify_caller = _identify_caller
     market, community = (
         (congestions, overview, bidding, clearing, delivery, verification),
-        (allocation, meters, files, communities, views, statements),
+        (allocation, meters, files, communities, views, statements, documents),
     )
     others = (pricing, calculators, jobs, people, links, privacy, operation, health, openadr)
     for module in (accounts, cells, *market, *community, *others):

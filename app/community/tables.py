@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from app.community.engine.keys import Distribution, Kind
 from app.community.engine.periods import Earlier
-from app.community.model import BillingStatus
+from app.community.model import BillingStatus, DocumentKind
 from app.core.columns import Document, UtcTime, choice, column, metadata, reference
 from app.formats.model import Direction
 
@@ -35,6 +35,17 @@ blocks = sa.Table(
     column("quality", sa.LargeBinary),
 )
 
+# What the grid operator's reports have allocated: a consumer's own cover, or a plant's delivery. Same format.
+reported_blocks = sa.Table(
+    "reported_blocks",
+    metadata,
+    reference("community_id", "communities", primary_key=True),
+    reference("point_id", "metering_points", primary_key=True, index=True),
+    column("number", sa.Integer, primary_key=True),
+    column("energy", sa.LargeBinary),
+    column("quality", sa.LargeBinary),
+)
+
 communities = sa.Table(
     "communities",
     metadata,
@@ -47,6 +58,7 @@ communities = sa.Table(
     column("earlier", Document(list[Earlier])),  # the distributions before the current one, oldest first
     column("zone", sa.Text),
     column("tariff", sa.Text, nullable=True),  # as the API writes it
+    column("issuer", sa.Text, nullable=True),  # likewise
     column("reported_until", sa.Date, nullable=True),  # the last day of its newest imported report
     column("created_at", UtcTime),
     sa.UniqueConstraint("owner_id", "name"),
@@ -60,6 +72,7 @@ members = sa.Table(
     column("id", sa.Text, primary_key=True),
     column("name", sa.Text, nullable=True),
     column("address", sa.Text, nullable=True),
+    column("details", sa.Text, nullable=True),  # `MemberDetails`, as the API writes them
 )
 
 participations = sa.Table(
@@ -103,6 +116,35 @@ billings = sa.Table(
     sa.UniqueConstraint("community_id", "created_at"),
 )
 
+# Invoices and credit notes. A trigger refuses to change or delete one.
+documents = sa.Table(
+    "documents",
+    metadata,
+    column("id", sa.Uuid, primary_key=True),
+    reference("community_id", "communities"),
+    reference("billing_id", "billings", index=True),
+    column("member_id", sa.Text),
+    column("kind", choice(DocumentKind)),
+    column("year", sa.Integer),
+    column("sequence", sa.Integer),  # from 1, without gaps
+    column("created_at", UtcTime),
+    column("content", sa.LargeBinary),  # `Document`, as the API writes it
+    column("pdf", sa.LargeBinary),
+    sa.UniqueConstraint("community_id", "kind", "year", "sequence"),
+    sa.UniqueConstraint("community_id", "created_at"),
+)
+
+# What has happened to a document since.
+document_states = sa.Table(
+    "document_states",
+    metadata,
+    reference("document_id", "documents", primary_key=True),
+    column("paid_on", sa.Date, nullable=True),
+    column(
+        "receiver_id", sa.Uuid, nullable=True
+    ),  # of its mail; no foreign key, since an erasure deletes that
+)
+
 # Uploaded, and not yet confirmed: none of it counts as data.
 held_files = sa.Table(
     "held_files",
@@ -114,7 +156,7 @@ held_files = sa.Table(
     column("content", sa.LargeBinary),
 )
 
-# Of imported reports, whose shares and own covers are not stored.
+# Of imported reports, whose shares are not stored.
 audits = sa.Table(
     "audits",
     metadata,

@@ -157,7 +157,7 @@ def _of_one_market(block: Block, hints: Hints, warnings: list[str]) -> Block:
     kept = np.arange(len(block.rows))
     for column in block.columns:
         header = fold(column.header)
-        if header not in ("area", "sequence"):
+        if header not in ("area", fold("sequence")):
             continue
         texts = np.array([text_of(cell) for cell in column.at(kept)])
         if header == "area" and len(areas := sorted(set(texts.tolist()) - {""})) > 1:
@@ -170,7 +170,7 @@ def _of_one_market(block: Block, hints: Hints, warnings: list[str]) -> Block:
                 names = list(map(shown, areas[:30]))
                 raise UnreadableFile(Message("price-area-needed", areas=names, hint="gebotszone"))
             kept = kept[texts == meant[0]]
-        elif header == "sequence" and "Sequence 1" in texts and "Sequence 2" in texts:
+        elif header != "area" and "Sequence 1" in texts and "Sequence 2" in texts:
             kept = kept[texts != "Sequence 2"]
             warnings.append(Message("other-auction-left-out"))
     if len(kept) == len(block.rows):

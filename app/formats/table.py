@@ -54,7 +54,8 @@ def _filled_down(column: Column, block: Block) -> list[str]:
             return [*distinct] * len(texts)
         if column.role is not Role.KIND:
             raise UnreadableFile(Message("row-without-point").at(place(block.rows[0], column.number)))
-    return list(accumulate(texts, lambda above, text: text or above))
+    filled_down = accumulate(texts, lambda above, text: text or above)
+    return list(filled_down)
 
 
 def _series_rows(block: Block, indices: Ints) -> dict[tuple[str, ...], list[int]]:

@@ -9,7 +9,8 @@ from typing import Any
 
 from app.accounts.model import Account, Role
 from app.accounts.services import accounts, bidders, people, tokens, trails
-from app.community.services import billings, communities, kept_audits, meters
+from app.community.schemas.documents import DocumentPage
+from app.community.services import billings, communities, documents, kept_audits, meters
 from app.core.database import Database, Tx
 from app.core.jobs.calculation import Format
 from app.core.wire import Out, Page
@@ -51,6 +52,7 @@ class _Contents:
                 yield name, self._all(LISTS[name].query, account, page=LISTS[name].page)
         if role is not Role.BIDDER:
             yield "Abrechnungen", self._billings()
+            yield "Belege", self._documents()
             yield "Pruefungen", self._audits()
 
     def _read(self, query: Callable[..., Any], *arguments: object) -> Any:
@@ -80,6 +82,12 @@ class _Contents:
         for community in self._all(communities.list_communities, owner_id):
             for summary in self._all(billings.list_billings, owner_id, community.id):
                 yield self._read(billings.get, owner_id, community.id, summary.id, Format.JSON, None)
+
+    def _documents(self) -> Lines:
+        owner_id = self._account.id
+        for community in self._all(communities.list_communities, owner_id):
+            for summary in self._all(documents.list_documents, owner_id, community.id, page=DocumentPage):
+                yield self._read(documents.get, owner_id, community.id, summary.id)[0]
 
     def _audits(self) -> Lines:
         owner_id = self._account.id

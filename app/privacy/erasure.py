@@ -12,7 +12,16 @@ from app.accounts.tables import accounts, cells, connections, people, tokens
 from app.community import tables
 from app.community.model import BillingStatus
 from app.community.services import communities, meters
-from app.community.tables import audits, billings, blocks, members, participations, points
+from app.community.tables import (
+    audits,
+    billings,
+    blocks,
+    document_states,
+    documents,
+    members,
+    participations,
+    points,
+)
 from app.core.clock import iso
 from app.core.coded import MessageOut
 from app.core.database import Select, Tx
@@ -73,6 +82,15 @@ def _erase_copies(tx: Tx, owner_id: UUID) -> Message:
     return Message("erased-copies", count=count)
 
 
+def _rename_in_tariff(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str, new_id: str) -> None:
+    if tariff := communities.tariff_of(communities.own_community(tx, owner_id, community_id)):
+        for change in tariff.changes:
+            change.members = change.members and [
+                new_id if name == member_id else name for name in change.members
+            ]
+        communities.update(tx, community_id, tariff=tariff.model_dump_json(exclude_none=True))
+
+
 def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> ErasureOut:
     """Its id goes too, which an import makes from the name, unless a final statement has it."""
     _cancel_jobs(tx, owner_id)
@@ -92,8 +110,13 @@ def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> Erasur
     ]
     kept = [Message("kept-members-points", points=point_ids)] if point_ids else []
     this = members.c.community_id == community_id, members.c.id == member_id
+    its_documents = sa.select(documents.c.id).filter_by(community_id=community_id, member_id=member_id)
+    its_mails = sa.select(document_states.c.receiver_id).where(
+        document_states.c.document_id.in_(its_documents)
+    )
+    remove_receivers(tx, receivers.c.id.in_(its_mails))
     if final_count := len(billed) - len(drafts):
-        tx.change(members.update().where(*this).values(name=None, address=None))
+        tx.change(members.update().where(*this).values(name=None, address=None, details=None))
         kept += [Message("kept-final-statements", count=final_count), Message("kept-member-id")]
         return _answer(erased, kept, member_id)
     new_id = f"geloescht-{secrets.token_hex(4)}"
@@ -102,11 +125,12 @@ def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> Erasur
         moved = participations.update().filter_by(community_id=community_id, member_id=member_id)
         tx.change(moved.values(member_id=new_id))
     tx.change(members.delete().where(*this))
+    _rename_in_tariff(tx, owner_id, community_id, member_id, new_id)
     return _answer([*erased, Message("erased-member-id", new_id=new_id)], kept, new_id)
 
 
 def _erase_points(tx: Tx, which: Select) -> Message:
-    for table in (blocks, participations):
+    for table in (blocks, tables.reported_blocks, participations):
         tx.change(table.delete().where(table.c.point_id.in_(which)))
     return Message("erased-points", count=tx.change(points.delete().where(points.c.id.in_(which))))
 
@@ -176,7 +200,7 @@ def _erase_communities(tx: Tx, owner_id: UUID) -> list[Message]:
     tx.change(tables.price_series.delete().filter_by(owner_id=owner_id))
     is_billed = sa.exists().where(billings.c.community_id == c.id)
     tx.change(tables.communities.delete().where(c.owner_id == owner_id, ~is_billed))
-    nameless = {"name": sa.cast(c.id, sa.Text), "external_id": None, "tariff": None}
+    nameless = {"name": sa.cast(c.id, sa.Text), "external_id": None, "tariff": None, "issuer": None}
     tx.change(tables.communities.update().filter_by(owner_id=owner_id).values(nameless))
     return erased
 

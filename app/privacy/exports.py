@@ -9,8 +9,9 @@ import sqlalchemy as sa
 from app.community.engine.timeline import steps_of
 from app.community.schemas.statements import BillingOut
 from app.community.schemas.uploads import ValuesOut
-from app.community.services import communities, meters
+from app.community.services import communities, documents, meters
 from app.community.tables import billings, participations
+from app.community.tables import documents as document_table
 from app.core.database import Row, Tx
 from app.core.errors import NotFound
 from app.privacy.schemas import BilledOut, MemberExportOut, PointExportOut, PointParticipationOut
@@ -51,7 +52,12 @@ def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> Member
         point = points[period.point_id, period.direction]
         values += values_of(tx, point, start, end if period.last_day else None)
     statements = list(statements_of(tx, community_id, member_id))
-    return MemberExportOut(**dict(found), participations=periods, values=values, statements=statements)
+    issued = documents.contents(
+        tx, document_table.c.community_id == community_id, document_table.c.member_id == member_id
+    )
+    return MemberExportOut(
+        **dict(found), participations=periods, values=values, statements=statements, documents=issued
+    )
 
 
 def point(tx: Tx, owner_id: UUID, point_id: str) -> PointExportOut:

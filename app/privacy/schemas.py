@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.community.schemas.communities import MemberOut, ParticipationOut
+from app.community.schemas.documents import Document
 from app.community.schemas.statements import BillingSummary, StatementOut
 from app.community.schemas.uploads import PointOut, ValuesOut
 from app.core.coded import MessageOut
@@ -29,6 +30,7 @@ class MemberExportOut(MemberOut):
     participations: list[ParticipationOut] = Field(alias="teilnahmen")
     values: list[ValuesOut] = Field(alias="lastgaenge", description="Of the days on which it took part")
     statements: list[BilledOut] = Field(alias="abrechnungen")
+    documents: list[Document] = Field([], alias="belege")
 
 
 class PointParticipationOut(ParticipationOut):

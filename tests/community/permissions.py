@@ -2,7 +2,9 @@
 
 from app.community.schemas.allocation import EXAMPLE
 from app.pricing.schemas import common as peers
+from tests.community.billing import issue
 from tests.community.files import community, point, record, sample, taking_part, upload
+from tests.community.test_documents import village
 from tests.community.test_statements import FLAT, spot_prices
 
 MANAGERS = {"manager", "vnb", "neighbour", "other vnb"}
@@ -29,6 +31,11 @@ def rows(manager, expect):
     held, unwanted = (manager.upload("/Dateien", record(3, "2026-06-01", [1]))["dateiUuid"] for _ in range(2))
     manager.upload("/Gemeinschaften/Import", sample("eda-2022-autumn.xlsx"), gemeinschaftUuid=spare)
     audit = manager.get(f"/Gemeinschaften/{spare}/Pruefungen")[0]["pruefungUuid"]
+
+    invoiced = village(manager, first_point=20)
+    [document, *_] = issue(manager, invoiced, von="2026-06-01", bis="2026-06-01")[1]
+    issued = [invoiced.split("/")[-1], document["abrechnungUuid"]]
+    sheet = {"files": {"datei": b"Name;Anschrift\nHaus 5;Weg 5\n"}}
 
     def with_prices(party):
         return {
@@ -104,6 +111,15 @@ def rows(manager, expect):
         (f"GET {statement}", [own, billing], {}, mine),
         (f"POST {statement}/Abschluss", [own, billing], {}, mine),
         (f"DELETE {statement}", [own, draft], {}, mine),
+        (f"POST {one}/Mitglieder/Vorschau", [own], sheet, mine),
+        (f"POST {one}/Mitglieder/Import", [own], sheet, mine),
+        (f"GET {one}/Belege", issued[:1], {}, mine),
+        (f"GET {one}/Belege/{{belegUuid}}", [issued[0], document["belegUuid"]], {}, mine),
+        (f"POST {one}/Zahlungen", issued[:1], {"json": {"abrechnungUuid": issued[1]}}, mine),
+        (f"GET {statement}/Lastschriften", issued, {}, mine),
+        (f"GET {statement}/Ueberweisungen", issued, {}, mine),
+        (f"GET {statement}/Buchungen", issued, {}, mine),
+        (f"POST {statement}/Versand", issued, {}, mine),
         ("POST /P2pPreise", (), {"json": stored}, my_job),
         ("POST /P2pHandel", (), {"json": stored}, my_job),
         (

@@ -61,11 +61,14 @@ def test_two_calls_lead_from_a_report_to_community_audit_and_statements(manager,
         reported(name, "Eigendeckung gemein"),
         {p["zaehlpunktId"]: p["abweichungKwh"] for p in audit["zaehlpunkte"]},
     )
-    for statement in billing["mitglieder"][:4]:
-        [line] = statement["positionen"]
-        assert float(line["menge"]) == pytest.approx(
-            covers[line["zaehlpunktId"]] - gaps[line["zaehlpunktId"]], abs=6e-4
-        )
+    own = manager.post(
+        f"/Gemeinschaften/{made['gemeinschaftUuid']}/Abrechnungen", {"tarif": TARIFF, "mengen": "EIGENE"}
+    )
+    for theirs, ours in zip(billing["mitglieder"][:4], own["mitglieder"], strict=False):
+        [line], [our_line] = theirs["positionen"], ours["positionen"]
+        cover, gap = covers[line["zaehlpunktId"]], gaps[line["zaehlpunktId"]]
+        assert float(line["menge"]) == pytest.approx(cover, abs=6e-4)
+        assert float(our_line["menge"]) == pytest.approx(cover - gap, abs=6e-4)
 
 
 def test_a_static_report_gives_its_keys_and_a_second_import_changes_nothing(world, manager):

@@ -14,6 +14,8 @@ from app.core.settings import Settings
 from app.demo.client import Party
 from app.main import attach
 from tests.actors.bidder.rig import BATTERY, Rig
+from tests.community.billing import ISSUER, issue, person
+from tests.community.files import upload
 from tests.world import OPERATOR_TOKEN, World
 
 
@@ -25,8 +27,13 @@ ABOUT = json.loads(stored("about.json"))
 
 
 @pytest.fixture
-def upgraded(live, empty_url, tmp_path):
-    (tmp_path / "backup").write_bytes(stored("backup"))
+def backup_name():
+    return "backup"
+
+
+@pytest.fixture
+def upgraded(live, empty_url, tmp_path, backup_name):
+    (tmp_path / "backup").write_bytes(stored(backup_name))
     database = Database(empty_url, MovableClock(datetime.fromisoformat(ABOUT["now"])))
     backup.restore(tmp_path / "backup", database)
     attach(live.app, Settings(operator_token=OPERATOR_TOKEN), database)
@@ -88,7 +95,9 @@ def breaks(old, new, documents, is_request, path):
     )
     if is_request and "anyOf" in new and "anyOf" not in old:  # it has become optional
         new = new["anyOf"][0]
-    if old.get("type") != new.get("type") or old.get("enum") != new.get("enum"):
+    old_values, new_values = (set(own.get("enum", ())) for own in (old, new))
+    keeps_values = old_values == new_values or (is_request and old_values and old_values <= new_values)
+    if old.get("type") != new.get("type") or not keeps_values:
         yield f"{path}: its type or its list of values"
     fewer, more = (new, old) if is_request else (old, new)
     if odd := set(fewer.get("required", ())) - set(more.get("required", ())):
@@ -132,3 +141,26 @@ def test_each_login_has_become_its_accounts_first_person(upgraded):
     assert (person["benutzername"], person["nurLesen"]) == (party.auth[0], False)
     party.log_in()
     assert [entry["personUuid"] for entry in party.get("/Konto/Protokoll")] == [person["personUuid"]]
+
+
+@pytest.mark.parametrize("backup_name", ["community.backup"])
+def test_final_statements_stay_and_their_correction_issues_the_difference(upgraded):
+    about = json.loads(stored("community.json"))
+    manager, path, final = Party(upgraded.http, tuple(about["login"])), about["path"], about["final"]
+    old = f"{path}/Abrechnungen/{final['abrechnungUuid']}"
+    assert without_additions(manager.get(old), final) == final
+    assert manager.send("GET", old, params={"format": "csv"}).text == about["csv"]
+    retry = manager.call("POST", f"{old}/Abschluss", json={}, headers={"Idempotency-Key": "kept"})
+    assert retry == final
+
+    manager.call("PATCH", path, json={"rechnungssteller": ISSUER})
+    for member_id in "19":
+        manager.post(f"{path}/Mitglieder", person(member_id, steuernummer="12 345/6789"))
+    upload(manager, "2026-06-01", {1: [1.5] * 96})
+    documents = issue(manager, path, von="2026-06-01", bis="2026-06-01")[1]
+    # 48 kWh more, at 0.10 EUR with 20 % VAT and at 0.08 EUR with 13 %
+    assert [(own["summeEuro"], own["korrigiert"]["summeEuro"]) for own in documents] == [
+        ("5.76", "11.64"),
+        ("-4.34", "-8.68"),
+    ]
+    assert without_additions(manager.get(old), final) == final

@@ -11,6 +11,7 @@ from app.demo.cases import FieldTest, GridCase
 from app.demo.client import forwarding_body
 from tests import simbench
 from tests.actors.bidder.rig import BATTERY, Rig
+from tests.community.files import community, upload
 from tests.delivery.scene import call, place, prove, reading
 from tests.world import QUARTER, fix, flex, grid, over, span, under
 
@@ -124,3 +125,23 @@ def test_write(world, tmp_path):
     save("backup", (tmp_path / "backup").read_bytes())
     save("bidder.journal", (tmp_path / "tool.journal").read_bytes())
     save("openapi.json", json.dumps(world.app.openapi()).encode())
+
+
+def test_write_a_community(world, tmp_path):
+    manager = world.operator.invite("GEMEINSCHAFT")
+    upload(manager, "2026-06-01", {1: [1] * 96}, {9: [2] * 96})
+    tariff = {
+        "verbrauch": {"euroProKwh": "0.10", "umsatzsteuerProzent": 20},
+        "erzeugung": {"euroProKwh": "0.08", "umsatzsteuerProzent": 13},
+        "grundgebuehrEuroProMonat": "3",
+    }
+    path = community(manager, 1, 9, tarif=tariff)
+    billing = f"{path}/Abrechnungen/" + manager.post(f"{path}/Abrechnungen", {})["abrechnungUuid"]
+    final = manager.call("POST", f"{billing}/Abschluss", json={}, headers={"Idempotency-Key": "kept"})
+    table = manager.send("GET", billing, params={"format": "csv"}).text
+    save(
+        "community.json",
+        json.dumps({"login": manager.auth, "path": path, "final": final, "csv": table}).encode(),
+    )
+    backup.write(world.database, tmp_path / "backup")
+    save("community.backup", (tmp_path / "backup").read_bytes())

@@ -17,7 +17,7 @@ router = openapi.router("Jobs")
 JobId = Annotated[Uuid, Path(alias="auftragUuid")]
 _ONE = "/Auftraege/{auftragUuid}"
 _NOT_OWN = errors(e404="The account has no such job.")
-_ANY_RESULT = downloads.as_files(*Format)
+_ANY_RESULT = downloads.as_files(Format.JSON, Format.CSV, Format.XLSX, Format.HTML)
 _ANY_RESULT[Format.JSON.media_type] = {"schema": {"examples": [{}]}}
 
 

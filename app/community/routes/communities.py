@@ -13,12 +13,14 @@ from app.community.schemas.communities import (
     CommunitySummary,
     ImportOut,
     MemberIn,
+    MemberSheetIn,
+    MemberSheetOut,
     ParticipationIn,
     StretchIn,
 )
 from app.community.schemas.runs import ComparisonIn, ComparisonOut, RunIn, RunOut, SuggestionIn, SuggestionOut
 from app.community.schemas.uploads import ImportIn
-from app.community.services import communities, comparisons, imports, runs
+from app.community.services import communities, comparisons, imports, member_sheets, runs
 from app.core.http import downloads, openapi
 from app.core.http.openapi import calculated, errors
 from app.core.wire import Page
@@ -66,7 +68,7 @@ def get_community(call: AsManager, community_id: CommunityId) -> Response:
     COMMUNITY, summary="Change a community", response_model=CommunityOut, responses=NO_COMMUNITY | _CLASH
 )
 def change_community(call: AsManager, community_id: CommunityId, body: CommunityChange) -> Response:
-    """A `tarif` replaces the stored one whole. Its prices are in EUR per kWh."""
+    """A `tarif` or a `rechnungssteller` replaces the stored one whole. Prices are in EUR per kWh."""
     return call.write(lambda tx: communities.change(tx, call.owner_id, community_id, body))
 
 
@@ -90,6 +92,34 @@ def delete_community(call: AsManager, community_id: CommunityId) -> Response:
 def put_member(call: AsManager, community_id: CommunityId, body: MemberIn) -> Response:
     """What is left out keeps its value. A participation's `mitgliedId` gives it a point."""
     return call.create(body, lambda tx: communities.put_member(tx, call.owner_id, community_id, body))
+
+
+@router.post(
+    COMMUNITY + "/Mitglieder/Vorschau",
+    summary="See what a sheet of members would change",
+    response_model=MemberSheetOut,
+    responses=NO_COMMUNITY,
+    openapi_extra=calculated(UPLOAD),
+)
+def preview_members(
+    call: AsManager, community_id: CommunityId, body: Annotated[MemberSheetIn, Upload]
+) -> Response:
+    """Its columns are found by their meaning. Nothing is stored."""
+    return call.calculate(member_sheets.PREVIEW, body, subject_id=community_id)
+
+
+@router.post(
+    COMMUNITY + "/Mitglieder/Import",
+    summary="Take a sheet of members",
+    response_model=MemberSheetOut,
+    responses=NO_COMMUNITY,
+    openapi_extra=calculated(UPLOAD),
+)
+def import_members(
+    call: AsManager, community_id: CommunityId, body: Annotated[MemberSheetIn, Upload]
+) -> Response:
+    """A row's metering points go to its member. An empty cell keeps what is stored."""
+    return call.calculate(member_sheets.IMPORT, body, subject_id=community_id)
 
 
 @router.post(

@@ -1,14 +1,16 @@
 """Statements."""
 
 from typing import Annotated
+from uuid import UUID
 
 from fastapi import Path, Query, Response
 
 from app.accounts.routes.access import AsManager
 from app.community.routes.common import COMMUNITY, NO_COMMUNITY, TABLES, CommunityId
 from app.community.schemas.statements import BillingIn, BillingOut, BillingSummary, ClosingIn
-from app.community.services import billings
+from app.community.services import billings, closing, handouts
 from app.core.http import downloads, openapi
+from app.core.http.calls import Call
 from app.core.http.openapi import calculated, errors
 from app.core.jobs.calculation import Format
 from app.core.wire import Name, Page, Uuid
@@ -49,8 +51,8 @@ async def list_billings(
     _ONE,
     summary="Read statements",
     response_model=BillingOut,
-    responses=_NOT_OWN,
-    openapi_extra=downloads.documented(*_FORMATS[1:]),
+    responses=_NOT_OWN | errors(e409="It has no documents."),
+    openapi_extra=downloads.documented(*_FORMATS[1:], Format.PDF, Format.ZIP),
 )
 def get_billing(
     call: AsManager,
@@ -58,10 +60,14 @@ def get_billing(
     billing_id: BillingId,
     member_id: Annotated[Name | None, Query(alias="mitgliedId", description="Only this member's")] = None,
 ) -> Response:
-    """`format=html` is a page to print, in German, with a sheet per member."""
-    format_ = downloads.chosen(call.request, *_FORMATS)
+    """`format=html` is a page to print, in German, with a sheet per member.
+
+    `zip` has a final billing's PDFs, SEPA files and booking list. `pdf` has one member's documents, and of a
+    draft their preview.
+    """
+    format_ = downloads.chosen(call.request, *_FORMATS, Format.PDF, Format.ZIP)
     with call.database.read() as tx:
-        content = billings.get(tx, call.owner_id, community_id, billing_id, format_, member_id)
+        content = handouts.billing_as(tx, call.owner_id, community_id, billing_id, format_, member_id)
     return downloads.answer(content, format_, "Abrechnung")
 
 
@@ -69,17 +75,36 @@ def get_billing(
     _ONE + "/Abschluss",
     summary="Make statements final",
     response_model=BillingOut,
-    responses=_NOT_OWN | errors(e409="Values are missing, provisional or changed, or the days are final."),
+    responses=_NOT_OWN
+    | errors(
+        e409="Values are missing, provisional or changed, the days are final, or a member lacks details."
+    ),
+    openapi_extra=calculated(),
 )
 def close_billing(
     call: AsManager, community_id: CommunityId, billing_id: BillingId, body: ClosingIn | None = None
 ) -> Response:
-    """The draft becomes final just as it is, and never changes again."""
-    body = body or ClosingIn.model_validate({})
+    """The draft becomes final, and never changes again.
+
+    With a `rechnungssteller`, its documents are issued.
+    """
+    return make_final(call, community_id, billing_id, body or ClosingIn.model_validate({}))
+
+
+def make_final(call: Call, community_id: UUID, billing_id: UUID, body: ClosingIn) -> Response:
+    """Without a job, a retry's key must match those that schema 0006 has stored, so `calculate` cannot do
+    both.
+    """
+    call.require_may_act()
+    ids = call.owner_id, community_id, billing_id
+    with call.database.read() as tx:
+        is_job = closing.is_long(tx, *ids) or call.wants_job
+    if is_job:
+        return call.calculate(closing.CLOSING, body, subject_id=billing_id)
     return call.create_planned(
         body,
-        lambda tx: billings.require_current(tx, call.owner_id, community_id, billing_id),
-        lambda tx, _: billings.close(tx, call.owner_id, community_id, billing_id, body.despite_gaps),
+        lambda tx: closing.plan(tx, *ids, body, lambda _: None),
+        lambda tx, planned: closing.store(tx, *ids, body, planned),
     )
 
 

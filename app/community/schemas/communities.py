@@ -1,6 +1,6 @@
 """Stored communities, their members and participations."""
 
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -18,9 +18,11 @@ from app.community.schemas.common import (
     Priority,
     Zone,
 )
+from app.community.schemas.parties import Address, Issuer, Mandate, MemberDetails, Vat
 from app.community.schemas.tariffs import Tariff
-from app.community.schemas.uploads import UploadOut
-from app.core.wire import In, Name, Out, Percent, Printable, Stamped, Uuid, example
+from app.community.schemas.uploads import ContentIn, UploadOut
+from app.core.coded import Text, Warned
+from app.core.wire import In, Name, Out, Percent, Stamped, Uuid, example, later_field
 from app.formats.model import Direction
 from app.messages import Message
 
@@ -32,12 +34,14 @@ _PARTICIPATION = {
 }
 
 
-class MemberIn(In):
-    model_config = example({"mitgliedId": "1", "name": "Haus 1"})
+class MemberIn(MemberDetails):
+    """What is left out keeps its value. `null` removes a value other than the name and the address."""
+
+    model_config = example({"mitgliedId": "1", "name": "Haus 1", "anschrift": "Weg 1\n8010 Graz"})
 
     id: Name = Field(alias="mitgliedId")
     name: Name | None = None
-    address: Annotated[str, Field(max_length=300), Printable] | None = Field(None, alias="anschrift")
+    address: Address | None = Field(None, alias="anschrift")
 
 
 class StretchIn(In):
@@ -80,6 +84,7 @@ class CommunityFields(In):
     kind: CommunityKind | None = Field(None, alias="typ")
     distribution: Distribution | None = Field(None, alias="verteilung")
     tariff: Tariff | None = Field(None, alias="tarif")
+    issuer: Issuer | None = later_field(alias="rechnungssteller")
 
 
 class CommunityChange(CommunityFields):
@@ -111,6 +116,16 @@ class MemberOut(Out):
     id: str = Field(alias="mitgliedId", examples=["1"])
     name: str | None = Field(None, examples=["Haus 1"])
     address: str | None = Field(None, alias="anschrift")
+    number: str | None = Field(None, alias="mitgliedsnummer")
+    email: str | None = None
+    iban: str | None = None
+    bic: str | None = None
+    holder: str | None = Field(None, alias="kontoinhaber")
+    mandate: Mandate | None = Field(None, alias="mandat")
+    tax_id: str | None = Field(None, alias="steuernummer")
+    vat_consumption: Vat | None = Field(None, alias="umsatzsteuerVerbrauch")
+    vat_generation: Vat | None = Field(None, alias="umsatzsteuerErzeugung")
+    group: str | None = Field(None, alias="tarifgruppe")
 
 
 class ParticipationOut(Out):
@@ -141,6 +156,7 @@ class EarlierOut(Out):
 class CommunityOut(CommunitySummary):
     earlier: list[EarlierOut] = Field(alias="fruehereVerteilungen", description="Oldest first")
     tariff: Tariff | None = Field(None, alias="tarif")
+    issuer: Issuer | None = Field(None, alias="rechnungssteller")
     members: list[MemberOut] = Field(alias="mitglieder")
     participations: list[ParticipationOut] = Field(alias="teilnahmen")
 
@@ -149,3 +165,21 @@ class ImportOut(UploadOut):
     community_id: Uuid = Field(alias="gemeinschaftUuid")
     community: CommunityOut = Field(alias="gemeinschaft")
     audit: AuditOut | None = Field(None, alias="pruefung", description="Of a report")
+
+
+class MemberSheetIn(ContentIn):
+    """A CSV file or a workbook with a row for each member, or for each of its metering points."""
+
+
+class SheetMemberOut(MemberOut):
+    row: int = Field(alias="zeile", description="Its first in the sheet", examples=[2])
+    is_new: bool = Field(alias="neu")
+    is_changed: bool = Field(alias="geaendert")
+    point_ids: list[str] = Field(alias="zaehlpunktIds", examples=[[EXAMPLE_POINT]])
+
+
+class MemberSheetOut(Warned):
+    warnings: list[Text] = Field(alias="warnungen", examples=[[]])
+    used_headers: list[str] = Field(alias="geleseneSpalten", examples=[["Name", "IBAN"]])
+    unused_headers: list[str] = Field(alias="uebergangeneSpalten", examples=[["Telefon"]])
+    members: list[SheetMemberOut] = Field(alias="mitglieder", description="As they are after the import")

@@ -1,16 +1,18 @@
 """A period's billing, with a statement per member. It is stored as written here."""
 
+from collections.abc import Iterator
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from app.community.model import BillingStatus
+from app.community.model import BillingStatus, Quantities
 from app.community.schemas import tariffs
 from app.community.schemas.common import EXAMPLE_POINT, Day, Days
 from app.community.schemas.tariffs import Tariff
 from app.core.coded import Text, Warned
-from app.core.wire import In, Money, Out, Stamped, Time, Uuid, example
+from app.core.wire import In, Money, Out, Stamped, Time, Uuid, example, later_field
+from app.formats.model import Direction
 from app.formats.output import Table, table_of
 
 LineKind = Literal[
@@ -33,6 +35,9 @@ class BillingIn(Days):
     model_config = example({"von": "2026-06-01", "bis": "2026-06-30", "tarif": tariffs.EXAMPLE})
 
     tariff: Tariff | None = Field(None, alias="tarif", description="By default the community's")
+    quantities: Quantities | None = later_field(
+        alias="mengen", description="By default `NETZBETREIBER`; in a correction, as in the corrected billing"
+    )
 
 
 class ClosingIn(In):
@@ -53,6 +58,19 @@ class LineOut(Out):
         alias="preisEuro", description="EUR per unit; a spot price's is the weighted mean"
     )
     amount_eur: Money = Field(alias="betragEuro", description="EUR")
+    side: Direction | None = Field(None, alias="seite", description="Fees count as `VERBRAUCH`")
+    vat_percent: Money | None = Field(
+        None, alias="umsatzsteuerProzent", description="That is added to this line"
+    )
+    first_day: Day | None = Field(
+        None, alias="gueltigAb", description="If the price changes within the period"
+    )
+    last_day: Day | None = Field(None, alias="gueltigBis")
+
+
+_LINE_COLUMNS = ["kind", "point_id", "window", "quantity", "unit", "price_eur", "amount_eur"]
+_FROM_OPERATOR = "kWh drawn and delivered that are billed as the grid operator has allocated them"
+_FROM_US = "kWh drawn and delivered that are billed by the platform's own allocation"
 
 
 class StatementOut(Out):
@@ -79,6 +97,11 @@ class StatementOut(Out):
     missing: int = Field(alias="fehlend")
     provisional: int = Field(alias="vorlaeufig")
     lines: list[LineOut] = Field(alias="positionen")
+    reported_kwh: Money | None = Field(None, alias="mengeNetzbetreiberKwh", description=_FROM_OPERATOR)
+    own_kwh: Money | None = Field(None, alias="mengeEigeneKwh", description=_FROM_US)
+    notes: list[str] | None = Field(
+        None, alias="steuerhinweise", description="In German, as they are printed"
+    )
 
 
 class BillingSummary(Stamped):
@@ -95,22 +118,43 @@ class BillingOut(BillingSummary, Warned):
     corrects_id: Uuid | None = Field(
         None, alias="korrigiertAbrechnungUuid", description="The final one before it"
     )
+    difference_eur: Money | None = Field(
+        None, alias="differenzEuro", description="In a correction: what is due"
+    )
     total_eur: Money = Field(alias="summeEuro", description="EUR: what members pay, less what they get")
     missing: int = Field(alias="fehlend", description="Quarter hours of its points without a value")
     provisional: int = Field(alias="vorlaeufig", description="Values of quality L3")
     warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     tariff: Tariff | None = Field(None, alias="tarif")
+    quantities: Quantities | None = Field(None, alias="mengen")
+    reported_kwh: Money | None = Field(None, alias="mengeNetzbetreiberKwh", description=_FROM_OPERATOR)
+    own_kwh: Money | None = Field(None, alias="mengeEigeneKwh", description=_FROM_US)
+    document_count: int | None = Field(
+        None, alias="anzahlBelege", description="Invoices and credit notes issued"
+    )
     statements: list[StatementOut] = Field(alias="mitglieder")
 
-    def tables(self, zone: ZoneInfo) -> list[Table]:
-        head = (self.first_day.isoformat(), self.last_day.isoformat(), self.status.value)
-        rows = (
-            [*head, statement.member_id, statement.name, *row]
-            for statement in self.statements
-            for row in table_of("", LineOut, statement.lines, zone).rows
+    def _lines_table(self) -> Table:
+        """A correction's rows begin with what is due from their member."""
+        is_dated = any(line.first_day for statement in self.statements for line in statement.lines)
+        columns = [*_LINE_COLUMNS, "first_day", "last_day"] if is_dated else _LINE_COLUMNS
+
+        def rows() -> Iterator[list[object]]:
+            for statement in self.statements:
+                head: list[object] = [self.first_day, self.last_day, self.status.value]
+                head += [statement.member_id, statement.name]
+                lines = [[getattr(line, name) for name in columns] for line in statement.lines]
+                if self.corrects_id:
+                    head = ["KORREKTUR", statement.difference_eur, statement.billed_eur, *head]
+                    lines = lines or [[None] * len(columns)]  # a member who has left gets its money back
+                yield from ([*head, *line] for line in lines)
+
+        titles = ["von", "bis", "status", "mitgliedId", "name"]
+        if self.corrects_id:
+            titles = ["abrechnungsart", "differenzEuro", "bereitsAbgerechnetEuro", *titles]
+        return Table(
+            "Positionen", [*titles, *(LineOut.model_fields[name].alias or name for name in columns)], rows()
         )
-        titles = ["von", "bis", "status", "mitgliedId", "name", *table_of("", LineOut, [], zone).header]
-        return [
-            Table("Positionen", titles, rows),
-            table_of("Mitglieder", StatementOut, self.statements, zone),
-        ]
+
+    def tables(self, zone: ZoneInfo) -> list[Table]:
+        return [self._lines_table(), table_of("Mitglieder", StatementOut, self.statements, zone)]

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from app.community.engine.mechanisms import Mechanism
-from app.community.schemas.common import Day
-from app.core.wire import In, Money, Numeric, Uuid
+from app.community.schemas.common import MAX_POINTS, Day
+from app.core.wire import In, Money, Name, Numeric, Uuid, later_field
 from app.messages import Message
 
 PerKwh = Annotated[Money, Field(description="EUR per kWh", examples=["0.11"])]
@@ -49,6 +49,20 @@ class LinkedPrice(_PerKwh):
     eur_per_kwh: PerKwh = Field(Decimal(0), alias="euroProKwh")
     prices_id: Uuid | None = Field(None, alias="preisreiheUuid", description="From `POST /Boersenpreise`")
     spot_factor: Annotated[float, Field(ge=0, le=10), Numeric] = Field(1, alias="boersenfaktor")
+    absolute_percent: Annotated[float, Field(ge=-100, le=100), Numeric] = later_field(
+        0, alias="betragsaufschlagProzent", description="% of the spot price without its sign, added to it"
+    )
+    is_zero_if_negative: bool = later_field(
+        False,
+        alias="nullBeiNegativemPreis",
+        description="The whole price is 0 while the spot price is below 0",
+    )
+
+    @model_validator(mode="after")
+    def _has_its_spot_prices(self) -> Self:
+        if (self.absolute_percent or self.is_zero_if_negative) and not self.prices_id:
+            raise ValueError(Message("option-needs-price-series"))
+        return self
 
 
 class MechanismTariff(In):
@@ -85,6 +99,42 @@ class Price(LinkedPrice):
         return self
 
 
+class ChangedPrice(Price):
+    """Without a VAT rate or a supplier's price, it keeps those that would hold otherwise."""
+
+    vat_percent: Annotated[Money, Field(ge=0, le=100)] | None = Field(  # type: ignore[assignment]
+        None, alias="umsatzsteuerProzent"
+    )
+
+
+class Change(_PerKwh):
+    """Other prices or fees, from a day on or for some members. What it leaves out stays as it is."""
+
+    first_day: Day | None = Field(None, alias="gueltigAb", description="By default from the beginning")
+    last_day: Day | None = Field(None, alias="gueltigBis", description="Inclusive; by default open")
+    members: list[Name] | None = Field(
+        None,
+        alias="fuer",
+        min_length=1,
+        max_length=MAX_POINTS,
+        description="Each a `tarifgruppe`, `mitgliedsnummer` or `mitgliedId`; by default all members",
+    )
+    consumption: ChangedPrice | None = Field(None, alias="verbrauch")
+    generation: ChangedPrice | None = Field(None, alias="erzeugung")
+    fee_eur_per_month: Annotated[Money, Field(ge=0, le=100_000)] | None = Field(
+        None, alias="grundgebuehrEuroProMonat"
+    )
+    fee_eur_per_kwh: PerKwh | None = Field(None, alias="gebuehrEuroProKwh")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.first_day and self.last_day and self.last_day < self.first_day:
+            raise ValueError(Message("validity-reversed"))
+        if (self.consumption, self.generation, self.fee_eur_per_month, self.fee_eur_per_kwh) == (None,) * 4:
+            raise ValueError(Message("tariff-change-empty"))
+        return self
+
+
 class Reduction(_PerKwh):
     """What a kWh of own cover saves in grid fees and levies, until the next entry's date."""
 
@@ -111,6 +161,12 @@ class Tariff(_PerKwh):
         alias="mechanismus",
         description="Sets the prices; `verbrauch` and `erzeugung` then hold only VAT",
     )
+    changes: list[Change] = later_field(
+        [],
+        alias="abweichungen",
+        max_length=1000,
+        description="One for named members goes before one for all, and a later one before an earlier",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -128,12 +184,15 @@ class Tariff(_PerKwh):
             p.eur_per_kwh or p.windows or p.prices_id or p.supplier_eur_per_kwh for p in sides
         ):
             raise ValueError(Message("prices-beside-mechanism"))
+        if self.mechanism and any(change.consumption or change.generation for change in self.changes):
+            raise ValueError(Message("prices-beside-mechanism"))
         return self
 
     def linked_prices(self) -> list[LinkedPrice]:
         return [
             self.consumption,
             self.generation,
+            *(price for change in self.changes for price in (change.consumption, change.generation) if price),
             *([self.mechanism.retail, self.mechanism.export] if self.mechanism else []),
         ]
 

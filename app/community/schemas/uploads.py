@@ -6,9 +6,18 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, model_validator
 
-from app.community.schemas.common import EXAMPLE_POINT, CommunityKind, Days, Kwh, KwhSeries, PointId, Zone
+from app.community.schemas.common import (
+    EXAMPLE_POINT,
+    CommunityKind,
+    Day,
+    Days,
+    Kwh,
+    KwhSeries,
+    PointId,
+    Zone,
+)
 from app.core.coded import Text, Warned
-from app.core.wire import FileContent, In, Name, SpanOut, Stamped, Time, Uuid, later_field
+from app.core.wire import FileContent, In, Name, Out, SpanOut, Stamped, Time, Uuid, later_field
 from app.formats.model import Direction, Hints
 
 
@@ -96,10 +105,20 @@ class StoredSeriesOut(SeriesOut):
     ignored: int = Field(alias="verworfen", description="Provisional values where a reliable one is stored")
 
 
+class BilledDaysOut(Out):
+    """A final billing whose days have changed. To correct it, bill the same days again."""
+
+    community_id: Uuid = Field(alias="gemeinschaftUuid")
+    id: Uuid = Field(alias="abrechnungUuid")
+    first_day: Day = Field(alias="von")
+    last_day: Day = Field(alias="bis")
+
+
 class UploadOut(Warned):
     format: str = Field(examples=["EDA"])
     warnings: list[Text] = Field(alias="warnungen", examples=[[]])
     series: list[StoredSeriesOut] = Field(alias="reihen")
+    to_correct: list[BilledDaysOut] | None = Field(None, alias="zuKorrigieren")
 
 
 class PointChange(In):

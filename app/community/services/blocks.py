@@ -6,7 +6,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
@@ -14,8 +14,8 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.community.engine.timeline import Floats, step_of
-from app.community.tables import blocks
+from app.community.engine.timeline import Flags, Floats, step_of
+from app.community.tables import blocks, reported_blocks
 from app.core.database import Tx, bulky
 from app.formats.model import Quality, Series
 from app.formats.series import Qualities
@@ -31,6 +31,8 @@ class Merge:
     old: Stored
     changed: Stored
     counts: dict[str, int]
+    # For each quarter hour of the series, whether its energy is now another than before.
+    differs: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
 
 def _energy(content: bytes) -> NDArray[np.integer[Any]]:
@@ -49,29 +51,41 @@ def _numbers_of(series: Series) -> range:
     return numbers(step_of(series.start), step_of(series.end))
 
 
-def read(tx: Tx, series: Mapping[UUID, Series]) -> dict[UUID, Stored]:
+def _place(community_id: UUID | None) -> tuple[sa.Table, dict[str, UUID]]:
+    """The table, and the rest of its key.
+
+    With a community, the values are those that were reported for it.
+    """
+    return (reported_blocks, {"community_id": community_id}) if community_id else (blocks, {})
+
+
+def read(tx: Tx, series: Mapping[UUID, Series], community_id: UUID | None = None) -> dict[UUID, Stored]:
     """The blocks that each point's series reaches."""
+    table, key = _place(community_id)
     alike, found = defaultdict(list), {point_id: Stored() for point_id in series}
     for point_id, one in series.items():
         alike[_numbers_of(one)].append(point_id)
     for own, ids in alike.items():
-        these = blocks.c.point_id.in_(ids) & blocks.c.number.between(own[0], own[-1])
-        for row in tx.all(bulky(sa.select(blocks).where(these))):
+        these = table.c.point_id.in_(ids) & table.c.number.between(own[0], own[-1])
+        for row in tx.all(bulky(sa.select(table).filter_by(**key).where(these))):
             found[row.point_id][row.number] = row.energy, row.quality
     return found
 
 
-def write(tx: Tx, merges: Mapping[UUID, Merge]) -> None:
+def write(tx: Tx, merges: Mapping[UUID, Merge], community_id: UUID | None = None) -> None:
+    table, key = _place(community_id)
     new, corrected = list[dict[str, Any]](), list[dict[str, Any]]()
     for point_id, own in merges.items():
         for number, (energy, quality) in own.changed.items():
             if number in own.old:
                 corrected.append({"energy": energy, "quality": quality, "point": point_id, "block": number})
             else:
-                new.append({"energy": energy, "quality": quality, "point_id": point_id, "number": number})
-    one = blocks.update().filter_by(point_id=sa.bindparam("point"), number=sa.bindparam("block"))
+                new.append(
+                    {"energy": energy, "quality": quality, "point_id": point_id, "number": number} | key
+                )
+    one = table.update().filter_by(**key, point_id=sa.bindparam("point"), number=sa.bindparam("block"))
     tx.change_each(one, corrected)
-    tx.insert(blocks, *new)
+    tx.insert(table, *new)
 
 
 def merged(old: Stored, series: Series) -> Merge:
@@ -87,6 +101,7 @@ def merged(old: Stored, series: Series) -> Merge:
     differs = given & ((new_energy != old_energy) | (series.quality != old_quality))
     ignored = differs & known & (series.quality == Quality.PROVISIONAL) & (old_quality != Quality.PROVISIONAL)
     taken = differs & ~ignored
+    has_other_energy = taken & (new_energy != old_energy)
     old_energy[taken], old_quality[taken] = new_energy[taken], series.quality[taken]
     new = {
         number: (
@@ -103,7 +118,7 @@ def merged(old: Stored, series: Series) -> Merge:
         "unchanged": given & ~differs,
         "ignored": ignored,
     }
-    return Merge(old, changed, {name: int(flags.sum()) for name, flags in counts.items()})
+    return Merge(old, changed, {name: int(flags.sum()) for name, flags in counts.items()}, has_other_energy)
 
 
 def merge(tx: Tx, point_id: UUID, series: Series) -> Counter[str]:
@@ -116,8 +131,15 @@ def merge(tx: Tx, point_id: UUID, series: Series) -> Counter[str]:
 class Block:
     """One row each of the points that `which` selects; `index` gives each point its place."""
 
-    def __init__(self, tx: Tx, which: sa.ColumnElement[bool], index: Mapping[UUID, int], number: int) -> None:
-        rows = tx.all(bulky(sa.select(blocks).where(which, blocks.c.number == number)))
+    def __init__(
+        self,
+        tx: Tx,
+        which: sa.ColumnElement[bool],
+        index: Mapping[UUID, int],
+        number: int,
+        table: sa.Table = blocks,
+    ) -> None:
+        rows = tx.all(bulky(sa.select(table).where(which, table.c.number == number)))
         wide = any(len(row.energy) > 4 * STEPS for row in rows)
         self._start = number * STEPS
         self._energy = np.zeros((len(index), STEPS), np.int64 if wide else np.uint32)

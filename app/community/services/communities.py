@@ -1,5 +1,6 @@
 """A manager's communities and their members."""
 
+from collections import Counter
 from datetime import date
 from typing import Any
 from uuid import UUID, uuid4
@@ -16,13 +17,23 @@ from app.community.schemas.communities import (
     CommunityOut,
     CommunitySummary,
     MemberIn,
+    MemberOut,
     ParticipationIn,
     StretchIn,
 )
+from app.community.schemas.parties import Issuer, MemberDetails
 from app.community.schemas.tariffs import Tariff
 from app.community.services import meters, prices
 from app.community.services import participations as participation_service
-from app.community.tables import audits, billings, communities, members, participations, points
+from app.community.tables import (
+    audits,
+    billings,
+    communities,
+    members,
+    participations,
+    points,
+    reported_blocks,
+)
 from app.core import stamps
 from app.core.database import Row, Tx
 from app.core.errors import BadInput, Conflict, Fault, NotFound
@@ -51,6 +62,33 @@ def tariff_of(community: Row) -> Tariff | None:
     return Tariff.model_validate_json(community.tariff) if community.tariff else None
 
 
+def issuer_of(community: Row) -> Issuer | None:
+    """With its country filled in."""
+    if not community.issuer:
+        return None
+    issuer = Issuer.model_validate_json(community.issuer)
+    return issuer.model_copy(update={"country": issuer.country or country_of(community)})
+
+
+def country_of(community: Row) -> str:
+    stated = community.issuer and Issuer.model_validate_json(community.issuer).country
+    return stated or ("DE" if community.zone in ("Europe/Berlin", "Europe/Busingen") else "AT")
+
+
+def member_out(row: Row) -> MemberOut:
+    details = dict(MemberDetails.model_validate_json(row.details)) if row.details else {}
+    return MemberOut.model_validate(details | {"id": row.id, "name": row.name, "address": row.address})
+
+
+def member_row(community_id: UUID, member: MemberIn | MemberOut) -> dict[str, Any]:
+    details = MemberDetails.model_construct(
+        **{name: getattr(member, name) for name in MemberDetails.model_fields}
+    )
+    stored = details.model_dump_json(exclude_none=True)
+    plain = {"community_id": community_id, "id": member.id, "name": member.name, "address": member.address}
+    return plain | {"details": None if stored == "{}" else stored}
+
+
 def members_of(tx: Tx, community_id: UUID) -> dict[str, Row]:
     rows = tx.all(sa.select(members).where(members.c.community_id == community_id))
     return {row.id: row for row in sorted(rows, key=lambda row: (len(row.id) * row.id.isdecimal(), row.id))}
@@ -65,7 +103,8 @@ def get(tx: Tx, owner_id: UUID, community_id: UUID) -> CommunityOut:
         community._asdict()
         | {
             "tariff": tariff_of(community),
-            "members": [row._asdict() for row in members_of(tx, community_id).values()],
+            "issuer": issuer_of(community),
+            "members": [member_out(row) for row in members_of(tx, community_id).values()],
         }
         | {
             "participations": [
@@ -93,6 +132,8 @@ def _values(tx: Tx, owner_id: UUID, body: CommunityFields, community_id: UUID) -
     if body.tariff:
         prices.require_own(tx, owner_id, body.tariff)
         values["tariff"] = body.tariff.model_dump_json(exclude_none=True)
+    if body.issuer:
+        values["issuer"] = body.issuer.model_dump_json(exclude_none=True)
     return values
 
 
@@ -113,7 +154,8 @@ def create(tx: Tx, owner_id: UUID, body: CommunityIn) -> CommunityOut:
         "created_at": stamps.take(tx, [owner_id])[0],
     }
     tx.insert(communities, row | {"earlier": []} | _values(tx, owner_id, body, community_id))
-    tx.insert(members, *(dict(member) | {"community_id": community_id} for member in body.members))
+    tx.insert(members, *(member_row(community_id, member) for member in body.members))
+    require_distinct_numbers(tx, community_id)
     entries = [(("participations", i), entry) for i, entry in enumerate(body.participations)]
     participation_service.add(tx, own_community(tx, owner_id, community_id), entries)
     return get(tx, owner_id, community_id)
@@ -148,17 +190,30 @@ def delete(tx: Tx, owner_id: UUID, community_id: UUID) -> CommunityOut:
     if tx.first(final.where(billings.c.community_id == community_id)):
         raise Conflict(Message("community-has-final-statements"))
     last_seen = get(tx, owner_id, community_id)
-    for table in (audits, billings, participations, members):
+    for table in (audits, billings, participations, members, reported_blocks):
         tx.change(table.delete().where(table.c.community_id == community_id))
     tx.change(communities.delete().where(communities.c.id == community_id))
     return last_seen
 
 
+def require_distinct_numbers(tx: Tx, community_id: UUID) -> None:
+    numbers = Counter(member_out(row).number for row in members_of(tx, community_id).values() if row.details)
+    for number, count in numbers.items():
+        if number and count > 1:
+            raise Conflict(Fault(("number",), number, Message("member-number-taken", number=number)))
+
+
 def put_member(tx: Tx, owner_id: UUID, community_id: UUID, body: MemberIn) -> CommunityOut:
     own_community(tx, owner_id, community_id, lock=True)
-    same = members.update().where(members.c.community_id == community_id, members.c.id == body.id)
-    if not tx.change(same.values(body.model_dump(by_alias=False, exclude_none=True))):
-        tx.insert(members, dict(body) | {"community_id": community_id})
+    this = {"community_id": community_id, "id": body.id}
+    if stored := tx.first(sa.select(members).filter_by(**this)):
+        changed = member_out(stored).model_copy(
+            update={name: getattr(body, name) for name in body.model_fields_set}
+        )
+        tx.change(members.update().filter_by(**this).values(member_row(community_id, changed)))
+    else:
+        tx.insert(members, member_row(community_id, body))
+    require_distinct_numbers(tx, community_id)
     return get(tx, owner_id, community_id)
 
 

@@ -63,6 +63,10 @@ def discard(tx: Tx, owner_id: UUID, file_id: UUID | None) -> HeldFileOut:
     return _out(row)
 
 
+def content_of(tx: Tx, owner_id: UUID, file_id: UUID | None) -> bytes:
+    return _own(tx, owner_id, file_id, _c.content).content
+
+
 def prune(tx: Tx) -> int:
     return tx.delete_some(held_files, 1, _c.created_at <= tx.now() - KEPT_FOR)
 
@@ -72,11 +76,11 @@ def _is_long(tx: Tx, task: Task[ChoicesIn]) -> bool:
         communities.own_community(tx, task.owner_id, task.order.community_id)
     if _own(tx, task.owner_id, task.subject_id).size > meters.DIRECT_FILE_BYTES:
         return True
-    return meters.is_large_file(_own(tx, task.owner_id, task.subject_id, _c.content).content)
+    return meters.is_large_file(content_of(tx, task.owner_id, task.subject_id))
 
 
 def _read(tx: Tx, task: Task[ChoicesIn], _progress: Progress) -> _Read:
-    content = _own(tx, task.owner_id, task.subject_id, _c.content).content
+    content = content_of(tx, task.owner_id, task.subject_id)
     hints = imports.hints_of(tx, task, task.order.price_area)
     try:
         reading = read_file(content, hints)
@@ -133,7 +137,7 @@ def _changes(before: CommunityOut | None, after: CommunityOut) -> ChangesOut:
     )
 
 
-def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
+def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read, *, is_preview: bool = False) -> bytes:
     owner_id, content = task.owner_id, read.content
     meters.lock_owner(tx, owner_id)
     if isinstance(content, Prices):
@@ -148,11 +152,11 @@ def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
         ).to_json()
     before = {id_: communities.get(tx, owner_id, id_) for id_ in communities.communities_of(tx, owner_id)}
     if not (content.reading.report or content.reading.members):
-        series = meters.store_prepared(tx, owner_id, content.prepared)
-        taken = vars(content.reading) | {"kind": "MESSWERTE", "series": series}
         community_id = _join(tx, task, content.reading, read.zone)
+        uploaded = meters.store_meter_file(tx, owner_id, content.reading, content.prepared)
+        taken = dict(uploaded) | {"kind": "MESSWERTE"}
     else:
-        imported = imports.store(tx, task, content)
+        imported = imports.store(tx, task, content, is_preview=is_preview)
         taken = dict(imported) | {"kind": "BERICHT" if imported.audit else "TEILNEHMERLISTE"}
         community_id = imported.community_id
     changes = community_id and _changes(before.get(community_id), communities.get(tx, owner_id, community_id))
@@ -163,7 +167,7 @@ def _preview(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
     for own in read.content.prepared if isinstance(read.content, imports.File) else ():
         own.merge.changed.clear()  # the counts are known, and the values would only be rolled back
     with tx.on_trial():
-        return _apply(tx, task, read)
+        return _apply(tx, task, read, is_preview=True)
 
 
 def _take(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:

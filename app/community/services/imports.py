@@ -15,7 +15,15 @@ from app.community.schemas.audit import AuditOut
 from app.community.schemas.communities import CommunityIn, ImportOut
 from app.community.schemas.files import ChoicesIn
 from app.community.schemas.uploads import ImportIn
-from app.community.services import audits, kept_audits, meters, participations, reported_terms
+from app.community.services import (
+    audits,
+    billed_days,
+    kept_audits,
+    meters,
+    participations,
+    reported,
+    reported_terms,
+)
 from app.community.services import communities as community_service
 from app.community.tables import points
 from app.core.database import Row, Tx
@@ -67,7 +75,7 @@ def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> File:
     return prepare(tx, task.owner_id, reading, hints.zone)
 
 
-def _meant(
+def _community_for(
     tx: Tx,
     task: Importing,
     rows: Sequence[Row],
@@ -114,7 +122,7 @@ def _find_or_make(
     kind = (
         Kind(listed.kind) if listed else order.kind or (Kind.CITIZENS if audit and audit.two_stage else None)
     )
-    if found := _meant(tx, task, rows, listed.community_id if listed else None, ids, plants):
+    if found := _community_for(tx, task, rows, listed.community_id if listed else None, ids, plants):
         if listed:
             community_service.update(tx, found.id, external_id=listed.community_id, kind=kind)
         return found
@@ -216,10 +224,23 @@ def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknow
     ]
 
 
-def store(tx: Tx, task: Importing, file: File) -> ImportOut:
+def _keep_figures(tx: Tx, community: Row, file: File, ids: Points, is_preview: bool) -> billed_days.Changed:
+    """Gives the figures that change a bill. First ones do so only if they differ from our own allocation."""
+    deviates = bool(file.audit and file.audit.deviating)
+    return {
+        point_id: (step_of(series.start), merge.differs)
+        for point_id, (series, merge) in reported.keep(
+            tx, community.id, file.reading, ids, is_preview=is_preview
+        ).items()
+        if deviates or merge.counts["corrected"]
+    }
+
+
+def store(tx: Tx, task: Importing, file: File, *, is_preview: bool = False) -> ImportOut:
     meters.lock_owner(tx, task.owner_id)
     reading, warnings = file.reading, list(file.reading.warnings)
-    series = meters.store_prepared(tx, task.owner_id, file.prepared)
+    series, changed_values = meters.store_and_compare(tx, task.owner_id, file.prepared)
+    changes = [changed_values]
     report, listed = reading.report, reading.members
     keys = [
         (entry.point_id, entry.direction)
@@ -230,6 +251,7 @@ def store(tx: Tx, task: Importing, file: File) -> ImportOut:
     community = _find_or_make(tx, task, file, {ids[key].id for key in keys}, plants, warnings)
     if report and file.audit:
         warnings += _apply_report(tx, community, report, file.audit, ids, file.zone)
+        changes.append(_keep_figures(tx, community, file, ids, is_preview))
     elif listed:
         warnings += _apply_list(tx, community, listed, ids)
     try:
@@ -237,9 +259,11 @@ def store(tx: Tx, task: Importing, file: File) -> ImportOut:
     except Conflict as conflict:
         meant = Message("file-clashes-with-participations", community=community.name)
         raise Conflict(meant, *conflict.faults) from None
+    outdated = billed_days.outdated_by(tx, task.owner_id, changes)
     return ImportOut(
         format=reading.format,
-        warnings=warnings,
+        warnings=warnings + outdated.warnings,
+        to_correct=outdated.billings or None,
         series=series,
         community_id=community.id,
         community=community_service.get(tx, task.owner_id, community.id),

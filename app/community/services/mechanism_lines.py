@@ -8,6 +8,7 @@ import numpy as np
 
 from app.community.engine.billing import apportioned
 from app.community.engine.mechanisms import Ledger, Terms
+from app.community.engine.timeline import Floats
 from app.community.schemas.statements import LineKind
 from app.community.schemas.tariffs import MechanismTariff
 from app.community.services import prices
@@ -30,7 +31,8 @@ class MechanismUsage:
         self._ledger = Ledger(len(ids), retail, export)
         self._drawn, self._fed = np.zeros((2, len(ids), 2))  # with the supplier, in kWh and EUR
 
-    def add(self, window: Window) -> None:
+    def add(self, window: Window, shared: tuple[Floats, Floats] | None = None) -> None:
+        """`shared` has the own covers and the deliveries, if they are others than the window's."""
         sharing, ledger, first = window.sharings[0], self._ledger, window.start - self._scope.start
         steps = slice(first, first + window.end - window.start)
         used, made = (
@@ -38,9 +40,10 @@ class MechanismUsage:
             self._by_member(window.producers, sharing.generation),
         )
         ledger.add(first, used, made)
+        cover, delivered = shared or (sharing.cover, sharing.delivered)
         for sums, rows, rest, price in (
-            (self._drawn, window.consumers, sharing.consumption - sharing.cover, ledger.retail),
-            (self._fed, window.producers, sharing.generation - sharing.delivered, ledger.export),
+            (self._drawn, window.consumers, sharing.consumption - cover, ledger.retail),
+            (self._fed, window.producers, sharing.generation - delivered, ledger.export),
         ):
             sums += self._by_member(
                 rows, rest.clip(0) @ np.column_stack([np.ones(rest.shape[1]), price[steps]])

@@ -26,7 +26,7 @@ from app.community.schemas.uploads import (
     ValuesOut,
     ValuesQuery,
 )
-from app.community.services import blocks
+from app.community.services import billed_days, blocks, reported
 from app.community.tables import blocks as block_table
 from app.community.tables import communities, participations, points
 from app.core import stamps
@@ -200,7 +200,14 @@ def store(tx: Tx, owner_id: UUID, named: Sequence[Series]) -> list[StoredSeriesO
 
 
 def store_prepared(tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]) -> list[StoredSeriesOut]:
-    """The caller holds the owner's lock. A series whose point got other values meanwhile is merged again."""
+    """The caller holds the owner's lock."""
+    return store_and_compare(tx, owner_id, prepared)[0]
+
+
+def store_and_compare(
+    tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]
+) -> tuple[list[StoredSeriesOut], billed_days.Changed]:
+    """Also gives what has changed. A series whose point got other values meanwhile is merged again."""
     known = ensure_points(tx, owner_id, [_key(own.series) for own in prepared])
     by_point = {known[_key(own.series)].id: own for own in prepared}
     reaches = []
@@ -214,14 +221,32 @@ def store_prepared(tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]) -> list
             reaches.append({"point": id_, "first_step": start, "end_step": end})
     blocks.write(tx, {id_: own.merge for id_, own in by_point.items()})
     tx.change_each(points.update().filter_by(id=sa.bindparam("point")), reaches)
-    return [own.answer for own in by_point.values()]
+    changed = {
+        id_: (step_of(own.series.start), own.merge.differs)
+        for id_, own in by_point.items()
+        if own.merge.differs.any()
+    }
+    return [own.answer for own in by_point.values()], changed
+
+
+def store_meter_file(tx: Tx, owner_id: UUID, reading: Reading, prepared: Sequence[Prepared]) -> UploadOut:
+    """The caller holds the owner's lock."""
+    series, changed = store_and_compare(tx, owner_id, prepared)
+    outdated, warnings = billed_days.outdated_by(tx, owner_id, [changed]), list(reading.warnings)
+    if count := reported.count_covered(tx, changed):
+        warnings.append(Message("reported-figures-kept", count=count))
+    return UploadOut(
+        format=reading.format,
+        warnings=warnings + outdated.warnings,
+        series=series,
+        to_correct=outdated.billings or None,
+    )
 
 
 def _upload(tx: Tx, task: Task[MeterFileIn], read: tuple[Reading, list[Prepared]]) -> bytes:
     reading, prepared = read
     lock_owner(tx, task.owner_id)
-    series = store_prepared(tx, task.owner_id, prepared)
-    return UploadOut(format=reading.format, warnings=reading.warnings, series=series).to_json()
+    return store_meter_file(tx, task.owner_id, reading, prepared).to_json()
 
 
 PREVIEW = Calculation("VORSCHAU", FileIn, is_large, _preview)

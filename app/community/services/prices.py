@@ -80,6 +80,11 @@ def eur_per_kwh(tx: Tx, owner_id: UUID, prices_id: UUID, start: int, end: int) -
     return result
 
 
+def with_spot(price: LinkedPrice, fixed: Floats | float, spot: Floats) -> Floats:
+    """100 EUR/MWh below zero with a surcharge of 3 % are 97 below zero."""
+    return fixed + price.spot_factor * spot + price.absolute_percent / 100 * np.abs(spot)
+
+
 def linked(tx: Tx, owner_id: UUID, price: LinkedPrice, start: int, end: int, zone: ZoneInfo) -> Floats:
     """A price for every quarter hour."""
     if price.prices_id is None:
@@ -89,4 +94,6 @@ def linked(tx: Tx, owner_id: UUID, price: LinkedPrice, start: int, end: int, zon
         raise BadInput(
             Message("price-missing", prices=price.prices_id, moment=time_of(start + gap, zone).isoformat())
         )
-    return float(price.eur_per_kwh) + price.spot_factor * spot
+    return np.where(
+        price.is_zero_if_negative & (spot < 0), 0, with_spot(price, float(price.eur_per_kwh), spot)
+    )

@@ -95,6 +95,10 @@ class Call:
 
         return _response(self._once(attempt, plan, commit))
 
+    @property
+    def wants_job(self) -> bool:
+        return "respond-async" in self.request.headers.get("prefer", "").lower()
+
     def calculate(
         self, calculation: Calculation[Order], order: Order, *formats: Format, subject_id: UUID | None = None
     ) -> Response:
@@ -105,8 +109,7 @@ class Call:
         )
 
         def plan(tx: Tx) -> Any:
-            is_wanted_as_job = "respond-async" in self.request.headers.get("prefer", "").lower()
-            if calculation.is_long(tx, task) or is_wanted_as_job:
+            if calculation.is_long(tx, task) or self.wants_job:
                 return None
             result = calculation.compute(tx, task, lambda _: interruption.stop_if_abandoned())
             interruption.stop_if_abandoned()

@@ -87,6 +87,7 @@ def _complete(method: str, operation: dict[str, Any]) -> None:
     if "requestBody" in operation:
         shared["413"] = "The body is larger than the route's limit, or a quota is used up."
     if method == "post":
+        shared.setdefault("400", "The `Idempotency-Key` is malformed.")
         shared["409"] = "The `Idempotency-Key` was used with other content."
         operation.setdefault("parameters", []).append(_IDEMPOTENCY_KEY)
     for parameter in operation.get("parameters", []):

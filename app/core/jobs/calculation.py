@@ -21,6 +21,9 @@ class Format(StrEnum):
     CSV = "csv"
     XLSX = "xlsx"
     HTML = "html"
+    PDF = "pdf"
+    ZIP = "zip"
+    XML = "xml"
 
     @property
     def media_type(self) -> str:
@@ -29,6 +32,9 @@ class Format(StrEnum):
             "csv": "text/csv",
             "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
             "html": "text/html",
+            "pdf": "application/pdf",
+            "zip": "application/zip",
+            "xml": "application/xml",
         }[self]
 
 
