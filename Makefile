@@ -36,6 +36,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.communities
 	$(BIN)/python -m benchmarks.community_pages
 	$(BIN)/python -m benchmarks.eda
+	$(BIN)/python -m benchmarks.billing
 	$(BIN)/python -m benchmarks.pricing
 	$(BIN)/python -m benchmarks.calculators
 	$(BIN)/python -m benchmarks.state

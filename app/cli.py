@@ -17,7 +17,7 @@ from app.core.errors import CannotStart
 from app.simulation.command import simulate
 from app.study.command import study
 
-ACTORS_MODULES = {"demandlib", "lxml", "matplotlib", "pandapower", "pandas", "power_grid_model", "pvlib"}
+ACTORS_MODULES = {"lxml", "matplotlib", "pandapower", "power_grid_model"}
 
 
 class _Commands(TyperGroup):
@@ -128,6 +128,10 @@ Hint = Annotated[
 ]
 
 
+def _of_town(text: str, least: float = 0, most: float = 1e7) -> Any:
+    return typer.Option(help=text, min=least, max=most, rich_help_panel="A town without meter data")
+
+
 def _form(hints: list[str] | None) -> dict[str, str]:
     return dict(hint.partition("=")[::2] for hint in hints or ())
 
@@ -171,19 +175,67 @@ def audit(file: Path, output: Output = None, hint: Hint = None) -> None:
 
 @cli.command()
 def price(
-    file: Path,
+    file: Annotated[Path | None, typer.Argument(show_default=False)] = None,
     retail: Annotated[float | None, typer.Option(help="The price of grid energy, in EUR per kWh.")] = None,
     export: Annotated[float | None, typer.Option(help="What the grid pays, in EUR per kWh.")] = None,
     spot: Annotated[Path | None, typer.Option(help="A price file, to which those two are added.")] = None,
     output: Output = None,
     hint: Hint = None,
+    households: Annotated[int, _of_town("How many households it has.", most=10_000_000)] = 0,
+    household_kwh: Annotated[float, _of_town("What each uses in a year.")] = 3000,
+    business_kwh: Annotated[float, _of_town("What all its businesses use in a year.", most=1e10)] = 0,
+    pv_kw: Annotated[float, _of_town("The peak power of all its PV.")] = 0,
+    wind_kw: Annotated[float, _of_town("The rating of all its wind turbines.")] = 0,
+    biomass_kw: Annotated[float, _of_town("The rating of all its biomass plants.")] = 0,
+    wind_speed: Annotated[
+        float | None, _of_town("The mean at the hub, in m/s. By default 5.4.", 1, 15)
+    ] = None,
+    weather_region: Annotated[
+        int | None, _of_town("Germany's reference weather. By default 7.", 1, 15)
+    ] = None,
+    year: Annotated[int | None, _of_town("By default 2025.", 1971, 2199)] = None,
 ) -> None:
-    """Compare SDR, mid-market rate and bill sharing, on a table, an EDA report or a JSON request."""
+    """Compare SDR, mid-market rate and bill sharing: on a table, an EDA report, a JSON request, or a town."""
     from app.offline import price as command
+    from app.pricing.services.town import Town
 
     prices = {"bezugspreisEuroProKwh": retail, "einspeisepreisEuroProKwh": export}
     given = {name: value for name, value in prices.items() if value is not None}
-    command.price(file, output, _form(hint), given, spot)
+    town = Town(households, household_kwh, business_kwh, pv_kw, wind_kw, biomass_kw)
+    typical = {"jahr": year, "wetterregion": weather_region, "windgeschwindigkeitMeterProSekunde": wind_speed}
+    if bool(file) == (town != Town() or any(typical.values())):
+        _fail("Name a file, or describe a town with --households and --pv-kw, but not both.")
+    if file:
+        command.price(file, output, _form(hint), given, spot)
+    else:
+        command.price_town(town, typical, output, _form(hint), given, spot)
+
+
+@cli.command()
+def bill(
+    reports: Annotated[list[Path], typer.Argument(metavar="REPORT...", show_default=False)],
+    members: Annotated[Path, typer.Option(help="A sheet with names, addresses and metering points.")],
+    tariff: Annotated[Path, typer.Option(help="A JSON or TOML file with `tarif` and `rechnungssteller`.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder. Use the same one each time.")],
+    spot: Annotated[Path | None, typer.Option(help='A price file, for prices with `"boerse": true`.')] = None,
+    first_day: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM-DD")] = None,
+    last_day: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD")] = None,
+    quantities: Annotated[
+        Literal["NETZBETREIBER", "EIGENE"] | None,
+        typer.Option(case_sensitive=False, help="Whose allocation."),
+    ] = None,
+    despite_gaps: Annotated[
+        bool, typer.Option(help="Bill although values are missing or provisional.")
+    ] = False,
+    draft: Annotated[bool, typer.Option(help="Only show the amounts. Nothing is issued.")] = False,
+    hint: Hint = None,
+) -> None:
+    """Turn a community's EDA reports into invoices, credit notes, SEPA files and a booking list."""
+    from app.offline import bill as command
+
+    order = {"von": first_day, "bis": last_day, "mengen": quantities}
+    files = command.Files(reports, members, tariff, spot, _form(hint))
+    command.bill(files, order, output, despite_gaps=despite_gaps, is_draft=draft)
 
 
 @cli.command()

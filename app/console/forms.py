@@ -27,6 +27,7 @@ class Form:
         self.action = action  # the path to which it was posted
         self.faults: dict[str, str] = {}  # by field; "" is the whole form
         self.status = 200
+        self.questioned: list[str] = []  # each unlikely value, as `name=value`
 
     def __contains__(self, name: str) -> bool:
         return name in self._data
@@ -34,6 +35,13 @@ class Form:
     def fail(self, name: str, message: str, status: int = 400) -> None:
         self.faults.setdefault(name, message)
         self.status = status
+
+    def ask(self, name: str, question: str) -> None:
+        """For a value that is allowed but unlikely. It passes once the box of `ui.questions` is ticked."""
+        answer = f"{name}={self.raw(name)}"
+        if name not in self.faults and answer not in self.raw("sure").split("|"):
+            self.fail(name, question)
+        self.questioned.append(answer)
 
     def raw(self, name: str) -> str:
         """As it was typed."""

@@ -23,7 +23,12 @@ MENU: dict[Role | None, tuple[tuple[str, str, str], ...]] = {
         ("/console/statement", "Earnings", "Erlöse"),
         _TENDENCY,
     ),
-    Role.COMMUNITY: (_COMMUNITIES, _SIMULTANEITY, _TENDENCY),
+    Role.COMMUNITY: (
+        _COMMUNITIES,
+        ("/console/calculators/town", "Prices for a town", "Preise für einen Ort"),
+        _SIMULTANEITY,
+        _TENDENCY,
+    ),
     Role.OPERATOR: (
         ("/console/operation", "Operation", "Betrieb"),
         ("/console/accounts", "Accounts", "Konten"),

@@ -17,9 +17,20 @@ from app.console.pages import (
     settings,
     statement,
     team,
+    town,
     verification,
 )
-from app.console.pages.community import comparisons, imports, jobs, members, overview, statements
+from app.console.pages.community import (
+    comparisons,
+    documents,
+    imports,
+    jobs,
+    members,
+    overview,
+    points,
+    statements,
+)
+from app.console.pages.community import settings as community_settings
 from app.console.visits import AsAnyone
 from app.core.errors import NotFound
 from app.messages import Message
@@ -40,7 +51,11 @@ PAGES = (
     team,
     imports,
     jobs,
-    members,  # before overview, whose `{community_id}` would take its paths
+    points,  # before overview, whose `{community_id}` would take its paths
+    members,
+    documents,
+    community_settings,
+    town,
     overview,
     comparisons,
     statements,

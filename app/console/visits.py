@@ -24,6 +24,7 @@ from app.console import causes
 from app.console.forms import Form
 from app.console.locale import LANGUAGES, Locale, preferred
 from app.console.menu import MENU
+from app.console.tables import labelled
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.bodies import MB, read_within
 from app.messages import Message
@@ -45,6 +46,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
+_templates.filters["labelled"] = labelled
 
 
 @dataclass(frozen=True)

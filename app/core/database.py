@@ -105,11 +105,13 @@ class Tx:
         return self.connection.execute(statement, row).first() is not None
 
     @contextmanager
-    def on_trial(self) -> Iterator[None]:
+    def rolled_back(self) -> Iterator[None]:
         """Inside a write: what the block changes is rolled back when it ends."""
         with self.connection.begin_nested() as savepoint:
             yield
             savepoint.rollback()
+
+    on_trial = rolled_back  # its released name
 
 
 @cache
@@ -132,9 +134,12 @@ def locked(query: AnySelect, *, skip: bool = False) -> AnySelect:
     return query.with_for_update(key_share=True, skip_locked=skip)
 
 
-def bulky(query: AnySelect) -> AnySelect:
+def in_binary(query: AnySelect) -> AnySelect:
     """For megabytes of bytes, which PostgreSQL otherwise sends as hexadecimal text."""
     return query.execution_options(binary=True)
+
+
+bulky = in_binary  # its released name
 
 
 class Database:

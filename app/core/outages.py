@@ -40,14 +40,16 @@ class _Pulse:
         try:
             connection = _Connection.connect(*args, **options)
         except psycopg.errors.ConnectionTimeout:
-            self.doubt()
+            self.check_again()
             raise
         connection.pulse = self
         return connection
 
-    def doubt(self) -> None:
+    def check_again(self) -> None:
         if self._trying.acquire(blocking=False):
             threading.Thread(target=self._try_until_answered, daemon=True).start()
+
+    doubt = check_again  # its released name
 
     def _try_until_answered(self) -> None:
         try:
@@ -88,7 +90,7 @@ class _Connection(psycopg.Connection[Any]):
                 self.pgconn.finish()
                 raise psycopg.OperationalError(_SILENT)
             if time.monotonic() - began > _DOUBT_S:
-                self.pulse.doubt()
+                self.pulse.check_again()
 
 
 def _as_outage(context: sa.engine.ExceptionContext) -> Exception | None:

@@ -143,18 +143,18 @@ def parse_day(cell: object) -> date | None:
 
 def _day_first(cells: Sequence[object], rows: RowNumbers, column: int) -> bool:
     """Whether dates such as 01/02/2024 begin with the day, as any one of them proves."""
-    pattern, doubt = re.compile(r"\D{0,12}(\d\d?)[/-](\d\d?)[/-]\d\d"), None
+    pattern, first_ambiguous = re.compile(r"\D{0,12}(\d\d?)[/-](\d\d?)[/-]\d\d"), None
     for index, cell in enumerate(cells):
         if isinstance(cell, str) and (match := pattern.match(cell)):
             first, second = int(match[1]), int(match[2])
             if max(first, second) > 12:
                 return first > 12
-            if doubt is None and first != second:
-                doubt = index
-    if doubt is not None:
+            if first_ambiguous is None and first != second:
+                first_ambiguous = index
+    if first_ambiguous is not None:
         raise UnreadableFile(
-            Message("date-ambiguous", value=shown(cells[doubt]), hint="datumsfolge").at(
-                place(rows[doubt], column)
+            Message("date-ambiguous", value=shown(cells[first_ambiguous]), hint="datumsfolge").at(
+                place(rows[first_ambiguous], column)
             )
         )
     return True

@@ -129,12 +129,17 @@ def _point_ids(text: str) -> list[str]:
     return [id_ for part in re.split(r"[\n\r,;|]", text) if (id_ := point_id_of(part))]
 
 
+def _as_written(cell: object) -> str:
+    """`text_of` makes a minus sign of a dash, which would change a name."""
+    return cell.strip() if isinstance(cell, str) and " " in cell.strip() and "–" in cell else text_of(cell)
+
+
 def _read_row(number: int, row: list[object], meanings: dict[str, list[int]]) -> MemberRow:
     parts, places = {}, {}
     for meaning, indices in meanings.items():
         for index in indices:
             refuse_broken(row[index], place(number, index + 1))
-        texts = [text for index in indices if (text := text_of(row[index])) not in ("", "-")]
+        texts = [_as_written(row[index]) for index in indices if text_of(row[index]) not in ("", "-")]
         places[meaning] = place(number, indices[0] + 1)
         if texts:
             parts[meaning] = (

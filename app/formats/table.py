@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
@@ -54,8 +53,10 @@ def _filled_down(column: Column, block: Block) -> list[str]:
             return [*distinct] * len(texts)
         if column.role is not Role.KIND:
             raise UnreadableFile(Message("row-without-point").at(place(block.rows[0], column.number)))
-    filled_down = accumulate(texts, lambda above, text: text or above)
-    return list(filled_down)
+    filled_down = texts[:1]
+    for text in texts[1:]:
+        filled_down.append(text or filled_down[-1])
+    return filled_down
 
 
 def _series_rows(block: Block, indices: Ints) -> dict[tuple[str, ...], list[int]]:

@@ -1,4 +1,4 @@
-"""A throwaway manager, so that the commands use the same services as the API."""
+"""A manager without a server, so that the commands use the same services as the API."""
 
 import json
 import tempfile
@@ -9,9 +9,12 @@ from typing import Any
 from uuid import UUID, uuid4
 from zoneinfo import ZoneInfo
 
+import sqlalchemy as sa
+
 from app.accounts.model import Account, Role
 from app.accounts.schemas.accounts import Credentials
 from app.accounts.services import accounts
+from app.accounts.tables import accounts as account_table
 from app.community.engine.timeline import day_of
 from app.community.schemas.communities import CommunityChange, CommunityIn
 from app.community.schemas.uploads import FileIn, ImportIn, MeterFileIn
@@ -28,14 +31,16 @@ from app.messages import Message
 
 
 class Manager:
-    """A manager's account in a temporary database."""
+    """A manager's account in a database of its own."""
 
     def __init__(self, tx: Tx) -> None:
-        self.tx, self.id = tx, uuid4()
-        self.warnings: list[str] = []
-        accounts.create(
-            tx, Account(self.id, Role.COMMUNITY), Credentials.model_construct(username="you", password=""), ""
-        )
+        """It goes on with the account that the database has, if there is one."""
+        self.tx, self.warnings = tx, list[str]()
+        known_id = tx.scalar(sa.select(account_table.c.id).where(account_table.c.role == Role.COMMUNITY))
+        self.id: UUID = known_id or uuid4()
+        if not known_id:
+            credentials = Credentials.model_construct(username="you", password="")
+            accounts.create(tx, Account(self.id, Role.COMMUNITY), credentials, "")
 
     def do(self, calculation: Calculation[Any], form: dict[str, Any]) -> Any:
         task = Task[Any](owner_id=self.id, order=calculation.order_type.model_validate(form))
@@ -87,8 +92,15 @@ class Manager:
 
 
 @contextmanager
-def temporary_manager() -> Iterator[Manager]:
-    with tempfile.TemporaryDirectory() as folder, closing(Database(f"sqlite:///{folder}/vfh.db")) as database:
+def manager_in(file: Path) -> Iterator[Manager]:
+    """All that is done with it is one transaction."""
+    with closing(Database(f"sqlite:///{file}")) as database:
         schema.migrate(database)
         with database.write() as tx:
             yield Manager(tx)
+
+
+@contextmanager
+def temporary_manager() -> Iterator[Manager]:
+    with tempfile.TemporaryDirectory() as folder, manager_in(Path(folder, "vfh.db")) as manager:
+        yield manager

@@ -1,7 +1,8 @@
-"""`vfh allocate` and `vfh audit`."""
+"""The commands that need no server."""
 
 import json
 import subprocess
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
@@ -100,3 +101,33 @@ def test_a_bad_file_gets_a_plain_message(vfh, tmp_path):
     for command in ("allocate", "audit"):
         assert vfh(command, "empty.csv", code=1) == "vfh: empty.csv: The file is empty."
         assert vfh(command, "absent.csv", code=1) == "vfh: absent.csv: No such file or directory"
+
+
+def test_bill_goes_on_with_its_numbers_and_bills_nothing_twice(vfh, tmp_path):
+    example = Path(__file__).parents[2] / "examples/community"
+    files = (example / "report.csv", "--members", example / "members.csv", "--output", "out")
+    usual = ("bill", *files, "--tariff", example / "tariff.toml")
+
+    def pdfs():
+        return {path.stem[0] + path.stem[-1]: path.read_bytes() for path in (tmp_path / "out").glob("*.pdf")}
+
+    assert "Hof Eiche -4.72 -0.59 -5.31" in vfh(*usual, "--draft")
+    assert not (tmp_path / "out").exists()
+    assert "Wrote 6 PDFs" in vfh(*usual, "--to", "2026-06-04")
+    first = pdfs()
+    assert "2026-06-05 to 2026-06-07" in vfh(*usual)
+    both = pdfs()
+    assert sorted(both) == [*(f"G{n}" for n in range(1, 5)), *(f"R{n}" for n in range(1, 9))]
+    assert "nothing has changed" in vfh(*usual)
+    assert pdfs() == both == both | first
+
+    (tmp_path / "tariff.json").write_text(json.dumps({"verbrauch": {"boerse": True}, "erzeugung": {}}))
+    assert "--spot" in vfh("bill", *files, "--tariff", "tariff.json", code=1)
+    (tmp_path / "tariff.json").write_text("{")
+    assert "neither JSON nor TOML" in vfh("bill", *files, "--tariff", "tariff.json", code=1)
+
+
+def test_price_describes_a_town(vfh):
+    assert "Each household 3.0" in vfh("price", "--households", 150, "--pv-kw", 400)
+    assert "PV, wind or biomass" in vfh("price", "--households", 150, code=1)
+    assert "Name a file" in vfh("price", code=1)

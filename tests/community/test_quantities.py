@@ -11,7 +11,7 @@ TARIFF = {"verbrauch": {"euroProKwh": "0.10"}, "erzeugung": {"euroProKwh": "0.10
 
 @pytest.fixture
 def path(manager):
-    """The grid operator has allocated 8 kWh, where the rules give 10."""
+    """The grid operator has allocated 8 kWh, where the rules give 16."""
     path = "/Gemeinschaften/" + manager.upload("/Gemeinschaften/Import", REPORT)["gemeinschaftUuid"]
     manager.call("PATCH", path, json={"tarif": TARIFF})
     return path
@@ -26,12 +26,18 @@ def test_the_operators_figures_are_billed_and_the_difference_is_named(manager, p
     for shown in (manager.get(billing), manager.post(f"{billing}/Abschluss", {})):
         assert amounts(shown) == [("8.000", "0.80"), ("8.000", "-0.80")]
         assert (shown["mengeNetzbetreiberKwh"], shown["mengeEigeneKwh"]) == ("16.000", "0.000")
-        assert sum(all(figure in text for figure in ("8", "10", "0.2")) for text in shown["warnungen"]) == 2
+        assert (
+            sum(
+                all(figure in text for figure in ("8.000", "16.000", "0.80", "1.60"))
+                for text in shown["warnungen"]
+            )
+            == 2
+        )
 
     correction = draft(manager, path, mengen="EIGENE")
-    assert amounts(manager.get(correction)) == [("10.000", "1.00"), ("10.000", "-1.00")]
+    assert amounts(manager.get(correction)) == [("16.000", "1.60"), ("16.000", "-1.60")]
     first_row = manager.send("GET", correction, params={"format": "csv"}).text.splitlines()[1]
-    assert first_row.startswith("KORREKTUR;0,20;0,80;")
+    assert first_row.startswith("KORREKTUR;0,80;0,80;")
     assert "Korrektur" in manager.send("GET", correction, params={"format": "html"}).text
 
 

@@ -1,10 +1,17 @@
 """A browser's page that notes what must never happen, and plain HTTP for what needs no browser."""
 
+import os
 import re
 
 import httpx
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=alert(1)>\"'&"
+
+_CUT_OFF_CONTROLS = """[...document.querySelectorAll("main :is(button, .button, input, select)")]
+    .filter((control) => control.getBoundingClientRect().right > innerWidth)
+    .map((control) => control.outerHTML)"""
 
 
 class Tab:
@@ -43,6 +50,49 @@ class Tab:
             self._faults.append(f"{self.page.url} is wider than the screen")
         self._context.close()
         return self._faults
+
+
+class Walk:
+    """Goes from page to page as a person does. Each page must pass axe-core and fit the screen."""
+
+    def __init__(self, page):
+        self.page, self._checked = page, set()
+
+    def _click(self, role, name):
+        with self.page.expect_navigation():
+            self.page.get_by_role(role, name=name).first.click()
+        return self.check()
+
+    def check(self):
+        page = self.page
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
+        assert page.evaluate(_CUT_OFF_CONTROLS) == [], page.url
+        kind = re.sub(r"[0-9a-f-]{36}|\?.*", "", page.url), page.locator("form, table").count()
+        if kind not in self._checked:  # axe-core takes a second
+            self._checked.add(kind)
+            found = Axe().run(page).response["violations"]
+            assert [(one["id"], one["nodes"][0]["html"]) for one in found] == [], page.url
+            if folder := os.environ.get("VFH_TEST_SCREENSHOTS"):
+                name = re.sub(r"\W+", "-", kind[0].partition("/console/")[2])
+                page.screenshot(path=f"{folder}/{name}-{kind[1]}.png", full_page=True)
+        return self
+
+    def follow(self, name):
+        return self._click("link", name)
+
+    def press(self, name):
+        return self._click("button", name)
+
+    def fill(self, **values):
+        for name, value in values.items():
+            field = self.page.locator(f"[name='{name}']").first
+            is_list = field.evaluate("field => field.tagName == 'SELECT'")
+            field.select_option(value) if is_list else field.fill(value)
+        return self
+
+    def sees(self, words):
+        expect(self.page.locator("main")).to_contain_text(words, timeout=20_000)
+        return self
 
 
 def fault_of(page, name):

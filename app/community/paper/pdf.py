@@ -87,6 +87,11 @@ def _introduction(document: Document) -> list[Flowable]:
     return [_text("Für Ihre Lieferung an die Gemeinschaft erteilen wir Ihnen diese Gutschrift:")]
 
 
+def _price(value: Decimal) -> str:
+    """With two decimals, or as many more as it has."""
+    return number(round(value, 2) if value == round(value, 2) else value.normalize())
+
+
 def _line_row(line: LineOut, sign: int) -> list[object]:
     days = wording.period(line.first_day, line.last_day) if line.first_day and line.last_day else None
     details = ", ".join(
@@ -99,10 +104,9 @@ def _line_row(line: LineOut, sign: int) -> list[object]:
         *([_text(markup(details), "small")] if details else []),
     ]
     if line.unit == "kWh":
-        cents = (sign * line.price_eur * 100).normalize()
-        price = f"{number(cents if cents != round(cents, 2) else round(cents, 2))} ct/kWh"
+        price = f"{_price(sign * line.price_eur * 100)} ct/kWh"
     else:
-        price = "" if line.unit == "EUR" else f"{number(sign * line.price_eur)} EUR/Monat"
+        price = "" if line.unit == "EUR" else f"{_price(sign * line.price_eur)} EUR/Monat"
     quantity = "" if line.unit == "EUR" else f"{number(line.quantity)} {line.unit}"
     return [name, quantity, price, _percent(line.vat_percent or Decimal(0)), euros(sign * line.amount_eur)]
 

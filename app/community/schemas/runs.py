@@ -182,7 +182,9 @@ class SuggestedOut(Out):
     point_id: str = Field(alias="zaehlpunktId", examples=[EXAMPLE_POINT])
     direction: Direction = Field(alias="richtung")
     factor_percent: int | None = Field(None, alias="teilnahmefaktorProzent")
-    key_percent: float | None = Field(None, alias="anteilProzent", examples=[41.25])
+    key_percent: float | None = Field(
+        None, alias="anteilProzent", description="Absent if equal parts share more", examples=[41.25]
+    )
 
 
 class SuggestionOut(ComparisonOut):

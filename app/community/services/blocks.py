@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from app.community.engine.timeline import Flags, Floats, step_of
 from app.community.tables import blocks, reported_blocks
-from app.core.database import Tx, bulky
+from app.core.database import Tx, in_binary
 from app.formats.model import Quality, Series
 from app.formats.series import Qualities
 
@@ -67,7 +67,7 @@ def read(tx: Tx, series: Mapping[UUID, Series], community_id: UUID | None = None
         alike[_numbers_of(one)].append(point_id)
     for own, ids in alike.items():
         these = table.c.point_id.in_(ids) & table.c.number.between(own[0], own[-1])
-        for row in tx.all(bulky(sa.select(table).filter_by(**key).where(these))):
+        for row in tx.all(in_binary(sa.select(table).filter_by(**key).where(these))):
             found[row.point_id][row.number] = row.energy, row.quality
     return found
 
@@ -139,7 +139,7 @@ class Block:
         number: int,
         table: sa.Table = blocks,
     ) -> None:
-        rows = tx.all(bulky(sa.select(table).where(which, table.c.number == number)))
+        rows = tx.all(in_binary(sa.select(table).where(which, table.c.number == number)))
         wide = any(len(row.energy) > 4 * STEPS for row in rows)
         self._start = number * STEPS
         self._energy = np.zeros((len(index), STEPS), np.int64 if wide else np.uint32)

@@ -69,6 +69,10 @@ def _require_same_members(tx: Tx, community: Row, printed: Sequence[Printed]) ->
             raise Conflict(Message("draft-outdated"))
 
 
+def _keep_alive(tx: Tx) -> None:
+    tx.scalar(sa.select(1))
+
+
 def store(
     tx: Tx, owner_id: UUID, community_id: UUID, billing_id: UUID, body: ClosingIn, planned: Plan
 ) -> bytes:
@@ -82,7 +86,8 @@ def store(
         and (after := documents.last_sequences(tx, community.id, printed[0].document.issued_on.year))
         != planned.after
     ):
-        printed = _print([one.document for one in printed], after, lambda _: None)
+        # A query after each PDF, since PostgreSQL ends a write that seems frozen.
+        printed = _print([one.document for one in printed], after, lambda _: _keep_alive(tx))
     addressed = {one.document.member.id: one.document.member for one in printed}
     statements = [
         statement.model_copy(update={"name": member.name, "address": member.address})

@@ -60,6 +60,10 @@ def _varied(scope: Scope, variant: VariantIn, path: Path) -> Scope:
     return replace(scope, terms=changed)
 
 
+def _part_of(progress: Progress, index: int, count: int) -> Progress:
+    return lambda done: progress((index + done) / count)
+
+
 def _side_by_side(
     tx: Tx, scope: Scope, variants: Sequence[VariantIn], progress: Progress
 ) -> list[VariantOut]:
@@ -67,8 +71,7 @@ def _side_by_side(
     for i, variant in enumerate([VariantIn.model_construct(name="IST"), *variants]):
         path = ("variants", i - 1) if i else ()
         varied, ordering = _varied(scope, variant, path), Ordering(variant, scope.names, path)
-        part = lambda done, i=i: progress((i + done) / (len(variants) + 1))  # noqa: E731
-        balances = runs.balances(tx, varied, ordering, part)
+        balances = runs.balances(tx, varied, ordering, _part_of(progress, i, len(variants) + 1))
         gain_kwh = round(balances.total.cover_kwh - results[0].total.cover_kwh, 6) if results else 0
         own = {
             "name": variant.name or f"Variante {i}",
@@ -149,6 +152,14 @@ def _suggestion_is_long(tx: Tx, task: Task[SuggestionIn]) -> bool:
     return size > DIRECT_VALUES / 10
 
 
+def _with_equal_parts(tx: Tx, scope: Scope) -> VariantOut:
+    """Equal parts are cut anew whenever a member joins or leaves, so they can beat any fixed percentages."""
+    own, *others = scope.terms
+    no_keys = np.full(len(own.key_percent), np.nan)
+    equal = replace(own, distribution=Distribution.STATIC, earlier=[], key_percent=no_keys)
+    return _side_by_side(tx, replace(scope, terms=[equal, *others]), [], lambda _: None)[0]
+
+
 def _suggest(tx: Tx, task: Task[SuggestionIn], progress: Progress) -> bytes:
     scope, for_keys = task.once(scope_service.load, tx), task.order.goal == "ANTEILE"
     terms = _suggested(tx, scope, for_keys)
@@ -158,6 +169,11 @@ def _suggest(tx: Tx, task: Task[SuggestionIn], progress: Progress) -> bytes:
         terms=[TermsIn.model_construct(**entry) for entry in terms],
     )
     stored, suggested = _side_by_side(tx, scope, [variant], progress)
+    if for_keys and (equal := _with_equal_parts(tx, scope)).total.cover_kwh > suggested.total.cover_kwh:
+        gain_kwh = round(equal.total.cover_kwh - stored.total.cover_kwh, 6)
+        suggested = equal.model_copy(update={"name": suggested.name, "gain_kwh": gain_kwh})
+        suggested.warnings.append(Message("equal-parts-share-most"))
+        terms = [entry | {"key_percent": None} for entry in terms]
     if suggested.shared_everywhere_kwh < stored.shared_everywhere_kwh:
         dynamic = for_keys and stored.distribution is Distribution.DYNAMIC
         suggested.warnings.append(

@@ -14,7 +14,7 @@ from app.community.schemas.documents import Document, DocumentOut, DocumentPage,
 from app.community.services.communities import own_community
 from app.community.tables import billings, document_states, documents
 from app.core import stamps
-from app.core.database import Row, Select, Tx, bulky
+from app.core.database import Row, Select, Tx, in_binary
 from app.core.errors import BadInput, Fault, NotFound
 from app.messages import Message
 from app.outgoing.model import ReceiverStatus
@@ -74,7 +74,8 @@ def last_for_days(tx: Tx, community_id: UUID, first_day: date) -> dict[tuple[str
 
 def pdfs(tx: Tx, billing_id: UUID) -> dict[UUID, bytes]:
     return {
-        row.id: row.pdf for row in tx.all(bulky(sa.select(_d.id, _d.pdf).filter_by(billing_id=billing_id)))
+        row.id: row.pdf
+        for row in tx.all(in_binary(sa.select(_d.id, _d.pdf).filter_by(billing_id=billing_id)))
     }
 
 

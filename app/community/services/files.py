@@ -15,7 +15,7 @@ from app.community.schemas.files import ChangesOut, ChoicesIn, HeldFileIn, HeldF
 from app.community.services import communities, imports, meters, participations, prices
 from app.community.tables import held_files
 from app.core import stamps
-from app.core.database import Row, Tx, bulky
+from app.core.database import Row, Tx, in_binary
 from app.core.errors import BadInput, Fault, NotFound
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.formats.measures import PRICE_FILE
@@ -40,7 +40,7 @@ def _out(row: Row) -> HeldFileOut:
 
 def _own(tx: Tx, owner_id: UUID, file_id: UUID | None, *columns: sa.Column[Any]) -> Row:
     query = sa.select(_c.id, _c.size, _c.created_at, *columns).filter_by(id=file_id, owner_id=owner_id)
-    if (row := tx.first(bulky(query.where(_c.created_at > tx.now() - KEPT_FOR)))) is None:
+    if (row := tx.first(in_binary(query.where(_c.created_at > tx.now() - KEPT_FOR)))) is None:
         raise NotFound(Message("held-file-gone", file=file_id))
     return row
 
@@ -166,7 +166,7 @@ def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read, *, is_preview: bool = Fal
 def _preview(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
     for own in read.content.prepared if isinstance(read.content, imports.File) else ():
         own.merge.changed.clear()  # the counts are known, and the values would only be rolled back
-    with tx.on_trial():
+    with tx.rolled_back():
         return _apply(tx, task, read, is_preview=True)
 
 

@@ -187,60 +187,76 @@ def _identify(
     return [ids[i] for i in range(len(entries))]
 
 
-def take(tx: Tx, owner_id: UUID, community_id: UUID | None, sheet: MemberSheet) -> MemberSheetOut:
-    """An empty cell keeps what is stored. A listed point goes to its row's member, from its last member."""
-    community = communities.own_community(tx, owner_id, community_id, lock=True)
-    stored = {
-        id_: communities.member_out(row) for id_, row in communities.members_of(tx, community.id).items()
-    }
-    entries, periods = _entries(sheet), _latest_periods(tx, community.id)
-    shown_members, warnings, unknown, left = [], list[str](), [], set()
-    for entry, member_id in zip(entries, _identify(entries, stored, periods), strict=True):
-        before = stored.get(member_id)
-        member = (before or MemberOut(id=member_id)).model_copy(update=entry.values)
-        row = communities.member_row(community.id, member)
+class _Roster:
+    """A community's members and their points, while they are being changed."""
+
+    def __init__(self, tx: Tx, community_id: UUID) -> None:
+        self._tx, self._community_id = tx, community_id
+        rows = communities.members_of(tx, community_id)
+        self.stored = {id_: communities.member_out(row) for id_, row in rows.items()}
+        self.periods = _latest_periods(tx, community_id)
+        self.warnings: list[str] = []
+        self._left_placeholders: set[str] = set()
+
+    def put(self, member: MemberOut) -> None:
+        before, row = self.stored.get(member.id), communities.member_row(self._community_id, member)
         if before is None:
-            tx.insert(members, row)
+            self._tx.insert(members, row)
         elif member != before:
-            tx.change(members.update().filter_by(community_id=community.id, id=member_id).values(row))
+            self._tx.change(
+                members.update().filter_by(community_id=self._community_id, id=member.id).values(row)
+            )
             if before.name and before.name != member.name:
-                warnings.append(Message("member-renamed", old_name=before.name, new_name=member.name))
-        unknown += [point_id for point_id in entry.point_ids if point_id not in periods]
-        moved = [one for id_ in entry.point_ids for one in periods.get(id_, ()) if one.member_id != member_id]
+                self.warnings.append(Message("member-renamed", old_name=before.name, new_name=member.name))
+
+    def give(self, member: MemberOut, point_ids: list[str]) -> bool:
+        """Each point goes to the member, for all the days of its last member. True if any has moved."""
+        moved = [one for id_ in point_ids for one in self.periods.get(id_, ()) if one.member_id != member.id]
         for period in moved:
-            its = {"community_id": community.id, "point_id": period.id, "member_id": period.member_id}
-            tx.change(participations.update().filter_by(**its).values(member_id=member_id))
-            if _is_placeholder(last := stored[period.member_id]):
-                left.add(last.id)
+            its = {"community_id": self._community_id, "point_id": period.id, "member_id": period.member_id}
+            self._tx.change(participations.update().filter_by(**its).values(member_id=member.id))
+            if _is_placeholder(last := self.stored[period.member_id]):
+                self._left_placeholders.add(last.id)
             else:
-                warnings.append(
-                    Message(
-                        "point-moved",
-                        point=period.point_id,
-                        old_member=last.name or last.id,
-                        new_member=member.name or member_id,
-                    )
-                )
-        state = {"row": entry.row, "is_new": before is None, "is_changed": bool(moved) or member != before}
+                names = {"old_member": last.name or last.id, "new_member": member.name or member.id}
+                self.warnings.append(Message("point-moved", point=period.point_id, **names))
+        return bool(moved)
+
+    def taking_part(self) -> set[str]:
+        query = sa.select(participations.c.member_id).filter_by(community_id=self._community_id)
+        return {row.member_id for row in self._tx.all(query)}
+
+    def drop_empty_placeholders(self, kept: set[str]) -> None:
+        needless = self._tx.among(members.c.id, self._left_placeholders - kept - self.taking_part())
+        self._tx.change(members.delete().where(members.c.community_id == self._community_id, needless))
+
+
+def take(tx: Tx, owner_id: UUID, community_id: UUID | None, sheet: MemberSheet) -> MemberSheetOut:
+    """An empty cell keeps what is stored."""
+    community = communities.own_community(tx, owner_id, community_id, lock=True)
+    entries, roster, shown_members = _entries(sheet), _Roster(tx, community.id), []
+    for entry, member_id in zip(entries, _identify(entries, roster.stored, roster.periods), strict=True):
+        before = roster.stored.get(member_id)
+        member = (before or MemberOut(id=member_id)).model_copy(update=entry.values)
+        roster.put(member)
+        has_new_points = roster.give(member, entry.point_ids)
         shown_members.append(
-            SheetMemberOut.model_validate(dict(member) | state | {"point_ids": entry.point_ids})
+            SheetMemberOut(
+                **dict(member),
+                row=entry.row,
+                is_new=before is None,
+                is_changed=has_new_points or member != before,
+                point_ids=entry.point_ids,
+            )
         )
-    listed = {member.id for member in shown_members}
-    taking_part = {
-        row.member_id
-        for row in tx.all(sa.select(participations.c.member_id).filter_by(community_id=community.id))
-    }
-    needless = left - listed - taking_part
-    tx.change(
-        members.delete().where(members.c.community_id == community.id, tx.among(members.c.id, needless))
-    )
+    listed, warnings = {member.id for member in shown_members}, roster.warnings
+    roster.drop_empty_placeholders(kept=listed)
     communities.require_distinct_numbers(tx, community.id)
-    if unknown:
+    if unknown := [id_ for entry in entries for id_ in entry.point_ids if id_ not in roster.periods]:
         warnings.append(Message("sheet-points-unknown", points=first_few(unknown)))
-    if absent := [id_ for id_ in stored if id_ in taking_part and id_ not in listed]:
-        warnings.append(
-            Message("members-not-in-sheet", members=first_few([stored[id_].name or id_ for id_ in absent]))
-        )
+    unlisted = roster.taking_part() - listed
+    if absent := [member.name or member.id for member in roster.stored.values() if member.id in unlisted]:
+        warnings.append(Message("members-not-in-sheet", members=first_few(absent)))
     return MemberSheetOut(
         warnings=warnings,
         used_headers=sheet.used_headers,
@@ -249,9 +265,16 @@ def take(tx: Tx, owner_id: UUID, community_id: UUID | None, sheet: MemberSheet) 
     )
 
 
+def give_point(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str, point_id: str) -> None:
+    """As if a sheet listed the point in that member's row."""
+    roster = _Roster(tx, communities.own_community(tx, owner_id, community_id, lock=True).id)
+    roster.give(roster.stored[member_id], [point_id])
+    roster.drop_empty_placeholders(kept={member_id})
+
+
 def preview(tx: Tx, owner_id: UUID, community_id: UUID | None, sheet: MemberSheet) -> MemberSheetOut:
     """Inside a write, of which nothing stays."""
-    with tx.on_trial():
+    with tx.rolled_back():
         return take(tx, owner_id, community_id, sheet)
 
 

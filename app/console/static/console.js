@@ -15,6 +15,9 @@ for (const form of document.querySelectorAll("form[method=post]")) {
   });
 }
 
+// A page that waits for a job shows the result once it is there.
+if (document.querySelector("[data-reload]")) setTimeout(() => location.reload(), 2000);
+
 // A part with `data-live` follows the server's state. A part that is in use is left alone until the next round.
 const LIVE_MS = 5000;
 const lastSeen = new Map();

@@ -1,19 +1,21 @@
 """What all three calculations take: members with their series, from one of three sources."""
 
 from datetime import timedelta
+from enum import StrEnum
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from app.community.schemas.common import Days
 from app.community.schemas.tariffs import LinkedPrice
 from app.community.schemas.uploads import FileIn
 from app.core.coded import Text, Warned
-from app.core.wire import In, Moment, Name, Numeric, Out, Time, Uuid
+from app.core.wire import In, Moment, Name, Numeric, Out, Time, Uuid, later_field
 from app.formats.output import Table
 
 MAX_MEMBERS, MAX_STEPS = 10_000, 175_680
+USUAL_YEAR, USUAL_WIND_M_S = 2025, 5.4
 Number = Annotated[float, Numeric]
 Series = Annotated[list[float], Field(min_length=1, max_length=MAX_STEPS, fail_fast=True)]
 Figure = Annotated[float, Field(examples=[12.5])]
@@ -40,6 +42,21 @@ class BatteryIn(In):
     least_kwh: Number = Field(0, alias="mindeststandKwh")
 
 
+class Profile(StrEnum):
+    HOUSEHOLD = "HAUSHALT"
+    BUSINESS = "GEWERBE"
+    PV = "PV"
+    WIND = "WIND"
+    BIOMASS = "BIOMASSE"
+
+
+def _profile_name(value: object) -> object:
+    """In any letter case, and also by BDEW's names."""
+    if not isinstance(value, str):
+        return value
+    return {"H25": Profile.HOUSEHOLD, "G25": Profile.BUSINESS}.get(value.upper(), value.upper())
+
+
 class PeerIn(In):
     """With a file or a stored community, leave the series out. Each route uses what it needs."""
 
@@ -50,6 +67,16 @@ class PeerIn(In):
     battery: BatteryIn | None = Field(None, alias="speicher", description="For trading")
     latitude: Number | None = Field(None, alias="breitengrad", description="Degrees, for matching")
     longitude: Number | None = Field(None, alias="laengengrad", description="Degrees, for matching")
+    count: Annotated[int, Field(ge=1, le=10_000_000), Numeric] = later_field(
+        1, alias="anzahl", description="So many alike. The answer has their sums"
+    )
+    profile: Annotated[Profile, BeforeValidator(_profile_name)] | None = later_field(
+        alias="profil", description="A typical year in place of a series, with `jahresKwh` or `leistungKw`"
+    )
+    yearly_kwh: Annotated[Number, Field(ge=0, le=1e10)] | None = later_field(alias="jahresKwh")
+    power_kw: Annotated[Number, Field(ge=0, le=1e7)] | None = later_field(
+        alias="leistungKw", description="A plant's rating, or a load's peak"
+    )
 
 
 class PeersIn(Days):
@@ -64,6 +91,17 @@ class PeersIn(Days):
     )
     export: Price | None = Field(
         None, alias="einspeisepreisEuroProKwh", description="EUR per kWh: one, or one per step"
+    )
+    year: Annotated[int, Field(ge=1971, le=2199), Numeric] | None = later_field(
+        alias="jahr", description=f"If there are only profiles; by default {USUAL_YEAR}"
+    )
+    weather_region: Annotated[int, Field(ge=1, le=15), Numeric] = later_field(
+        7,
+        alias="wetterregion",
+        description="For profiles: one of Germany's 15 regions of test reference years",
+    )
+    wind_m_s: Annotated[Number, Field(ge=1, le=15)] = later_field(
+        USUAL_WIND_M_S, alias="windgeschwindigkeitMeterProSekunde", description="The year's mean at the hub"
     )
 
 

@@ -10,6 +10,8 @@ from app.core.wire import Money, Out, example
 from app.formats.output import Table, table_of
 from app.pricing.schemas.common import EXAMPLE, Figure, PeersIn, PeersOut
 
+_WEIGHTED = "Each step counts by its energy"
+
 
 class PricingIn(PeersIn):
     model_config = example(EXAMPLE | {"mechanismus": "SDR"})
@@ -28,6 +30,8 @@ class BillOut(Out):
     bill_eur: Money | None = Field(None, alias="rechnungEuro", description="Absent in the status quo")
     alone_eur: Money = Field(alias="rechnungOhneGemeinschaftEuro")
     saving_eur: Money | None = Field(None, alias="ersparnisEuro")
+    count: int | None = Field(None, alias="anzahl", description="If the figures are the sums of several")
+    saving_each_eur: Money | None = Field(None, alias="ersparnisJeTeilnehmerEuro")
 
 
 class MechanismOut(Out):
@@ -35,6 +39,14 @@ class MechanismOut(Out):
     buy: KwhSeries | None = Field(None, alias="kaufpreisEuroProKwh", description="Null where nobody buys")
     sell: KwhSeries | None = Field(
         None, alias="verkaufspreisEuroProKwh", description="Null where nobody sells"
+    )
+    mean_buy: float | None = Field(None, alias="mittlererKaufpreisEuroProKwh", description=_WEIGHTED)
+    mean_sell: float | None = Field(None, alias="mittlererVerkaufspreisEuroProKwh", description=_WEIGHTED)
+    buy_deviation: float | None = Field(
+        None, alias="standardabweichungKaufpreisEuroProKwh", description=_WEIGHTED
+    )
+    sell_deviation: float | None = Field(
+        None, alias="standardabweichungVerkaufspreisEuroProKwh", description=_WEIGHTED
     )
     members: list[BillOut] = Field(alias="teilnehmer")
 
@@ -61,8 +73,13 @@ class PricingOut(MechanismOut, PeersOut):
         prices = zip(
             self.times(zone), *(side or () for own in each for side in (own.buy, own.sell)), strict=True
         )
+        figures = ("mechanism", "mean_buy", "mean_sell", "buy_deviation", "sell_deviation")
+        means = ([getattr(own, name) for name in figures] for own in each)
         return [
             Table("Rechnungen", ["mechanismus", *bills[0][1].header], rows),
             Table("Preise", ["startzeit", *titles], prices),
             table_of("Ergebnis", PricingOut, [self], zone),
+            Table(
+                "Mittlere Preise", [MechanismOut.model_fields[name].alias or name for name in figures], means
+            ),
         ]

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 from uuid import UUID
@@ -23,9 +23,11 @@ from app.core.errors import BadInput, Fault, Path
 from app.core.jobs.calculation import Progress, Task
 from app.formats.model import VIENNA, Direction, Quality, Reading
 from app.messages import Message, coded
-from app.pricing.schemas.common import PeerIn, PeersIn
+from app.pricing.schemas.common import MAX_STEPS, USUAL_YEAR, PeerIn, PeersIn
+from app.pricing.services import typical
 
 MAX_KWH = 1e7
+_MOST_VALUES = 20_000_000
 _SERIES = ("consumption_kwh", "generation_kwh")
 _DIRECTION_WORD = re.compile(
     r"(?<![^\W_])(strom|netz)?(verbrauch|bezug|erzeugung|einspeisung|consumption|generation|load|feed.?in|pv)"
@@ -88,13 +90,63 @@ def member_faults(
     ]
 
 
+def _typical_year(order: PeersIn) -> Peers:
+    """Without any series. `_with_profiles` fills it."""
+    quarter_hours = typical.steps_of(order.year or USUAL_YEAR)
+    if order.start:
+        raise BadInput(Fault(("start",), order.start, Message("unused-with-this-source")))
+    if order.step_minutes % 15 or 1440 % order.step_minutes:
+        raise BadInput(Fault(("step_minutes",), order.step_minutes, Message("profile-needs-quarter-hours")))
+    ids, steps = sorted(member.id for member in order.members), len(quarter_hours) * 15 // order.step_minutes
+
+    def pieces(_: Progress) -> Iterator[Piece]:
+        nothing = np.zeros((len(ids), steps))
+        yield 0, nothing, nothing
+
+    return Peers(ids, steps, order.step_minutes, time_of(quarter_hours[0]), pieces, typical.ZONE)
+
+
+def _with_profiles(peers: Peers, order: PeersIn) -> Peers:
+    """Adds the members' profiles to their rows, and multiplies each row by its member's `anzahl`."""
+    profiled = [member for member in order.members if member.profile]
+    if not profiled and all(member.count == 1 for member in order.members):
+        return peers
+    ids = sorted({*peers.ids, *(member.id for member in profiled)})
+    rows, each = {id_: i for i, id_ in enumerate(ids)}, peers.step_minutes // 15
+    start = step_of(peers.start) if peers.start else 0
+    if profiled and (peers.start != time_of(start) or peers.step_minutes % 15):
+        raise BadInput(Fault(("start",), peers.start, Message("profile-needs-quarter-hours")))
+    if profiled and (len(ids) * peers.steps > _MOST_VALUES or peers.steps * each > MAX_STEPS):
+        raise BadInput(Fault(("members",), None, Message("series-too-large")))
+    counts = np.ones((len(ids), 1))
+    for member in order.members:
+        if member.id in rows:
+            counts[rows[member.id]] = member.count
+
+    def pieces(progress: Progress) -> Iterator[Piece]:
+        for first, *given in peers.pieces(progress):
+            used, made = values = np.zeros((2, len(ids), given[0].shape[1]))
+            values[:, [rows[id_] for id_ in peers.ids]] = given
+            quarter_hours = range(start + first * each, start + (first + used.shape[1]) * each)
+            for member in profiled:
+                side = used if member.profile and typical.is_load(member.profile) else made
+                side[rows[member.id]] += (
+                    typical.energy_kwh(member, order, quarter_hours).reshape(-1, each).sum(1)
+                )
+            yield first, used * counts, made * counts
+
+    return replace(peers, ids=ids, pieces=pieces)
+
+
 def _sent(order: PeersIn) -> Peers:
     lengths = [len(own) for m in order.members for name in _SERIES if (own := getattr(m, name))]
+    if not lengths and any(member.profile for member in order.members):
+        return _typical_year(order)
     if not lengths:
         raise BadInput(Fault(("members",), None, Message("no-member-with-series")))
     [(steps, _)] = Counter(lengths).most_common(1)
     ids = sorted(member.id for member in order.members)
-    if len(ids) * steps > 20_000_000:
+    if len(ids) * steps > _MOST_VALUES:
         raise BadInput(Fault(("members",), None, Message("series-too-large")))
     values, rows = np.zeros((2, len(ids), steps)), {id_: i for i, id_ in enumerate(ids)}
 
@@ -134,7 +186,7 @@ def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
         raise BadInput(Message("series-needs-member-and-direction"))
     ids = sorted({str(entry[0]) for entry in entries})
     start, end = min(entry[2] for entry in entries), max(entry[2] + len(entry[3]) for entry in entries)
-    if len(ids) * (end - start) > 20_000_000:
+    if len(ids) * (end - start) > _MOST_VALUES:
         raise BadInput(Message("file-series-too-large"))
     values, rows, missing = np.zeros((2, len(ids), end - start)), {id_: i for i, id_ in enumerate(ids)}, 0
     for id_, direction, first, own in entries:
@@ -178,18 +230,22 @@ def load(tx: Tx, task: Task[Any], file: tuple[Reading, ZoneInfo] | None = None) 
         if member.id in seen:
             yield ("id",), member.id, Message("listed-twice")
         seen.add(member.id)
+        yield from typical.faults_of(member)
         if elsewhere and (member.consumption_kwh or member.generation_kwh):
             yield (), None, Message("series-given-twice")
 
     faults = member_faults(order, check)
     unused = ["start", "step_minutes"] if elsewhere else []
     unused += ["first_day", "last_day"] if file or not elsewhere else []
+    has_series = any(member.consumption_kwh or member.generation_kwh for member in order.members)
+    unused += ["year"] if elsewhere or has_series else []
     for name in [*unused, *(["community_id"] if file else [])]:
         if (value := getattr(order, name)) not in (None, 15):
             faults.append(Fault((name,), value, Message("unused-with-this-source")))
     if faults:
         raise BadInput(*faults)
     peers = _uploaded(*file) if file else _stored(tx, task) if order.community_id else _sent(order)
+    peers = _with_profiles(peers, order)
     known = set(peers.ids)
     if faults := member_faults(
         order, lambda m: iter([] if m.id in known else [(("id",), m.id, Message("member-without-series"))])
@@ -233,7 +289,7 @@ def retail_and_export(tx: Tx, task: Task[Any], peers: Peers) -> tuple[Floats, Fl
             faults += refusal.faults
     if faults:
         raise BadInput(*faults)
-    doubt = Message("prices-perhaps-in-cents", most_eur=MAX_EUR_PER_KWH)
-    if np.abs(found).max() > MAX_EUR_PER_KWH and doubt not in peers.warnings:
-        peers.warnings.append(doubt)
+    in_cents = Message("prices-perhaps-in-cents", most_eur=MAX_EUR_PER_KWH)
+    if np.abs(found).max() > MAX_EUR_PER_KWH and in_cents not in peers.warnings:
+        peers.warnings.append(in_cents)
     return found[0], found[1]

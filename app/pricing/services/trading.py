@@ -76,6 +76,8 @@ def _batteries(members: list[PeerIn], order: TradingIn, step_minutes: int) -> Ba
         for b in owned.values()
     ]
     capacity, least, initial, step_kwh, efficiency = np.array(figures).reshape(-1, 5).T
+    counts = np.array([members[i].count for i in owned])  # equal batteries work as one
+    capacity, least, initial, step_kwh = (own * counts for own in (capacity, least, initial, step_kwh))
     return Batteries(
         np.array(list(owned), np.int64), capacity, least, initial, step_kwh, efficiency, order.cyclic
     )

@@ -7,7 +7,18 @@ from urllib.parse import parse_qsl
 import numpy as np
 
 HOME = "/console/communities"
-TABS = ("", "/gaps", "/audit", "/keys", "/prices", "/sales", "/statements")
+TABS = (
+    "",
+    "/gaps",
+    "/audit",
+    "/keys",
+    "/prices",
+    "/sales",
+    "/statements",
+    "/documents",
+    "/members",
+    "/settings",
+)
 
 
 def text(markup):

@@ -85,7 +85,7 @@ def test_another_manager_finds_nothing(world, manager, visitor, stored):
 
 def test_long_work_shows_its_progress_and_then_its_result(world, manager, visitor, stored, monkeypatch):
     def waited(response):
-        assert '<meta http-equiv="refresh"' in response.text
+        assert "data-reload" in response.text
         world.run_jobs()
         return visitor.get(response.url)
 

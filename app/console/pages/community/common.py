@@ -11,11 +11,12 @@ from fastapi import Response
 
 from app.community.schemas.communities import CommunityOut
 from app.community.services import communities, meters
+from app.console.forms import Form
 from app.console.visits import Visit
 from app.core.errors import BadInput, Conflict, NotFound
 from app.core.jobs import queue
 from app.core.jobs.calculation import Calculation, Order
-from app.core.wire import MAX_LIMIT, Page
+from app.core.wire import MAX_LIMIT, Out, Page
 from app.messages import Message
 
 HOME = "/console/communities"
@@ -44,6 +45,16 @@ def enter(visit: Visit, community_id: UUID) -> CommunityOut:
         community = communities.get(tx, visit.owner_id, community_id)
     use_zone(visit, community.zone)
     return community
+
+
+def entered_id(form: Form, name: str) -> str:
+    """PostgreSQL cannot even look for a text with NUL in it."""
+    return form.raw(name).replace("\x00", "\ufffd")
+
+
+def download(export: Out, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}.json"'}
+    return Response(export.to_json(), headers=headers, media_type="application/json")
 
 
 def names_of(community: CommunityOut) -> dict[str, str | None]:

@@ -89,9 +89,26 @@ def preview_page(visit: AsManager, file_id: UUID) -> Response:
 
 
 def taken_over(visit: Visit, answer: bytes) -> Response:
-    community = TakenOut.from_json(answer).community
-    url = visit.url(HOME + "/{}", community.id) if community else visit.url(HOME)
-    return visit.redirect(url, visit.t("The file is imported.", "Die Datei ist übernommen."))
+    """It leads to where the file's content now shows, or to what must be done next."""
+    taken, t = TakenOut.from_json(answer), visit.t
+    notice = t("The file is imported.", "Die Datei ist übernommen.")
+    if taken.to_correct:
+        billed = taken.to_correct[0]
+        notice += t(
+            " It changes days that are billed already. You can correct that billing here.",
+            " Sie ändert Tage, die schon abgerechnet sind. Diese Abrechnung können Sie hier korrigieren.",
+        )
+        return visit.redirect(visit.url(HOME + "/{}/statements/{}", billed.community_id, billed.id), notice)
+    if taken.community:
+        return visit.redirect(visit.url(HOME + "/{}", taken.community.id), notice)
+    if taken.prices:
+        notice += t(
+            " A community's tariff can now use these prices.",
+            " Der Tarif einer Gemeinschaft kann diese Preise nun verwenden.",
+        )
+        return visit.redirect(visit.url(HOME), notice)
+    only_point = taken.series[0].point_id if len(taken.series) == 1 else None
+    return visit.redirect(visit.url(HOME + "/points", id=only_point), notice)
 
 
 @router.post("/files/{file_id}")

@@ -1,18 +1,23 @@
-"""Waiting for an import or a draft, and cancelling any job."""
+"""Waiting for an import or a billing, and cancelling any job."""
 
 from uuid import UUID
 
 from fastapi import Response
 
-from app.community.services import billings, files
+from app.community.services import billings, closing, files, member_sheets
 from app.console import routing
-from app.console.pages.community import imports, statements
+from app.console.pages.community import imports, members, statements
 from app.console.pages.community.common import HOME, Unfinished, job_result
 from app.console.visits import AsManager
 from app.core.jobs import queue
 
 router = routing.router(HOME)
-_AFTERWARDS = {files.TAKING.name: imports.taken_over, billings.BILLING.name: statements.drafted}
+_AFTERWARDS = {
+    files.TAKING.name: imports.taken_over,
+    billings.BILLING.name: statements.show_billing,
+    closing.CLOSING.name: statements.show_billing,
+    member_sheets.IMPORT.name: members.imported,
+}
 
 
 @router.get("/jobs/{job_id}")

@@ -5,9 +5,10 @@ from uuid import UUID
 
 from fastapi import Response
 
+from app.community.routes.statements import make_final
 from app.community.schemas.communities import CommunityChange
 from app.community.schemas.statements import BillingIn, BillingOut, ClosingIn
-from app.community.services import billings, communities
+from app.community.services import billings, communities, handouts
 from app.console import routing
 from app.console.pages.community import tariffs
 from app.console.pages.community.common import ALL, HOME, PERIOD_FIELDS, enter, page
@@ -18,12 +19,19 @@ from app.core.jobs import queue
 from app.core.jobs.calculation import Format
 
 router = routing.router(HOME)
+_FORMATS = (Format.CSV, Format.XLSX, Format.HTML, Format.PDF, Format.ZIP)
 _ALL, _ONE = "/{community_id}/statements", "/{community_id}/statements/{billing_id}"
 
 
-def drafted(visit: Visit, answer: bytes) -> Response:
+def show_billing(visit: Visit, answer: bytes, notice: str = "") -> Response:
     billing = BillingOut.from_json(answer)
-    return visit.redirect(visit.url(HOME + "/{}/statements/{}", billing.community_id, billing.id))
+    return visit.redirect(visit.url(HOME + "/{}/statements/{}", billing.community_id, billing.id), notice)
+
+
+def _show_or_wait(visit: Visit, answer: bytes, notice: str = "") -> Response:
+    if job_id := queue.job_in(answer):
+        return visit.redirect(visit.url(HOME + "/jobs/{}", job_id))
+    return show_billing(visit, answer, notice)
 
 
 @router.get(_ALL)
@@ -37,6 +45,7 @@ def billings_page(visit: AsManager, community_id: UUID) -> Response:
         community=community,
         billings=visit.slice(own[::-1], 12),
         stored=tariffs.entries(community.tariff),
+        change_count=len(community.tariff.changes) if community.tariff else 0,
         spot=tariffs.spot_options(visit),
     )
 
@@ -49,20 +58,18 @@ def draft(visit: AsManager, community_id: UUID) -> Response:
         answer = bytes(visit.calculate(billings.BILLING, order, subject_id=community_id).body)
         change = CommunityChange.model_validate({"tarif": order.tariff})
         visit.write(lambda tx: communities.change(tx, visit.owner_id, community_id, change))
-        if job_id := queue.job_in(answer):
-            return visit.redirect(visit.url(HOME + "/jobs/{}", job_id))
-        return drafted(visit, answer)
+        return _show_or_wait(visit, answer)
     return billings_page(visit, community_id)
 
 
 @router.get(_ONE)
 def billing_page(visit: AsManager, community_id: UUID, billing_id: UUID) -> Response:
-    """With `format`, it is the API's printable page or file."""
+    """With `format`, it is the API's printable page, or its file."""
     community = enter(visit, community_id)
-    format_ = next((own for own in Format if own == visit.query.raw("format")), Format.JSON)
+    format_ = next((one for one in _FORMATS if one == visit.query.raw("format")), Format.JSON)
     member_id = visit.query.raw("member") or None
     with visit.database.read() as tx:
-        content = billings.get(tx, visit.owner_id, community_id, billing_id, format_, member_id)
+        content = handouts.billing_as(tx, visit.owner_id, community_id, billing_id, format_, member_id)
     if format_ is not Format.JSON:
         return downloads.answer(content, format_, "Abrechnung")
     billing = BillingOut.from_json(content)
@@ -72,7 +79,7 @@ def billing_page(visit: AsManager, community_id: UUID, billing_id: UUID) -> Resp
 
 
 @router.post(_ONE)
-def close_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> Response:
+def close_correct_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> Response:
     form, t, ids = visit.form, visit.t, (visit.owner_id, community_id, billing_id)
     with form.checked(despite_gaps="despite"):
         if "discard" in form:
@@ -81,11 +88,16 @@ def close_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> 
                 visit.write(lambda tx: billings.discard(tx, *ids))
             notice = t("The draft is discarded.", "Der Entwurf ist verworfen.")
             return visit.redirect(visit.url(HOME + "/{}/statements", community_id), notice)
+        if "correct" in form:
+            with visit.database.read() as tx:
+                final = billings.stored(tx, communities.own_community(tx, *ids[:2]), billing_id)
+            order = BillingIn.model_validate(
+                {"von": final.first_day, "bis": final.last_day, "tarif": final.tariff}
+            )
+            return _show_or_wait(
+                visit, bytes(visit.calculate(billings.BILLING, order, subject_id=community_id).body)
+            )
         body = ClosingIn.model_validate({"trotzLuecken": "despite" in form})
-        visit.create_planned(
-            body,
-            lambda tx: billings.require_current(tx, *ids),
-            lambda tx, _: billings.close(tx, *ids, body.despite_gaps),
-        )
-        return visit.redirect(visit.here(), t("The statements are final.", "Die Abrechnung ist endgültig."))
+        answer = bytes(make_final(visit, community_id, billing_id, body).body)
+        return _show_or_wait(visit, answer, t("The statements are final.", "Die Abrechnung ist endgültig."))
     return billing_page(visit, community_id, billing_id)

@@ -12,6 +12,7 @@ from app.console.visits import Visit
 
 Options = list[tuple[str, str]]
 _SIDES = (("verbrauch", "bezugspreis", "buy", "retail"), ("erzeugung", "einspeisepreis", "sell", "export"))
+_PRICES_OF_A_CHANGE = ("verbrauch", "erzeugung", "grundgebuehrEuroProMonat", "gebuehrEuroProKwh")
 _ALWAYS = date(2000, 1, 1)
 
 
@@ -31,6 +32,58 @@ def euros(form: Form, name: str, required: bool = False) -> Decimal | None:
     form.text(name, required)
     cents = form.optional_number(name, most=100 * MAX_EUR_PER_KWH)
     return None if cents is None else cents / 100
+
+
+def _price(visit: Visit, name: str, required: bool = False) -> Decimal | None:
+    """A whole price below 1 ct is most likely one in EUR."""
+    eur = euros(visit.form, name, required)
+    if eur and 0 < eur < Decimal("0.01") and not visit.form.raw(f"{name.partition('_')[0]}_spot"):
+        question = visit.t(
+            "That is less than one cent per kWh. Did you mean {} ct?",
+            "Das ist weniger als ein Cent je kWh. Meinten Sie {} ct?",
+        )
+        visit.form.ask(name, question.format(visit.locale.typed(eur * 10_000)))
+    return eur
+
+
+def _change_entries(tariff: Tariff) -> Values:
+    values: Values = {}
+    for i, change in enumerate(tariff.changes):
+        values[f"since_{i}"], values[f"until_{i}"] = change.first_day, change.last_day
+        values[f"for_{i}"], values[f"monthly_{i}"] = "; ".join(change.members or ()), change.fee_eur_per_month
+        for name, price in (("buy", change.consumption), ("sell", change.generation)):
+            values[f"{name}_{i}"] = price and price.eur_per_kwh * 100
+    return values
+
+
+def _changes(visit: Visit, stored: list[Values]) -> list[Values]:
+    """The form has an entry for each stored change, and one more."""
+    form, changes = visit.form, []
+    for i, before in enumerate([*stored, {}]):
+        change = dict(before)
+        if f"buy_{i}" in form:
+            change["gueltigAb"], change["gueltigBis"] = form.day(f"since_{i}"), form.day(f"until_{i}")
+            change["fuer"] = [
+                name.strip() for name in form.raw(f"for_{i}").split(";") if name.strip()
+            ] or None
+            change["grundgebuehrEuroProMonat"] = form.optional_number(f"monthly_{i}", 0, 100_000)
+            for side, _, name, _ in _SIDES:
+                eur = _price(visit, f"{name}_{i}")
+                change[side] = None if eur is None else before.get(side, {}) | {"euroProKwh": eur}
+        if any(change.get(name) is not None for name in _PRICES_OF_A_CHANGE):
+            changes.append(change)
+    return changes
+
+
+def _spot_link(visit: Visit, name: str, spot: Options) -> Values:
+    """Without a price series, a price has none of the options that go with one."""
+    if not (prices_id := spot_choice(visit, f"{name}_spot", spot)):
+        return {"preisreiheUuid": None, "betragsaufschlagProzent": 0, "nullBeiNegativemPreis": False}
+    link: Values = {"preisreiheUuid": prices_id}
+    link["betragsaufschlagProzent"] = float(visit.form.optional_number(f"{name}_percent", -100, 100) or 0)
+    if name == "sell":
+        link["nullBeiNegativemPreis"] = "sell_zero" in visit.form
+    return link
 
 
 def _reduction(tariff: Tariff | None) -> Decimal | None:
@@ -58,6 +111,10 @@ def entries(tariff: Tariff | None) -> Values:
         "sell_vat": made.vat_percent,
         "buy_spot": buy.prices_id,
         "sell_spot": sell.prices_id,
+        "buy_percent": buy.absolute_percent or None,
+        "sell_percent": sell.absolute_percent or None,
+        "sell_zero": sell.is_zero_if_negative,
+        **_change_entries(tariff),
         "monthly": tariff.fee_eur_per_month,
         "mechanism": mechanism.kind if mechanism else "",
         "rest": mechanism.supplier_bills_rest if mechanism else True,
@@ -72,16 +129,20 @@ def read(visit: Visit, stored: Tariff | None, spot: Options) -> Values:
     tariff: Values = {
         "grundgebuehrEuroProMonat": form.optional_number("monthly", 0, 100_000),
         "gebuehrEuroProKwh": euros(form, "fee"),
+        "abweichungen": _changes(visit, old.get("abweichungen", [])),
         "mechanismus": mechanism if by_mechanism else None,
     }
-    for side, grid_side, own, supplier in _SIDES:
-        linked = {"preisreiheUuid": spot_choice(visit, f"{own}_spot", spot)}
-        tariff[side] = {"umsatzsteuerProzent": form.optional_number(f"{own}_vat", 0, 100)}
+    for side, grid_side, name, supplier in _SIDES:
+        linked = _spot_link(visit, name, spot)
+        tariff[side] = {"umsatzsteuerProzent": form.optional_number(f"{name}_vat", 0, 100)}
         if by_mechanism:
             price = {"euroProKwh": euros(form, supplier, required=True)}
             mechanism[grid_side] = old.get("mechanismus", {}).get(grid_side, {}) | linked | price
             continue
-        price = {"euroProKwh": euros(form, own, required=True), "lieferantEuroProKwh": euros(form, supplier)}
+        price = {
+            "euroProKwh": _price(visit, name, required=True),
+            "lieferantEuroProKwh": _price(visit, supplier),
+        }
         tariff[side] = old.get(side, {}) | tariff[side] | linked | price
         if not linked["preisreiheUuid"]:  # only a spot price has bounds
             tariff[side] |= {"mindestensEuroProKwh": None, "hoechstensEuroProKwh": None}
@@ -89,6 +150,9 @@ def read(visit: Visit, stored: Tariff | None, spot: Options) -> Values:
     days = period(visit)
     if reduction != _reduction(stored):
         since = days["von"] or _ALWAYS
-        reductions = [own for own in reductions if own["gueltigAb"] < since]
+        reductions = [one for one in reductions if one["gueltigAb"] < since]
         reductions.append({"gueltigAb": since, "euroProKwh": reduction or 0})
-    return days | {"tarif": tariff | {"netzentgeltReduktionen": reductions}}
+    return days | {
+        "mengen": form.raw("mengen") or None,
+        "tarif": tariff | {"netzentgeltReduktionen": reductions},
+    }

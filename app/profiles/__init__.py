@@ -1,0 +1,1 @@
+"""Typical years of loads and plants, for a study that has no meter data."""
