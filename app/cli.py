@@ -35,8 +35,20 @@ class _Commands(TyperGroup):
 cli = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"vfh-platform {version('vfh-platform')}")
+        raise typer.Exit
+
+
 @cli.callback()
-def _before() -> None:
+def _before(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """A local flexibility market, and energy communities. Settings come from VFH_* variables."""
     # The processes and threads already fill the cores; BLAS threads would only spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

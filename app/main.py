@@ -26,6 +26,7 @@ from app.delivery.routes import delivery, verification
 from app.links import routes as links
 from app.market.routes import bidding, clearing, congestions, overview
 from app.openadr import routes as openadr
+from app.operation import groups
 from app.operation import routes as operation
 from app.operation.metrics import RequestTimes
 from app.outgoing.guard import Guard
@@ -35,6 +36,8 @@ from app.privacy import routes as privacy
 _DESCRIPTION = """
 A local flexibility market: a grid operator (VNB) posts a congestion, bidders bid, and the platform clears
 by price per effect. The service also allocates, audits, prices and bills energy communities.
+
+The operations are grouped by role. The four groups called *Start* have all that a newcomer needs.
 
 **From an invitation to a result.** The examples fit together; only replace their UUIDs with those you got.
 To change role, open *Authorize*, log out, and log in again.
@@ -97,7 +100,12 @@ def create_app() -> FastAPI:
         description=_DESCRIPTION,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
+        swagger_ui_parameters={
+            "url": groups.DOCUMENT,
+            "tryItOutEnabled": True,
+            "validatorUrl": None,
+            "defaultModelsExpandDepth": 0,
+        },
     )
     app.state.require_credentials = require_credentials
     app.state.identify_caller = _identify_caller
@@ -112,4 +120,5 @@ def create_app() -> FastAPI:
     problems.install(app)
     gate.install(app)
     openapi.install(app)
+    groups.install(app)
     return app

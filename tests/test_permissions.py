@@ -99,6 +99,7 @@ def table(world, parties, cell, below, cleared, running, forwarding, bid):
         ("POST /NetzzellenDaten", (), {"json": {"spannungsebene": 20}}, expect(VNBS)),
         ("GET /NetzzellenDaten", (), {}, expect(VNBS)),
         ("GET /NetzzellenDaten/{netzzelleUuid}", [cell.id], {}, only_vnb),
+        ("PATCH /NetzzellenDaten/{netzzelleUuid}", [cell.id], {"json": {"name": "Nord"}}, only_vnb),
         (
             "POST /NetzzellenDaten/{netzzelleUuid}/Anschluesse",
             [cell.id],

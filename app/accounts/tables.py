@@ -76,6 +76,7 @@ cells = sa.Table(
     reference("vnb_id", "accounts"),
     column("voltage_kv", sa.Double),
     column("created_at", UtcTime),
+    column("name", sa.Text, nullable=True),
     sa.UniqueConstraint("vnb_id", "created_at"),
 )
 
@@ -97,4 +98,5 @@ connections = sa.Table(
     column("point_id", sa.Text, nullable=True),  # by which meter files name it
     column("least_w", sa.BigInteger, nullable=True),
     column("most_w", sa.BigInteger, nullable=True),
+    column("name", sa.Text, nullable=True),
 )

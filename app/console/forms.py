@@ -104,16 +104,19 @@ class Form:
             )
             return time()
 
-    def file(self, name: str) -> bytes:
-        upload = self._data.get(name)
-        if not (content := upload.file.read() if isinstance(upload, UploadFile) else b""):
-            self.fail(
-                name,
-                self._locale.t(
-                    "Choose a file that is not empty.", "Bitte eine Datei wählen, die nicht leer ist."
-                ),
+    def files(self, name: str) -> list[tuple[str, bytes]]:
+        """Each with its name. Empty ones are left out."""
+        uploads = (upload for upload in self._data.getlist(name) if isinstance(upload, UploadFile))
+        if not (found := [(one.filename or "", content) for one in uploads if (content := one.file.read())]):
+            english, german = (
+                "Choose a file that is not empty.",
+                "Bitte eine Datei wählen, die nicht leer ist.",
             )
-        return content
+            self.fail(name, self._locale.t(english, german))
+        return found
+
+    def file(self, name: str) -> bytes:
+        return next((content for _, content in self.files(name)), b"")
 
     def require_right(self) -> None:
         """Inside `checked`: go no further if a fault is noted."""

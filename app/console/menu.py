@@ -10,6 +10,7 @@ MENU: dict[Role | None, tuple[tuple[str, str, str], ...]] = {
     Role.VNB: (
         ("/console/lights", "Traffic light", "Netzampel"),
         ("/console/congestions", "Congestions", "Engpässe"),
+        ("/console/tenders", "Inbox", "Eingang"),
         ("/console/cells", "Cells", "Netzzellen"),
         ("/console/statement", "Statement", "Abrechnung"),
         _COMMUNITIES,
@@ -20,7 +21,9 @@ MENU: dict[Role | None, tuple[tuple[str, str, str], ...]] = {
         ("/console/tenders", "Tenders", "Ausschreibungen"),
         ("/console/awards", "Awards and calls", "Zuschläge und Abrufe"),
         ("/console/schedules", "Schedules", "Fahrpläne"),
+        ("/console/prices", "Price history", "Preisverlauf"),
         ("/console/statement", "Earnings", "Erlöse"),
+        ("/console/account/tokens", "API tokens", "API-Token"),
         _TENDENCY,
     ),
     Role.COMMUNITY: (

@@ -10,9 +10,11 @@ from app.console.pages import (
     calculators,
     cells,
     congestions,
+    history,
     lights,
     notifications,
     operator,
+    proofs,
     schedules,
     settings,
     statement,
@@ -38,6 +40,8 @@ from app.messages import Message
 PAGES = (
     account,
     bidder,
+    proofs,
+    history,
     calculators,
     schedules,
     settings,  # this and the next before cells, whose `{cell_id}` would take their paths

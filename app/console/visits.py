@@ -24,9 +24,12 @@ from app.console import causes
 from app.console.forms import Form
 from app.console.locale import LANGUAGES, Locale, preferred
 from app.console.menu import MENU
+from app.console.names import Names
 from app.console.tables import labelled
 from app.core.errors import NotAllowed, NotAuthenticated
 from app.core.http.bodies import MB, read_within
+from app.market.schemas.tenders import TenderOut
+from app.market.services import tenders
 from app.messages import Message
 
 Item = TypeVar("Item")
@@ -74,6 +77,12 @@ class Visit(AccountCall):
         self.t = self.locale.t
         self.query = Form(self.locale, FormData([*request.query_params.multi_items()]))
         self.form = self.query
+        self.names = Names(self.database, self.account)
+
+    def emergencies(self) -> list[TenderOut]:
+        """The cascades that take the account's answer now. Every page shows them."""
+        with self.database.read() as tx:
+            return tenders.open_cascades(tx, self.account)
 
     @cached_property
     def _secret(self) -> str:
@@ -127,6 +136,7 @@ class Visit(AccountCall):
         notice = unquote(self.request.cookies.get(_NOTICE_COOKIE, ""))
         context = {"visit": self, "form": self.form, "f": self.locale, "t": self.t, "url": self.url}
         context |= {"menu": MENU.get(self.role, ()), "notice": notice, "now": self.database.now()}
+        context["shows_emergencies"] = self.role in (Role.BIDDER, Role.VNB) and template != "refused.html"
         context["say"] = partial(causes.sentence, self.locale)
         html = _templates.get_template(template).render(context | values)
         response = HTMLResponse(html.encode(errors="replace"), status or self.form.status)

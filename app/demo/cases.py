@@ -60,7 +60,7 @@ class FieldTest:
         for name, cell in self.case["cells"].items():
             connections = [_without(connection, "owner") for connection in cell["connections"]]
             body = {"spannungsebene": cell["spannungsebene"], "anschlussZugangsberechtigungen": connections}
-            made = self.vnbs[name].post("/NetzzellenDaten", body)
+            made = self.vnbs[name].post("/NetzzellenDaten", body | {"name": name})
             self.cell_ids[name] = made["netzzelleUuid"]
             for recorded, own in zip(
                 cell["connections"], made["anschlussZugangsberechtigungen"], strict=True
@@ -101,7 +101,7 @@ class GridCase:
     ) -> None:
         self.case = case
         self.vnb = vnb or operator.invite(**settings)
-        cell = self.vnb.post("/NetzzellenDaten", case["netzzellenDaten"])
+        cell = self.vnb.post("/NetzzellenDaten", {"name": "SimBench"} | case["netzzellenDaten"])
         self.cell_id = cell["netzzelleUuid"]
         self.bidders: dict[int, Party] = dict(accounts or {})
         self._holder = {}

@@ -26,7 +26,8 @@ class Story:
         )
         connection = {"anschlussId": "chp", "knotenId": "end", "basislinie": "FAHRPLAN"}
         cell = self._vnb.post(
-            "/NetzzellenDaten", {"spannungsebene": 20, "anschlussZugangsberechtigungen": [connection]}
+            "/NetzzellenDaten",
+            {"name": "Windpark", "spannungsebene": 20, "anschlussZugangsberechtigungen": [connection]},
         )
         self._place = cell["netzzelleUuid"], "chp"
         self._bidder = self._vnb.hand_over(cell["anschlussZugangsberechtigungen"][0])

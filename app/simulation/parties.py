@@ -71,7 +71,7 @@ class Parties(ExitStack):
             }
             for unit in units
         ]
-        body = {"spannungsebene": 20, "anschlussZugangsberechtigungen": [*connections, *more]}
+        body = {"name": vnb, "spannungsebene": 20, "anschlussZugangsberechtigungen": [*connections, *more]}
         made = self.accounts[vnb].post("/NetzzellenDaten", body)
         self._metered += [(self.accounts[vnb], made["netzzelleUuid"], unit.id) for unit in units]
         return {

@@ -11,6 +11,10 @@ from tests.console.browsing import Visitor
 from tests.world import OPERATOR_TOKEN
 
 PUBLIC = ("/", "/console", "/console/login", "/console/logout", "/console/join", "/console/password")
+LINKED_ELSEWHERE = {
+    "VNB": {"/console/awards", "/console/calculators/town", "/console/account/tokens"},
+    "GEMEINSCHAFT": {"/console/account/tokens"},
+}
 
 
 def routes(method):
@@ -36,10 +40,9 @@ def test_a_stranger_is_sent_to_the_login_and_each_role_gets_only_its_menu(world)
                 pages = {
                     path: visitor.get(path, headers={"Accept-Language": language}) for path in everything
                 }
-                own = {path for path, _, _ in MENU[role]}
-                assert {p: page.status_code for p, page in pages.items()} == dict.fromkeys(
-                    everything, 403
-                ) | dict.fromkeys(own, 200)
+                allowed = {path for path, _, _ in MENU[role]} | LINKED_ELSEWHERE.get(role, set())
+                expected = dict.fromkeys(everything, 403) | dict.fromkeys(allowed, 200)
+                assert {path: page.status_code for path, page in pages.items()} == expected
                 for page in pages.values():
                     assert f'<html lang="{language}">' in page.text
                     assert "default-src 'none'" in page.headers["content-security-policy"]

@@ -106,7 +106,7 @@ def test_the_light_is_red_only_where_the_market_did_not_relieve(world):
         assert "Violations, 2031-03-04 12:45–13:00" in shown
         assert "only 0 %" in shown
         first = visitor.get(path_of(partly), params={"at": world.start.timestamp()})
-        assert "a won 1 a fix −100.0 0.0 40.00 1.00" in text(first)
+        assert "a won 1 a fix −100.0 0.0 100.0 0.01 40.00 1.00" in text(first)
         assert visitor.get("/console/lights?day=soon").status_code == 400
     refused(cell.vnb.send("GET", "/Netzampel", params=span(world.start, 32 * 24 * hour)), 400, "31 days")
 
@@ -138,7 +138,7 @@ def test_each_vnb_of_a_tree_sees_only_its_own_part(world):
         world.close(congestion)
         waiting = text(top.get(path_of(congestion)))
         assert "Behind the coupling outer in review A further cell, at depth 2 done" in waiting
-        assert "a not cleared yet a fix −100.0 0.0 1,728.40 43.21" in waiting
+        assert "a not cleared yet a fix −100.0 0.0 – – 1,728.40 43.21" in waiting
         assert "verdict is due" not in top.get("/console/lights").text
         lights = neighbour.get("/console/lights")
         assert (boxes(lights).strip("."), "verdict is due" in lights.text) == ("y", True)

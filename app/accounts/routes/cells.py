@@ -8,6 +8,7 @@ from app.accounts.routes.access import AsParticipant, AsParticipantOrStranger, A
 from app.accounts.schemas.cells import (
     BidderIn,
     BidderOut,
+    CellChange,
     CellIn,
     CellOut,
     ConnectionChange,
@@ -47,6 +48,12 @@ async def list_cells(call: AsVnb, page: Annotated[Page, Query()]) -> Response:
 def get_cell(call: AsVnb, cell_id: CellId) -> Response:
     """Shows which permissions are redeemed, but not by whom."""
     return call.read(lambda tx: cells.get(tx, call.account, cell_id))
+
+
+@router.patch(_CELL, summary="Name a cell", response_model=CellOut, responses=_NO_CELL)
+def change_cell(call: AsVnb, cell_id: CellId, body: CellChange) -> Response:
+    """The console shows the name in place of the id."""
+    return call.write(lambda tx: cells.change(tx, call.account, cell_id, body))
 
 
 @router.post(

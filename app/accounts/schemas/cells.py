@@ -20,6 +20,7 @@ _BASELINE = "Under verified delivery: what it would have done without an order"
 _POINT = "The metering point by which meter files name it"
 _LEAST, _MOST = (f"W, generator sign: the {word} power that it can run at" for word in ("lowest", "highest"))
 _CAP = "W: the most active power that can be awarded here at one time, over all tenders"
+_NAME = "For people. The holders of the connections see it too"
 _CONNECTION = {"anschlussId": "A6", "knotenId": "6", "regelbarkeit": True}
 
 
@@ -38,6 +39,7 @@ class ConnectionIn(In):
     point_id: Name | None = later_field(alias="zaehlpunktId", description=_POINT)
     least_w: Bound | None = later_field(alias="mindestleistungWatt", description=_LEAST)
     most_w: Bound | None = later_field(alias="hoechstleistungWatt", description=_MOST)
+    name: Name | None = later_field(description=_NAME)
 
 
 class ConnectionChange(In):
@@ -51,6 +53,7 @@ class ConnectionChange(In):
             "zaehlpunktId",
             "mindestleistungWatt",
             "hoechstleistungWatt",
+            "name",
         }
     )
 
@@ -64,6 +67,7 @@ class ConnectionChange(In):
     point_id: Name | None = Field(None, alias="zaehlpunktId", description=f"{_POINT}. `null` removes it")
     least_w: Bound | None = Field(None, alias="mindestleistungWatt", description=f"{_LEAST}, or `null`")
     most_w: Bound | None = Field(None, alias="hoechstleistungWatt", description=f"{_MOST}, or `null`")
+    name: Name | None = Field(None, description=f"{_NAME}. `null` removes it")
 
 
 class CellIn(In):
@@ -76,6 +80,14 @@ class CellIn(In):
     connections: list[ConnectionIn] = Field(
         [], alias="anschlussZugangsberechtigungen", max_length=MAX_CONNECTIONS
     )
+    name: Name | None = later_field(description=_NAME)
+
+
+class CellChange(In):
+    model_config = example({"name": "Umspannwerk Nord"})
+    nullable = frozenset({"name"})
+
+    name: Name | None = Field(None, description=f"{_NAME}. `null` removes it")
 
 
 class HeldConnectionOut(Out):
@@ -92,6 +104,7 @@ class HeldConnectionOut(Out):
     point_id: str | None = Field(None, alias="zaehlpunktId", description=_POINT)
     least_w: int | None = Field(None, alias="mindestleistungWatt", description=_LEAST)
     most_w: int | None = Field(None, alias="hoechstleistungWatt", description=_MOST)
+    name: str | None = Field(None, examples=["Windpark Süd"])
 
 
 class ConnectionOut(HeldConnectionOut):
@@ -103,6 +116,7 @@ class ConnectionOut(HeldConnectionOut):
 class CellOut(Stamped):
     id: Uuid = Field(alias="netzzelleUuid")
     voltage_kv: float = Field(alias="spannungsebene", description="kV", examples=[20])
+    name: str | None = Field(None, examples=["Umspannwerk Nord"])
     connections: list[ConnectionOut] = Field(alias="anschlussZugangsberechtigungen")
 
 

@@ -7,9 +7,10 @@ from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
-from app.accounts.model import Account
+from app.accounts.model import Account, Role
 from app.accounts.schemas.cells import (
     MAX_CONNECTIONS,
+    CellChange,
     CellIn,
     CellOut,
     ConnectionChange,
@@ -105,13 +106,38 @@ def create(tx: Tx, vnb: Account, body: CellIn) -> CellOut:
     if faults := list(faults_of(body)):
         raise BadInput(*faults)
     cell_id, [stamp] = uuid4(), stamps.take(tx, [vnb.id])
-    tx.insert(cells, {"id": cell_id, "vnb_id": vnb.id, "voltage_kv": body.voltage_kv, "created_at": stamp})
+    row = {"id": cell_id, "vnb_id": vnb.id, "voltage_kv": body.voltage_kv, "name": body.name}
+    tx.insert(cells, row | {"created_at": stamp})
     tx.insert(connections, *(_unredeemed(cell_id, i, c) for i, c in enumerate(body.connections)))
     return get(tx, vnb, cell_id)
 
 
 def get(tx: Tx, vnb: Account, cell_id: UUID) -> CellOut:
     return _with_connections(tx, vnb, [own_cell(tx, vnb, cell_id)])[0]
+
+
+def change(tx: Tx, vnb: Account, cell_id: UUID, body: CellChange) -> CellOut:
+    own_cell(tx, vnb, cell_id)
+    if "name" in body.model_fields_set:
+        tx.change(cells.update().where(cells.c.id == cell_id).values(name=body.name))
+    return get(tx, vnb, cell_id)
+
+
+def cell_names(tx: Tx, account: Account) -> dict[UUID, str]:
+    """Of the account's own cells, and of those where it holds a connection. The operator gets all."""
+    query = sa.select(cells.c.id, cells.c.name).where(cells.c.name.is_not(None))
+    if account.role is not Role.OPERATOR:
+        held = sa.select(connections.c.cell_id).where(connections.c.holder_id == account.id)
+        query = query.where((cells.c.vnb_id == account.id) | cells.c.id.in_(held))
+    return {row.id: row.name for row in tx.all(query)}
+
+
+def connection_names(tx: Tx, account: Account) -> dict[tuple[UUID, str], str]:
+    """By cell and id: of the connections in the account's cells, and of those that it holds."""
+    c = connections.c
+    query = sa.select(c.cell_id, c.id, c.name).join(cells, cells.c.id == c.cell_id).where(c.name.is_not(None))
+    rows = tx.all(query.where((cells.c.vnb_id == account.id) | (c.holder_id == account.id)))
+    return {(row.cell_id, row.id): row.name for row in rows}
 
 
 def list_cells(tx: Tx, vnb: Account, page: Page) -> list[CellOut]:

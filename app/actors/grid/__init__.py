@@ -2,13 +2,13 @@
 
 from app.actors.grid.calls import Advice, Calls, plan_calls
 from app.actors.grid.check import carriable_share, follow_up_bids
-from app.actors.grid.congestion_tables import read_congestion_tables
 from app.actors.grid.flow import Flow, Limits, Violation, power_flow
 from app.actors.grid.model import Change, Grid, Taps, Unit
 from app.actors.grid.optimal import Comparison, Dispatch, Offer, compare_methods
 from app.actors.grid.reading import from_pandapower, read_grid
 from app.actors.grid.report import congestion_body
 from app.actors.grid.state import Light, State, forecast_state
+from app.actors.tables.congestion import read_congestion_tables
 
 __all__ = [
     "Advice",

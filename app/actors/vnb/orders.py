@@ -10,6 +10,7 @@ from app.actors.client import Client, Json, Refused, span_of
 from app.actors.errors import ToolError
 from app.actors.grid import Change
 from app.actors.journal import Journal, log
+from app.calls import holding_calls
 from app.core.clock import iso
 
 KEPT_FOR = timedelta(hours=25)  # after its end; a measurement can be a day old
@@ -111,8 +112,8 @@ class Orders:
 
     def in_force(self, moment: datetime) -> list[Change]:
         """The fix awards and the calls of that moment."""
-        last = {order.change.id: order for order in self._calls if order.start <= moment}
-        return self.awarded(moment, fix_only=True) + [o.change for o in last.values() if moment < o.end]
+        called = holding_calls(self._calls, moment, lambda order: order.change.id)
+        return self.awarded(moment, fix_only=True) + [order.change for order in called]
 
     def last_change(self, now: datetime) -> datetime | None:
         """When a fix award or a call last began or ended."""

@@ -65,6 +65,7 @@ def registered_cell(
             _make_account(client, path, invitation)
         if new_cell or not client.get("/NetzzellenDaten", limit=1):
             body = {"spannungsebene": grid.cell_v / 1000, "anschlussZugangsberechtigungen": connections}
+            body["name"] = path.resolve().parent.name[:100].strip() or None  # the folder of its configuration
             cell = own_cell(client, UUID(_post_once(client, "/NetzzellenDaten", body)["netzzelleUuid"]))
         else:
             cell = own_cell(client, config.cell)

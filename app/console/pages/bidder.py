@@ -1,4 +1,4 @@
-"""A bidder's tenders, bids, awards and calls."""
+"""The tenders, bids, awards and calls of a bidder, or of a VNB at its couplings in other cells."""
 
 from datetime import timedelta
 from decimal import Decimal
@@ -7,15 +7,18 @@ from uuid import UUID
 
 from fastapi import Response
 
+from app.accounts.model import Role
 from app.accounts.schemas.cells import MAX_POWER_W, HeldConnectionOut
 from app.accounts.services import bidders
+from app.calls import holding_calls
 from app.console import routing
 from app.console.forms import Form
-from app.console.visits import AsBidder, Visit
+from app.console.pages import forwarding
+from app.console.visits import AsParticipant, Visit
 from app.core.database import Tx
 from app.core.errors import NotFound
 from app.delivery.schemas.messages import MessagePage
-from app.delivery.schemas.statements import StatementQuery
+from app.delivery.schemas.statements import Standing, StatementQuery
 from app.delivery.services import calls, statements
 from app.market.engine.costs import flex_cost_eur
 from app.market.schemas.bids import MAX_EUR_PER_W, MAX_EUR_PER_WH, BidIn
@@ -26,10 +29,17 @@ from app.market.services import bids, results, tenders
 
 router = routing.router()
 _RECENT = timedelta(days=7)
+_UNLIKELY_TIMES = 5
+
+
+@router.get("/emergencies")
+def emergencies(visit: AsParticipant) -> Response:
+    """Only that part of a page, for the script that keeps it fresh."""
+    return visit.page("emergencies.html")
 
 
 @router.get("/tenders")
-def tenders_page(visit: AsBidder) -> Response:
+def tenders_page(visit: AsParticipant) -> Response:
     with visit.database.read() as tx:
         running = tenders.list_tenders(tx, visit.account, TenderPage.whole({"offen": True}))
         recent = {"afterCreationTime": tx.now() - _RECENT, "offen": False}
@@ -51,13 +61,14 @@ def _tender(tx: Tx, visit: Visit, tender_id: UUID) -> tuple[TenderOut, list[Held
 
 
 @router.get("/tenders/{tender_id}")
-def tender_page(visit: AsBidder, tender_id: UUID) -> Response:
+def tender_page(visit: AsParticipant, tender_id: UUID) -> Response:
     own = {"ausschreibungUuid": tender_id}
     with visit.database.read() as tx:
         tender, connections = _tender(tx, visit, tender_id)
         is_open = tenders.list_tenders(tx, visit.account, TenderPage.whole(own | {"offen": True}))
         placed = bids.list_bids(tx, visit.account, TenderFilter.whole(own))
         ended = results.list_results(tx, visit.account, ResultPage.whole(own))
+        passed_on = forwarding.page_values(tx, visit, tender) if visit.role is Role.VNB else {}
     node_bids = [(bid, kind, one) for bid in placed for kind in ("fix", "flex") for one in getattr(bid, kind)]
     amounts = [(need, node) for need in tender.needs for node in need.nodes if node.p_w or node.q_var]
     return visit.page(
@@ -70,6 +81,7 @@ def tender_page(visit: AsBidder, tender_id: UUID) -> Response:
         leeway=visit.slice([(free, node) for free in tender.leeway for node in free.nodes], 20, "leeway"),
         node_bids=visit.slice(node_bids),
         outcomes={entry.node_bid_id: entry for result in ended for entry in result.entries},
+        **passed_on,
     )
 
 
@@ -85,6 +97,19 @@ def _directed(visit: Visit, name: str, wanted: int) -> int:
             name, t("More feed-in is wanted, not less.", "Gesucht ist mehr Einspeisung, nicht weniger.")
         )
     return round(abs(kilo) * 1000) * (-1 if wanted < 0 else 1)
+
+
+def _ask_if_unlikely(visit: Visit, name: str, offered: int, wanted: int) -> None:
+    """A misplaced comma makes a bid a thousand times too large, and its bidder would owe all of it."""
+    if wanted and abs(offered) > _UNLIKELY_TIMES * abs(wanted):
+        question = visit.t(
+            "This is read as {}, but {} would be enough. Is that what you mean?",
+            "Das wird als {} gelesen, aber {} würden genügen. Ist das so gemeint?",
+        )
+        unit = "kW" if name == "kw" else "kvar"
+        visit.form.ask(
+            name, question.format(*(f"{visit.locale.kilo(abs(w))} {unit}" for w in (offered, wanted)))
+        )
 
 
 def _terms(form: Form) -> dict[str, Any]:
@@ -115,6 +140,8 @@ def _node_bid(
     }
     if tender.cascade:
         return {"fixGebote": [node_bid]}
+    _ask_if_unlikely(visit, "kw", p_w, wanted.p_w)
+    _ask_if_unlikely(visit, "kvar", q_var, wanted.q_var)
     node_bid |= _terms(form)
     eur_per_wh = form.number("price", 0, float(MAX_EUR_PER_WH * 10**6)).scaleb(-6)
     eur_per_w = (form.optional_number("capacity", 0, float(MAX_EUR_PER_W * 10**6)) or Decimal(0)).scaleb(-6)
@@ -128,7 +155,7 @@ def _node_bid(
 
 
 @router.post("/tenders/{tender_id}")
-def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
+def place_bid(visit: AsParticipant, tender_id: UUID) -> Response:
     form, t, here = visit.form, visit.t, visit.url("/console/tenders/{}", tender_id)
     with visit.database.read() as tx:
         tender, connections = _tender(tx, visit, tender_id)
@@ -141,6 +168,8 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
         blockGruppe="block",
         energieGruppe="energy_group",
     ):
+        if "forward" in form and visit.role is Role.VNB:
+            return forwarding.forward(visit, tender, places)
         if "withdraw" in form:
             body = TenderFilter.whole({"ausschreibungUuid": tender_id})
             with visit.database.read() as tx:
@@ -161,16 +190,21 @@ def place_bid(visit: AsBidder, tender_id: UUID) -> Response:
 
 
 @router.get("/awards")
-def awards_page(visit: AsBidder) -> Response:
+def awards_page(visit: AsParticipant) -> Response:
     with visit.database.read() as tx:
         now = tx.now()
-        query = StatementQuery.model_validate({})
+        as_holder = {"bieterUuid": visit.account.id}
+        query = StatementQuery.model_validate(as_holder)
         lines = statements.statement(tx, visit.account, query, visit.settings.calendar).lines
-        got = calls.list_calls(tx, visit.account, MessagePage.whole({"afterCreationTime": now - _RECENT}))
-    last = {(call.cell_id, call.connection_id): call for call in got}
+        got = calls.list_calls(
+            tx, visit.account, MessagePage.whole(as_holder | {"afterCreationTime": now - _RECENT})
+        )
+    holding = holding_calls(got, now, lambda call: (call.cell_id, call.connection_id))
     return visit.page(
         "bidder/awards.html",
-        awards=visit.slice([line for line in reversed(lines) if line.end > now - _RECENT], 50),
+        awards=visit.slice(
+            [line for line in reversed(lines) if line.end > now - _RECENT or line.status is Standing.OPEN], 50
+        ),
         calls=visit.slice(got[::-1], 50, "calls"),
-        holding=[call for call in last.values() if call.end > now and (call.p_w or call.q_var)],
+        holding=[call for call in holding if call.p_w or call.q_var],
     )

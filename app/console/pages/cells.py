@@ -7,7 +7,14 @@ from uuid import UUID
 from fastapi import Response
 
 from app.accounts.model import Baseline
-from app.accounts.schemas.cells import MAX_POWER_W, CellIn, ConnectionChange, ConnectionIn, ConnectionOut
+from app.accounts.schemas.cells import (
+    MAX_POWER_W,
+    CellChange,
+    CellIn,
+    ConnectionChange,
+    ConnectionIn,
+    ConnectionOut,
+)
 from app.accounts.services import cells
 from app.amounts import reach
 from app.console import routing
@@ -32,7 +39,9 @@ def create_cell(visit: AsVnb) -> Response:
     with visit.form.checked(spannungsebene="kv"):
         voltage_kv = visit.form.number("kv", 0.001, 380)
         visit.form.require_right()
-        new = CellIn.model_validate({"spannungsebene": voltage_kv})
+        new = CellIn.model_validate(
+            {"spannungsebene": voltage_kv, "name": visit.form.text("name", required=False) or None}
+        )
         made = json.loads(bytes(visit.create(new, lambda tx: cells.create(tx, visit.account, new)).body))
         notice = visit.t("The cell is created.", "Die Netzzelle ist angelegt.")
         return visit.redirect(visit.url("/console/cells/{}", made["netzzelleUuid"]), notice)
@@ -49,14 +58,17 @@ def cell_page(visit: AsVnb, cell_id: UUID) -> Response:
         live = readings.latest_live_values(tx, visit.account, cell_id)
     sought = visit.query.raw("find").strip().casefold()
     found = [
-        one for one in cell.connections if sought in one.id.casefold() or sought in one.node_id.casefold()
+        one for one in cell.connections if sought in f"{one.id} {one.node_id} {one.name or ''}".casefold()
     ]
     return visit.page(
         "vnb/cell.html",
         cell=cell,
         connections=visit.slice(found, 50),
         priority_list=visit.slice(priority_list, 20, "ranks"),
-        callable=[(id_, id_) for id_ in dict.fromkeys(one.connection_id for one in priority_list)],
+        callable=[
+            (id_, visit.names.connection(cell_id, id_))
+            for id_ in dict.fromkeys(one.connection_id for one in priority_list)
+        ],
         has_var=any(one.q_var for one in priority_list),
         live=visit.slice(live, 20, "live"),
     )
@@ -97,6 +109,8 @@ def _terms(visit: Visit) -> dict[str, Any]:
         "einspeisevorrang": "priority" in form,
         "flexibilitaetWatt": power_w("cap", 0),
     }
+    if "name" in form:
+        terms["name"] = form.text("name", required=False) or None
     if "baseline" in form:
         terms |= {
             "basislinie": form.choice("baseline", list(Baseline)),
@@ -119,7 +133,12 @@ def _grant(visit: Visit, cell_id: UUID, connection_id: str, node_id: str) -> Res
 @router.post("/cells/{cell_id}")
 def call_or_add(visit: AsVnb, cell_id: UUID) -> Response:
     form = visit.form
-    if "called" in form:
+    if "cell_name" in form:
+        with form.checked(name="cell_name"):
+            change = CellChange.model_validate({"name": form.text("cell_name", required=False) or None})
+            visit.write(lambda tx: cells.change(tx, visit.account, cell_id, change))
+            return visit.redirect(visit.here(), visit.t("Saved.", "Gespeichert."))
+    elif "called" in form:
         with form.checked(connection_id="called", anschlussId="called", p_w="kw", q_var="kvar"):
             call = _call(visit, cell_id)
             visit.is_essential = True

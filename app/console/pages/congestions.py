@@ -3,17 +3,20 @@
 from typing import Any
 from uuid import UUID
 
+import orjson
 from fastapi import Response
 
+from app.accounts.services import cells
 from app.console import routing
-from app.console.pages import rounds
+from app.console.pages import congestion_files, rounds
 from app.console.visits import AsVnb, Visit
+from app.core.wire import Page
 from app.market.model import RUNNING
 from app.market.schemas.clearings import VerdictIn
 from app.market.schemas.common import ReliefOut
 from app.market.schemas.overview import BranchOut, IntervalOut, StageDetailOut, StageQuery
 from app.market.schemas.results import ResultPage
-from app.market.services import congestions, overview, record, results, verdicts
+from app.market.services import congestions, overview, record, results, topology, verdicts
 
 router = routing.router()
 _LISTED = 25
@@ -27,7 +30,49 @@ def congestions_page(visit: AsVnb) -> Response:
             query = StageQuery.model_validate({"limit": _LISTED + 1, "beforeCreationTime": before})
     with visit.database.read() as tx:
         stages = overview.list_stages(tx, visit.account, query)
-    return visit.page("vnb/congestions.html", stages=stages[:_LISTED], has_older=len(stages) > _LISTED)
+        known = cells.list_cells(tx, visit.account, Page.whole({}))
+    now = visit.database.now()
+    revisable = [one for one in stages if not (one.forwarded or one.replaced_by_id) and one.end > now]
+    return visit.page(
+        "vnb/congestions.html",
+        stages=stages[:_LISTED],
+        has_older=len(stages) > _LISTED,
+        cells=[(cell.id, visit.names.cell(cell.id)) for cell in known],
+        revisable=[
+            (one.id, f"{visit.locale.span(one.start, one.end)}, {visit.names.cell(one.cell_id)}")
+            for one in revisable
+        ],
+    )
+
+
+@router.post("/congestions")
+def upload(visit: AsVnb) -> Response:
+    """What the form says goes before what the file says."""
+    form = visit.form
+    with form.checked(
+        cell_id="cell", netzzelleUuid="cell", replaces_id="replaces", ersetztNetzengpassUuid="replaces"
+    ):
+        stated = {
+            "netzzelleUuid": form.text("cell"),
+            "vdeArN4140": "cascade" in form or None,
+            "maximalpreisEuro": form.optional_number("budget", 0),
+            "ersetztNetzengpassUuid": form.raw("replaces") or None,
+        }
+        data = congestion_files.read(visit)
+        form.require_right()
+        body = congestion_files.checked(
+            visit, data | {name: one for name, one in stated.items() if one is not None}
+        )
+        visit.is_essential = True
+        answer = visit.create_planned(
+            body,
+            lambda tx: congestions.plan(tx, visit.account, body),
+            lambda tx, plan: congestions.post(tx, visit.account, body, plan),
+        )
+        notice = visit.t("The tenders are out.", "Die Ausschreibungen sind versandt.")
+        posted_id = orjson.loads(answer.body)["netzengpassUuid"]
+        return visit.redirect(visit.url("/console/congestions/{}", posted_id), notice)
+    return congestions_page(visit)
 
 
 def _nested(branches: list[BranchOut]) -> list[Any]:
@@ -70,6 +115,8 @@ def congestion_page(visit: AsVnb, stage_id: UUID) -> Response:
     charts += rounds.excesses(
         f, t("Beyond the limit", "Jenseits des Grenzwerts"), violations.items, rounds.place
     )
+    with visit.database.read() as tx:
+        lines_between = topology.of_congestion(tx, stage_id, interval.start) if within else None
     title = t("Furthest beyond the limit, per interval", "Größte Verletzung je Intervall")
     clock = f.clock if f.day(stage.start) == f.day(stage.intervals[-1].start) else f.time
     course = rounds.excesses(f, title, reliefs, lambda one: clock(one.start, bool(one.start.second)))
@@ -90,6 +137,7 @@ def congestion_page(visit: AsVnb, stage_id: UUID) -> Response:
         unrelieved={relief.start for relief in reliefs if not relief.holds},
         course=list(course) if len(stage.intervals) > 1 else [],
         charts=charts,
+        diagram=lines_between and rounds.diagram_of(f, lines_between, within, lines),
         violations=violations,
         lines=visit.slice(lines, 50),
         kept_below=rounds.kept_below(kept.bids, round_, final) if round_ else {},

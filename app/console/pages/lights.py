@@ -3,16 +3,41 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
+from uuid import UUID
 
 from fastapi import Response
 
 from app.console import routing
 from app.console.visits import AsVnb
 from app.formats.model import QUARTER_HOUR
-from app.market.schemas.overview import Colour, LightOut, StageQuery
+from app.market.schemas.overview import CellLightsOut, Colour, LightOut, StageQuery
 from app.market.services import lights, overview
 
 router = routing.router()
+
+
+class _LightFromAbove(LightOut):
+    """For a tender that has not been forwarded into the cell."""
+
+    tender_id: UUID
+
+
+def _with_lights_from_above(cell: CellLightsOut, above: Sequence[lights.FromAbove]) -> CellLightsOut:
+    known = {(light.congestion_id, light.start) for light in cell.lights}
+    further = [
+        _LightFromAbove(
+            tender_id=one.tender_id,
+            congestion_id=one.congestion_id,
+            start=one.start,
+            end=one.end,
+            colour=Colour.RED if one.cascade else Colour.YELLOW,
+            status=one.status,
+            cascade=one.cascade,
+        )
+        for one in above
+        if one.cell_ids & {cell.id, None} and (one.congestion_id, one.start) not in known
+    ]
+    return cell.model_copy(update={"lights": sorted([*cell.lights, *further], key=lambda light: light.start)})
 
 
 def _worst(own: Sequence[LightOut], start: datetime, end: datetime) -> LightOut | None:
@@ -40,7 +65,10 @@ def lights_page(visit: AsVnb) -> Response:
     day = visit.form.day("day") or today
     start, end = (datetime.combine(day + timedelta(n), time(), zone).astimezone(UTC) for n in (0, 1))
     with visit.database.read() as tx:
-        cells = lights.list_lights(tx, visit.account, start, end)
+        above = lights.list_from_above(tx, visit.account, start, end)
+        cells = [
+            _with_lights_from_above(cell, above) for cell in lights.list_lights(tx, visit.account, start, end)
+        ]
         awaiting = StageQuery.model_validate({"bewertungOffen": True, "limit": 1000})
         awaited = overview.list_stages(tx, visit.account, awaiting)
     cells.sort(

@@ -9,7 +9,7 @@ from decimal import Decimal
 from itertools import accumulate
 from uuid import UUID
 
-from app.console import charts
+from app.console import charts, diagram
 from app.console.locale import Locale
 from app.market.engine.costs import flex_cost_eur
 from app.market.engine.grid import LimitKind
@@ -19,6 +19,7 @@ from app.market.schemas.bids import AnonymousBidOut
 from app.market.schemas.clearings import CandidateOut, ClearingEntryOut, OfferOut, RoundOut
 from app.market.schemas.common import ReliefOut
 from app.market.schemas.results import ResultEntryOut
+from app.market.services.topology import Topology
 
 _MOST_STEPS = 500  # of a curve; a screen shows no more
 
@@ -49,6 +50,14 @@ class Line:
         return math.hypot(self.offer.p_w, self.offer.q_var) / 1000
 
     @property
+    def effect_percent(self) -> float | None:
+        return self.offer.effect_percent if isinstance(self.offer, CandidateOut) else None
+
+    @property
+    def eur_per_percent(self) -> float | None:
+        return self.offer.eur_per_percent if isinstance(self.offer, CandidateOut) else None
+
+    @property
     def eur_per_mwh(self) -> float:
         hours = (self.offer.end - self.offer.start) / timedelta(hours=1)
         return 1000 * float(self.offer.cost_eur) / (self.kva * hours) if self.kva else 0
@@ -70,7 +79,7 @@ def lines_of(
     final: dict[UUID, ResultEntryOut],
     start: datetime,
 ) -> list[Line]:
-    """An interval's: the proposed ones by rank, then the others by price."""
+    """An interval's: the proposed ones by rank, then the others by price per effect."""
     entries = {entry.id: entry for entry in round_.entries} if round_ else {}
     verdict = round_.verdict if round_ else None
     excluded = {one.node_bid_id: one.follow_up for one in verdict.exclusions} if verdict else {}
@@ -99,7 +108,14 @@ def lines_of(
         lines = [line_of(offer) for offer in round_.candidates if offer.start == start]
     else:
         lines = [line_of(offer) for bid in bids if bid.start == start for offer in _uncleared(bid)]
-    return sorted(lines, key=lambda line: (line.rank or math.inf, line.eur_per_mwh))
+    return sorted(
+        lines,
+        key=lambda line: (
+            line.rank or math.inf,
+            line.eur_per_percent is None,
+            line.eur_per_percent or line.eur_per_mwh,
+        ),
+    )
 
 
 def kept_below(
@@ -112,23 +128,48 @@ def kept_below(
 
 
 def merit_order(locale: Locale, lines: Sequence[Line], is_final: bool) -> charts.Chart:
-    """Two stairs by price: the winners', and behind it the others'."""
+    """Two stairs by price per effect: the winners', and behind it the others'.
+
+    Bids without effect are left out.
+    """
     t, series, reached = locale.t, [], 0.0
     names = {
         True: t("won", "Zuschlag") if is_final else t("proposed", "vorgeschlagen"),
         False: t("lost", "kein Zuschlag") if is_final else t("not proposed", "nicht vorgeschlagen"),
     }
     for won, name in names.items():
-        if steps := sorted((line.eur_per_mwh, line.kva) for line in lines if line.won is won):
-            edges = list(accumulate((kva for _, kva in steps), initial=reached))
+        if steps := sorted(
+            (line.eur_per_percent, line.effect_percent or 0)
+            for line in lines
+            if line.won is won and line.eur_per_percent is not None
+        ):
+            edges = list(accumulate((percent for _, percent in steps), initial=reached))
             every, reached = math.ceil(len(steps) / _MOST_STEPS), edges[-1]
             spans = [(i, min(i + every, len(steps))) for i in range(0, len(steps), every)]
             prices = [steps[i][0] for first, end in spans for i in (first, end - 1)]
             xs = [edges[i] for span in spans for i in span]
             series.append(charts.Series(name, prices, 1 if won else 4, "line" if won else "dashes", xs))
-    unit = "kVA" if any(line.offer.q_var for line in lines) else "kW"
-    x_unit = t("Cumulated power, ", "Kumulierte Leistung, ") + unit
-    return charts.curve(locale, t("Merit order", "Merit-Order"), x_unit, "EUR/MWh", series)
+    x_unit = t("Cumulated effect, % of the congestion", "Kumulierte Wirkung, % des Engpasses")
+    y_unit = t("EUR per % of effect", "EUR je % Wirkung")
+    return charts.curve(locale, t("Merit order", "Merit-Order"), x_unit, y_unit, series)
+
+
+def diagram_of(
+    locale: Locale, topology: Topology, reliefs: Sequence[ReliefOut], lines: Sequence[Line]
+) -> diagram.Diagram:
+    """For one interval."""
+    won_w: Counter[str] = Counter()
+    won_var: Counter[str] = Counter()
+    for line in lines:
+        if line.won and line.ordered:
+            won_w[line.offer.node_id] += line.ordered.p_w
+            won_var[line.offer.node_id] += line.ordered.q_var
+    awards = {
+        node_id: f"{locale.kilo(p_w)} kW" if p_w else f"{locale.kilo(won_var[node_id])} kvar"
+        for node_id, p_w in won_w.items()
+    }
+    violated = {frozenset((one.node_id, one.end_node_id or one.node_id)) for one in reliefs}
+    return diagram.draw(topology, violated, awards)
 
 
 def place(relief: ReliefOut) -> str:

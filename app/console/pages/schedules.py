@@ -26,7 +26,10 @@ def _held(visit: Visit) -> dict[str, HeldConnectionOut]:
 def schedules_page(visit: AsBidder) -> Response:
     with visit.database.read() as tx:
         filed, today = schedules.latest(tx, visit.account, _LISTED), tx.now().astimezone(visit.locale.zone)
-    places = [(key, f"{one.id} ({str(one.cell_id)[:8]})") for key, one in _held(visit).items()]
+    places = [
+        (key, f"{visit.names.connection(one.cell_id, one.id)}, {visit.names.cell(one.cell_id)}")
+        for key, one in _held(visit).items()
+    ]
     return visit.page("bidder/schedules.html", filed=filed, places=places, today=today.date())
 
 

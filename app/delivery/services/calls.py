@@ -11,6 +11,7 @@ from app.accounts.model import Account
 from app.accounts.services import cells
 from app.accounts.tables import connections
 from app.amounts import reach
+from app.calls import holding_calls
 from app.core.clock import MILLISECOND, iso
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput, Fault
@@ -40,12 +41,13 @@ def _called(tx: Tx, cell_id: UUID, running: Sequence[Row], now: datetime) -> dic
         by_connection[award.connection_id].append(award)
     since = min((award.start for award in running), default=now)
     query = sa.select(calls).where(calls.c.cell_id == cell_id, calls.c.connection_id.in_(by_connection))
-    last = {c.connection_id: c for c in tx.all(query.where(calls.c.end > since).order_by(calls.c.created_at))}
+    made = tx.all(query.where(calls.c.end > since).order_by(calls.c.created_at))
     parts: dict[Row, tuple[int, int]] = {}
-    for call in last.values():
-        if call.end > now:
-            own = by_connection[call.connection_id]
-            parts |= zip(own, split((call.p_w, call.q_var), ((a.p_w, a.q_var) for a in own)), strict=True)
+    # Another process, whose clock is a little ahead, may have made the last call.
+    moment = max([now, *(call.start for call in made)])
+    for call in holding_calls(made, moment, lambda call: call.connection_id):
+        won = by_connection[call.connection_id]
+        parts |= zip(won, split((call.p_w, call.q_var), ((a.p_w, a.q_var) for a in won)), strict=True)
     return parts
 
 

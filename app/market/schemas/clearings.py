@@ -89,6 +89,16 @@ class CandidateOut(OfferOut):
     block: str | None = Field(None, alias="blockGruppe", description="A number in place of its name")
     energy_group: str | None = Field(None, alias="energieGruppe", description="A number in place of its name")
     energy_limit_wh: float | None = Field(None, alias="energiegrenzeWattstunden", description="That counted")
+    effect_percent: float | None = Field(
+        None,
+        alias="wirkungProzent",
+        description="What the whole bid removes of its interval's excess, as the mean over the violations",
+    )
+    eur_per_percent: float | None = Field(
+        None,
+        alias="preisJeWirkungEuroProProzent",
+        description="Its cost over that effect, times the priority factor if it curtails priority feed-in",
+    )
     reason: Reason = Field(alias="grund")
     detail: str | None = Field(None, alias="grundDetail", description=DETAIL)
 

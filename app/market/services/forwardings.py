@@ -187,3 +187,10 @@ def _with_needs(tx: Tx, forwardings: Sequence[dict[str, Any]]) -> list[Forwardin
 def list_forwardings(tx: Tx, vnb: Account, page: Page) -> list[ForwardingOut]:
     query = sa.select(stages).where(stages.c.vnb_id == vnb.id, stages.c.depth > 0)
     return _with_needs(tx, [row._asdict() for row in stamps.read_page(tx, query, stages.c.created_at, page)])
+
+
+def of_tender(tx: Tx, vnb: Account, tender_id: UUID) -> list[ForwardingOut]:
+    query = (
+        sa.select(stages).filter_by(vnb_id=vnb.id, parent_tender_id=tender_id).order_by(stages.c.created_at)
+    )
+    return _with_needs(tx, [row._asdict() for row in tx.all(query)])

@@ -1,16 +1,18 @@
 """The traffic light of a VNB's cells, from what was posted and how it ended."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from datetime import datetime
+from uuid import UUID
 
 import sqlalchemy as sa
 
 from app.accounts.model import Account
-from app.accounts.tables import cells
+from app.accounts.tables import cells, connections
 from app.core.database import Row, Tx
 from app.market.model import Status
 from app.market.schemas.overview import CellLightsOut, Colour
-from app.market.tables import congestions, needs, stages
+from app.market.tables import congestions, needs, stages, tender_needs, tenders
 
 
 def _is_outdated(tx: Tx, need: Row) -> bool:
@@ -26,6 +28,41 @@ def _is_outdated(tx: Tx, need: Row) -> bool:
             return True
         revision_id = revision.replaced_by_id
     return False
+
+
+@dataclass(frozen=True)
+class FromAbove:
+    """An interval of a tender that a VNB has got at its couplings."""
+
+    tender_id: UUID
+    congestion_id: UUID
+    cell_ids: set[UUID | None]  # behind those couplings; None if one is not bound to a cell yet
+    start: datetime
+    end: datetime
+    cascade: bool
+    status: Status
+
+
+def list_from_above(tx: Tx, vnb: Account, start: datetime, end: datetime) -> list[FromAbove]:
+    """Every cascade, and the market's tenders while they can be forwarded."""
+    c, n, k = congestions.c, needs.c, connections.c
+    behind = defaultdict(set)
+    for coupling in tx.all(sa.select(k.cell_id, k.coupled_cell_id).where(k.holder_id == vnb.id, ~k.revoked)):
+        behind[coupling.cell_id].add(coupling.coupled_cell_id)
+    is_open = (c.status == Status.OPEN) & (c.deadline > tx.now())
+    query = (
+        sa.select(tenders.c.id, stages.c.cell_id, stages.c.congestion_id, n.start, n.end, c.cascade, c.status)
+        .select_from(
+            tenders.join(tender_needs).join(needs).join(stages, stages.c.id == n.stage_id).join(congestions)
+        )
+        .where(tenders.c.bidder_id == vnb.id, c.end > start, n.end > start, n.start < end)
+        .where(is_open | (c.cascade & (c.status != Status.CANCELLED)))
+        .order_by(n.start)
+    )
+    return [
+        FromAbove(row.id, row.congestion_id, behind[row.cell_id], row.start, row.end, row.cascade, row.status)
+        for row in (tx.all(query) if behind else ())
+    ]
 
 
 def list_lights(tx: Tx, vnb: Account, start: datetime, end: datetime) -> list[CellLightsOut]:

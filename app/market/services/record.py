@@ -14,7 +14,7 @@ from app.market.model import Status
 from app.market.schemas.clearings import RecordOut, ReplayOut
 from app.market.schemas.common import reason_fields
 from app.market.services import bids as bid_service
-from app.market.services import results, rounds
+from app.market.services import effects, results, rounds
 from app.market.services import verdicts as verdict_service
 from app.market.tables import bids, clearings, congestions, displacements, stages, verdicts
 
@@ -30,17 +30,19 @@ def _anonymous_bids(tx: Tx, stage: Row) -> list[dict[str, Any]]:
     return shown
 
 
-def _round(tx: Tx, row: Row) -> dict[str, Any]:
+def _round(tx: Tx, row: Row, *, is_forwarding: bool) -> dict[str, Any]:
     rules, numbers = row.inputs.rules, defaultdict[str, dict[str, str]](dict)
 
     def numbered(offer: Offer, kind: str) -> str | None:
         name = getattr(offer, kind)
         return name and numbers[kind].setdefault(name, str(len(numbers[kind]) + 1))
 
+    found = effects.of_round(tx, row.stage_id, row.inputs, is_forwarding=is_forwarding)
     candidates = [
         verdict_service.offer_fields(offer)
         | reason_fields(row.reasons.get(offer.id, Reason.AWARDED))
         | {kind: numbered(offer, kind) for kind in ("group", "block", "energy_group")}
+        | {"effect_percent": found[offer.id].percent, "eur_per_percent": found[offer.id].eur_per_percent}
         for offer in row.inputs.offers
     ]
     verdict = tx.first(sa.select(verdicts).where(verdicts.c.clearing_id == row.id))
@@ -71,7 +73,7 @@ def get(
             "cell_id": stage.cell_id,
             "status": congestion.status,
             "bids": [] if sealed else _anonymous_bids(tx, stage),
-            "rounds": [_round(tx, row) for row in own_rounds],
+            "rounds": [_round(tx, row, is_forwarding=forwarding) for row in own_rounds],
         }
     )
 

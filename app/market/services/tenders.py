@@ -161,7 +161,18 @@ def _needs_of(tx: Tx, tender_ids: Sequence[UUID]) -> Sequence[Row]:
 
 def list_tenders(tx: Tx, account: Account, page: TenderPage) -> list[TenderOut]:
     require_own(account, page.bidder_id)
-    rows = _page_rows(tx, account, page)
+    return _with_needs(tx, _page_rows(tx, account, page))
+
+
+def open_cascades(tx: Tx, account: Account) -> list[TenderOut]:
+    c = congestions.c
+    query = _tenders.where(c.status == Status.OPEN, c.end > tx.now(), c.cascade, c.deadline > tx.now())
+    return _with_needs(
+        tx, tx.all(query.where(tenders.c.bidder_id == account.id).order_by(tenders.c.created_at))
+    )
+
+
+def _with_needs(tx: Tx, rows: Sequence[Row]) -> list[TenderOut]:
     by_tender = defaultdict(list)
     for need in _needs_of(tx, [row.id for row in rows]):
         by_tender[need.tender_id].append(need._asdict())

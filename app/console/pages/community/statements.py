@@ -79,7 +79,7 @@ def billing_page(visit: AsManager, community_id: UUID, billing_id: UUID) -> Resp
 
 
 @router.post(_ONE)
-def close_correct_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> Response:
+def close_or_discard(visit: AsManager, community_id: UUID, billing_id: UUID) -> Response:
     form, t, ids = visit.form, visit.t, (visit.owner_id, community_id, billing_id)
     with form.checked(despite_gaps="despite"):
         if "discard" in form:
@@ -101,3 +101,6 @@ def close_correct_or_discard(visit: AsManager, community_id: UUID, billing_id: U
         answer = bytes(make_final(visit, community_id, billing_id, body).body)
         return _show_or_wait(visit, answer, t("The statements are final.", "Die Abrechnung ist endgültig."))
     return billing_page(visit, community_id, billing_id)
+
+
+drafted = show_billing  # its released name
