@@ -75,7 +75,7 @@ def draw(topology: Topology, violated: Collection[frozenset[str]], awards: Mappi
     places = _places(parents)
     last_column, last_row = (max(place[axis] for place in places.values()) for axis in (0, 1))
     step_x = min((_WIDTH - _MARGIN - _LABEL_ROOM) / max(last_column, 1), 160)
-    step_y = 44 if last_row < 15 else 22
+    step_y = 52 if last_row < 15 else 22
     at = {node: (round(_MARGIN + x * step_x, 1), _MARGIN + y * step_y) for node, (x, y) in places.items()}
     lines = []
     for ends in topology.lines:

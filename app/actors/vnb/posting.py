@@ -64,8 +64,8 @@ def registered_cell(
         if invitation:
             _make_account(client, path, invitation)
         if new_cell or not client.get("/NetzzellenDaten", limit=1):
-            body = {"spannungsebene": grid.cell_v / 1000, "anschlussZugangsberechtigungen": connections}
-            body["name"] = path.resolve().parent.name[:100].strip() or None  # the folder of its configuration
+            body: Json = {"spannungsebene": grid.cell_v / 1000, "anschlussZugangsberechtigungen": connections}
+            body["name"] = config.grid and config.grid.name.partition(".")[0][:100].strip()
             cell = own_cell(client, UUID(_post_once(client, "/NetzzellenDaten", body)["netzzelleUuid"]))
         else:
             cell = own_cell(client, config.cell)
