@@ -46,6 +46,10 @@ _ALL: tuple[Calculation[Any], ...] = (
     simultaneity.SIMULTANEITY,
     charges.CHARGES,
     tendency.TENDENCY,
-    *(own for method in (mechanisms, trading, matching) for own in (method.ON_REQUEST, method.ON_FILE)),
+    *(
+        calculation
+        for method in (mechanisms, trading, matching)
+        for calculation in (method.ON_REQUEST, method.ON_FILE)
+    ),
 )
 BY_NAME = {calculation.name: calculation for calculation in _ALL}

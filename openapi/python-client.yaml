@@ -4,3 +4,5 @@ content_type_overrides:
   application/zip: application/octet-stream
 package_name_override: vfh_client
 post_hooks: []
+  application/xml: application/octet-stream
+  application/pdf: application/octet-stream

@@ -75,7 +75,9 @@ def _draw(chart: Chart, series: Series, xs: Sequence[float], y_axis: _Axis, tips
             y = round(100 - y_axis.at(value), 2)
             if series.shape == "dots":
                 chart.marks.append(Mark(x, y, 0, 0, series.colour, tip))
-            path.append(f"{pen}{x} {y}" + "h0" * (pen == "M"))  # so that a point alone shows too
+            path.append(f"{pen}{x} {y}")
+            if pen == "M":
+                path.append("h0")  # a line of no length, so that a point without neighbours shows too
         pen = "L" if math.isfinite(value) else "M"
     if series.shape != "dots":
         chart.paths.append((series, "".join(path)))
@@ -90,16 +92,16 @@ def bars(
     stacked: bool = True,
 ) -> Chart:
     """A value per label. Bars stand on or beside each other, and the other series lie over them."""
-    columns = [own for own in series if own.shape == "bar"]
+    columns = [line for line in series if line.shape == "bar"]
     reached, boxes = [[0.0, 0.0] for _ in labels], []  # above and below 0
-    for place, own in enumerate(columns):
-        for i, value in enumerate(own.values):
+    for place, column in enumerate(columns):
+        for i, value in enumerate(column.values):
             if value and math.isfinite(value):
                 base = reached[i][value < 0] * stacked
                 reached[i][value < 0] = base + value
-                boxes.append((own, i, place * (not stacked), base, base + value))
-    others = [own for own in series if own.shape != "bar"]
-    y_axis = _Axis([0, *(box[4] for box in boxes), *(value for own in others for value in own.values)])
+                boxes.append((column, i, place * (not stacked), base, base + value))
+    others = [line for line in series if line.shape != "bar"]
+    y_axis = _Axis([0, *(box[4] for box in boxes), *(value for other in others for value in other.values)])
     chart, slot = Chart(title, "", unit, series, y_ticks=y_axis.ticks(locale)), 100 / max(len(labels), 1)
     width = slot * 0.8 / (1 if stacked else max(len(columns), 1))
 
@@ -107,15 +109,15 @@ def bars(
         note = f" ({own.notes[i]})" if own.notes and own.notes[i] else ""
         return f"{labels[i]}, {own.name}: {locale.number(own.values[i], 0, 2)} {unit}{note}"
 
-    for own, i, place, *ends in boxes:
+    for drawn, i, place, *ends in boxes:
         low, high = sorted(map(y_axis.at, ends))
         x = round((i + 0.1) * slot + place * width, 3)
         chart.marks.append(
-            Mark(x, round(100 - high, 2), round(width, 3), round(high - low, 2), own.colour, tip(own, i))
+            Mark(x, round(100 - high, 2), round(width, 3), round(high - low, 2), drawn.colour, tip(drawn, i))
         )
     middles = [round((i + 0.5) * slot, 2) for i in range(len(labels))]
-    for own in others:
-        _draw(chart, own, middles, y_axis, [tip(own, i) for i in range(len(labels))])
+    for other in others:
+        _draw(chart, other, middles, y_axis, [tip(other, i) for i in range(len(labels))])
     every = max(1, math.ceil(len(labels) / (3 if max(map(len, labels), default=0) > 7 else _MOST_LABELS)))
     chart.x_ticks = list(zip(middles, labels, strict=True))[every // 2 :: every]
     return chart
@@ -123,9 +125,15 @@ def bars(
 
 def curve(locale: Locale, title: str, x_unit: str, y_unit: str, series: Sequence[Series]) -> Chart:
     """Each series has its own `xs`. For steps, give both ends of each."""
-    x_axis = _Axis([x for own in series for x in own.xs], _MOST_LABELS - 1)
-    y_axis = _Axis([0, *(value for own in series for value in own.values)])
+    x_axis = _Axis([x for line in series for x in line.xs], _MOST_LABELS - 1)
+    y_axis = _Axis([0, *(value for line in series for value in line.values)])
     chart = Chart(title, x_unit, y_unit, series, x_axis.ticks(locale), y_axis.ticks(locale))
-    for own in series:
-        _draw(chart, own, [x_axis.at(x) for x in own.xs], y_axis, own.notes or [own.name] * len(own.xs))
+    for drawn in series:
+        _draw(
+            chart,
+            drawn,
+            [x_axis.at(x) for x in drawn.xs],
+            y_axis,
+            drawn.notes or [drawn.name] * len(drawn.xs),
+        )
     return chart

@@ -65,8 +65,9 @@ class Locale:
     def clock(self, moment: datetime, seconds: bool = False) -> str:
         """In the autumn's double hour, with its zone."""
         local = moment.astimezone(self.zone)
-        twice = local.replace(fold=1 - local.fold).utcoffset() != local.utcoffset()
-        return f"{local:%H:%M}" + f"{local::%S}" * seconds + f" {local:%Z}" * twice
+        text = f"{local:%H:%M:%S}" if seconds else f"{local:%H:%M}"
+        occurs_twice = local.replace(fold=1 - local.fold).utcoffset() != local.utcoffset()
+        return f"{text} {local:%Z}" if occurs_twice else text
 
     def time(self, moment: datetime | None, seconds: bool = False) -> str:
         return f"{self.day(moment)} {self.clock(moment, seconds)}" if moment else "–"

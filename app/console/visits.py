@@ -112,12 +112,14 @@ class Visit(AccountCall):
         """`url("/console/cells/{}", id, page=2)`. Ids are quoted, and empty parameters left out."""
         given = urlencode({name: value for name, value in query.items() if value not in (None, "")})
         path = path.format(*(quote(str(id_), safe="") for id_ in ids)) if ids else path
-        return f"{self.request.scope.get('root_path', '')}{path}" + f"?{given}" * bool(given)
+        path = self.request.scope.get("root_path", "") + path
+        return f"{path}?{given}" if given else path
 
     def here(self, **changes: object) -> str:
         """This page, with other parameters."""
         given = {name: value for name, value in (dict(self.request.query_params) | changes).items() if value}
-        return quote(self.request.url.path) + f"?{urlencode(given)}" * bool(given)
+        path = quote(self.request.url.path)
+        return f"{path}?{urlencode(given)}" if given else path
 
     def slice(self, items: Sequence[Item], size: int = 100, parameter: str = "page") -> Slice[Item]:
         count, asked = max(1, -(-len(items) // size)), self.query.raw(parameter)

@@ -33,7 +33,7 @@ class Calendar:
         return moment.astimezone(self.zone).date()
 
     def span_of(self, day: date) -> tuple[datetime, datetime]:
-        start, end = (datetime.combine(own, time(), self.zone) for own in (day, day + timedelta(days=1)))
+        start, end = (datetime.combine(date_, time(), self.zone) for date_ in (day, day + timedelta(days=1)))
         return start.astimezone(UTC), end.astimezone(UTC)
 
     def on(self, day: date, moment: datetime) -> datetime:

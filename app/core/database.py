@@ -28,6 +28,7 @@ from app.core.errors import CannotStart
 Row = sa.Row[*tuple[Any, ...]]
 Select = sa.Select[*tuple[Any, ...]]
 AnySelect = TypeVar("AnySelect", bound=Select)
+TypedRow = TypeVar("TypedRow")
 
 Result = TypeVar("Result")
 
@@ -39,6 +40,11 @@ _WAIT_S = 30
 _MANY_ROWS = 5
 _MIGRATION_LOCK = 0x766668
 _URL_HINT = "VFH_DATABASE_URL must look like sqlite:///vfh.db or postgresql://user:password@host/name."
+
+
+def typed(row_type: Callable[..., TypedRow], row: Row) -> TypedRow:
+    """The row as a named tuple with exactly its columns, so that mypy can check what is done with them."""
+    return row_type(**row._asdict())
 
 
 class Tx:
@@ -58,6 +64,16 @@ class Tx:
 
     def one(self, query: sa.Executable) -> Row:
         return self.connection.execute(query).one()
+
+    def all_as(self, row_type: Callable[..., TypedRow], query: sa.Executable) -> list[TypedRow]:
+        return [typed(row_type, row) for row in self.all(query)]
+
+    def first_as(self, row_type: Callable[..., TypedRow], query: sa.Executable) -> TypedRow | None:
+        row = self.first(query)
+        return None if row is None else typed(row_type, row)
+
+    def one_as(self, row_type: Callable[..., TypedRow], query: sa.Executable) -> TypedRow:
+        return typed(row_type, self.one(query))
 
     def scalar(self, query: sa.Executable) -> Any:
         return self.connection.execute(query).scalar()

@@ -62,11 +62,11 @@ class FieldTest:
             body = {"spannungsebene": cell["spannungsebene"], "anschlussZugangsberechtigungen": connections}
             made = self.vnbs[name].post("/NetzzellenDaten", body | {"name": name})
             self.cell_ids[name] = made["netzzelleUuid"]
-            for recorded, own in zip(
+            for recorded, created in zip(
                 cell["connections"], made["anschlussZugangsberechtigungen"], strict=True
             ):
                 owner = recorded["owner"]
-                self.parties[owner] = self.vnbs[name].hand_over(own, self.parties.get(owner))
+                self.parties[owner] = self.vnbs[name].hand_over(created, self.parties.get(owner))
 
     def play(self, start: datetime) -> Json:
         data = timed(self.case["netzengpassDaten"], self.cell_ids["primary"], start)

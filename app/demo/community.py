@@ -30,10 +30,10 @@ def show(console: Console, operator: Party) -> None:
         (
             f"…{member['mitgliedId'][-4:]}",
             *(f"{member[f]:.1f}" for f in fields),
-            own["summeEuro"],
-            own["ersparnisEuro"],
+            statement["summeEuro"],
+            statement["ersparnisEuro"],
         )
-        for member, own in zip(stored["mitglieder"], billing["mitglieder"], strict=True)
+        for member, statement in zip(stored["mitglieder"], billing["mitglieder"], strict=True)
     )
     title = f"Draft statements, {billing['von']} to {billing['bis']}"
     print_table(console, title, "Point,>Used kWh,>Covered kWh,>Delivered kWh,>Pays EUR,>Saves EUR", rows)
@@ -47,14 +47,16 @@ def show(console: Console, operator: Party) -> None:
     )
     prices = {"bezugspreisEuroProKwh": 0.19, "einspeisepreisEuroProKwh": 0.05}
     priced = manager.post("/P2pPreise", prices | {"gemeinschaftUuid": made["gemeinschaftUuid"]})
-    bills = zip(priced["teilnehmer"], *(own["teilnehmer"] for own in priced["vergleich"]), strict=True)
+    bills = zip(
+        priced["teilnehmer"], *(priced_by["teilnehmer"] for priced_by in priced["vergleich"]), strict=True
+    )
     compared = (
         (
             f"…{member['teilnehmerId'][-4:]}",
             member["rechnungOhneGemeinschaftEuro"],
-            *(b["rechnungEuro"] for b in own),
+            *(b["rechnungEuro"] for b in by_mechanism),
         )
-        for member, *own in bills
+        for member, *by_mechanism in bills
     )
     console.print()
     print_table(console, "Bills in EUR, by price mechanism", "Point,>Alone,>SDR,>MMR,>Bill sharing", compared)

@@ -78,9 +78,10 @@ class Showroom:
         posted: Json = {}
         deadline = start - _LEAD
         neighbours = [self._test.vnbs["low"], self._test.vnbs["medium"]] if case is self._test else []
+        judges = [*neighbours, self._vnb] if start <= now else neighbours
         self._events += [
             (min(deadline - _HOUR, now), lambda: posted.update(case.play(start))),
-            (deadline, lambda: self._approve([*neighbours, *[self._vnb] * (start <= now)], posted, deadline)),
+            (deadline, lambda: self._approve(judges, posted, deadline)),
             (start, self._call),
             (start, lambda: self._report(start, live=True)),
             (start + _QUARTER, lambda: self._report(start, live=False)),

@@ -140,7 +140,7 @@ def _without_results(columns: list[Column], block: Block) -> list[Column]:
     for column in block.columns:
         if words.has_community_code(column.header):
             coded[_austrian_id(column.header)].add(column.header)
-    left_over = {header for own in coded.values() for header in own - words.measured_codes(own)}
+    left_over = {header for codes in coded.values() for header in codes - words.measured_codes(codes)}
     columns = [column for column in columns if column.header not in left_over] or columns
     if not block.having(Role.SHARED):
         return columns

@@ -134,6 +134,13 @@ def _as_written(cell: object) -> str:
     return cell.strip() if isinstance(cell, str) and " " in cell.strip() and "–" in cell else text_of(cell)
 
 
+def _without_number_format(text: str, *, has_groups: bool) -> str:
+    """A spreadsheet can save 8010 as 8010.0 or as 8.010."""
+    if has_groups and re.fullmatch(r"\d\d?[ .,']\d{3}", text):
+        return re.sub(r"\D", "", text)
+    return text[:-2] if re.fullmatch(r"\d+[.,]0", text) else text
+
+
 def _read_row(number: int, row: list[object], meanings: dict[str, list[int]]) -> MemberRow:
     parts, places = {}, {}
     for meaning, indices in meanings.items():
@@ -145,6 +152,8 @@ def _read_row(number: int, row: list[object], meanings: dict[str, list[int]]) ->
             parts[meaning] = (
                 "\n".join(texts) if meaning in ("address", "points") else " ".join(texts[0].split())
             )
+    for meaning in parts.keys() & {"postcode", "number"}:
+        parts[meaning] = _without_number_format(parts[meaning], has_groups=meaning == "postcode")
     day = None
     if "mandate_day" in parts and not (day := parse_day(row[meanings["mandate_day"][0]])):
         raise UnreadableFile(

@@ -7,7 +7,7 @@ from typing import Any
 
 from app.accounts.model import Account, Role
 from app.accounts.services import cells
-from app.community.services import communities, meters, prices
+from app.community.services import communities, metering_points, prices
 from app.core.database import Tx
 from app.core.jobs import queue
 from app.core.wire import Page
@@ -53,7 +53,7 @@ LISTS = {
     "AusschreibungsWeitergaben": PolledList(_VNB, forwardings.list_forwardings),
     "NetzzellenDaten": PolledList(_VNB, cells.list_cells),
     "Gemeinschaften": PolledList(_MANAGERS, _by_owner(communities.list_communities)),
-    "Zaehlpunkte": PolledList(_MANAGERS, _by_owner(meters.list_points)),
+    "Zaehlpunkte": PolledList(_MANAGERS, _by_owner(metering_points.list_points)),
     "Boersenpreise": PolledList(_MANAGERS, _by_owner(prices.list_prices)),
     "Auftraege": PolledList((*_PARTICIPANTS, Role.COMMUNITY), _by_owner(queue.list_jobs)),
 }

@@ -33,11 +33,13 @@ def _print_allocation(result: AllocationOut) -> None:
     for community, point, field, values in result.series():
         sums.setdefault((community or "", point or ""), {})[field] = f"{sum(v for v in values if v == v):.3f}"
     shared = ("anteilKwh", "eigendeckungKwh", "lieferungKwh")
-    rows = [(*key, *(own.get(f, "") for f in shared)) for key, own in sums.items() if own.keys() & shared]
+    rows = [
+        (*key, *(fields.get(f, "") for f in shared)) for key, fields in sums.items() if fields.keys() & shared
+    ]
     print_table(console, "Shared, in kWh", "Community,Point,>Share,>Own cover,>Delivered", rows)
     left = [
-        (p, own.get("restnetzbezugKwh", ""), own.get("ueberschussKwh", ""))
-        for (c, p), own in sums.items()
+        (p, fields.get("restnetzbezugKwh", ""), fields.get("ueberschussKwh", ""))
+        for (c, p), fields in sums.items()
         if not c
     ]
     print_table(console, "Left, in kWh", "Point,>Grid draw,>Surplus", left)
@@ -77,7 +79,7 @@ def allocate(
         tx = manager.tx
         for path, direction in sources:
             with about(path, MeterFileIn):
-                manager.add(path, direction, form, [Sheet(*own) for own in sheets.items()])
+                manager.add(path, direction, form, [Sheet(*named_rows) for named_rows in sheets.items()])
         with about("The allocation", RunIn):
             community_id = manager.community(hints.zone, key)
             task = Task[RunIn](owner_id=manager.id, order=RunIn.model_validate(run), subject_id=community_id)

@@ -120,20 +120,15 @@ def _draft(manager: Manager, community_id: UUID, order: dict[str, Any]) -> Billi
 
 
 def _show(billing: BillingOut, warnings: Sequence[str]) -> None:
-    rows = [
-        (
-            one.name or one.member_id,
-            one.net_eur,
-            one.vat_eur,
-            one.total_eur,
-            *([one.difference_eur] * bool(billing.corrects_id)),
-        )
-        for one in billing.statements[:_MOST_ROWS]
+    title, header = f"{billing.first_day} to {billing.last_day}, in EUR", "Member,>Net,>VAT,>Total"
+    shown = billing.statements[:_MOST_ROWS]
+    rows: list[list[object]] = [
+        [one.name or one.member_id, one.net_eur, one.vat_eur, one.total_eur] for one in shown
     ]
-    title = (
-        f"{'Correction of ' if billing.corrects_id else ''}{billing.first_day} to {billing.last_day}, in EUR"
-    )
-    print_table(console, title, "Member,>Net,>VAT,>Total" + ",>Due now" * bool(billing.corrects_id), rows)
+    if billing.corrects_id:
+        title, header = f"Correction of {title}", f"{header},>Due now"
+        rows = [[*row, statement.difference_eur] for row, statement in zip(rows, shown, strict=True)]
+    print_table(console, title, header, rows)
     if len(billing.statements) > _MOST_ROWS:
         console.print(f"These are the first {_MOST_ROWS} of {len(billing.statements)} members.")
     for warning in dict.fromkeys(warnings):

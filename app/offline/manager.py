@@ -18,7 +18,7 @@ from app.accounts.tables import accounts as account_table
 from app.community.engine.timeline import day_of
 from app.community.schemas.communities import CommunityChange, CommunityIn
 from app.community.schemas.uploads import FileIn, ImportIn, MeterFileIn
-from app.community.services import communities, imports, meters
+from app.community.services import communities, imports, metering_points, meters
 from app.core import schema
 from app.core.database import Database, Tx
 from app.core.errors import BadInput
@@ -61,7 +61,7 @@ class Manager:
             prepared = imports.prepare(self.tx, self.id, reading, file.hints().zone)
             self.warnings += imports.store(self.tx, task, prepared).warnings
             return
-        known = meters.known_points(self.tx, self.id)
+        known = metering_points.known_points(self.tx, self.id)
         if not direction and any(
             not s.direction and not any((s.point_id, d) in known for d in Direction) for s in reading.series
         ):
@@ -83,7 +83,7 @@ class Manager:
                 "richtung": row.direction,
                 "gueltigAb": day_of(row.first_step, zone),
             }
-            for row in meters.known_points(self.tx, self.id).values()
+            for row in metering_points.known_points(self.tx, self.id).values()
         ]
         body = {"name": "Gemeinschaft", "typ": "EEG", "verteilung": key or "DYNAMISCH", "zeitzone": zone.key}
         return communities.create(

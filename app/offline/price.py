@@ -60,13 +60,16 @@ def price_town(
             f"Alone, buyers pay {retail:g} ct/kWh (--retail), and sellers get {export:g} (--export)."
         )
     means = (
-        (own.mechanism, *map(_cents, (own.mean_buy, own.buy_deviation, own.mean_sell, own.sell_deviation)))
-        for own in result.comparison
+        (
+            priced.mechanism,
+            *map(_cents, (priced.mean_buy, priced.buy_deviation, priced.mean_sell, priced.sell_deviation)),
+        )
+        for priced in result.comparison
     )
     header = "Mechanism,>Buying,>Standard deviation,>Selling,>Standard deviation"
     print_table(console, "Prices in ct/kWh, weighted by energy", header, means)
     rows = []
-    for group, *bills in zip(result.members, *(own.members for own in result.comparison), strict=True):
+    for group, *bills in zip(result.members, *(priced.members for priced in result.comparison), strict=True):
         name, mwh = _GROUPS[Profile(group.id)], (group.bought_kwh + group.sold_kwh) / 1000
         rows.append((name, f"{mwh:.1f}", *(bill.saving_eur for bill in bills)))
         if group.count:
@@ -94,10 +97,10 @@ def price(
                 order = PeersFileIn.model_validate(hints | {"datei": content, "anfrage": json.dumps(fields)})
             run = mechanisms.METHOD.on_file if request is None else mechanisms.METHOD.on_request
             result, peers = run(manager.tx, Task[Any](owner_id=manager.id, order=order), lambda _: None)
-    bills = zip(result.members, *(own.members for own in result.comparison), strict=True)
+    bills = zip(result.members, *(priced.members for priced in result.comparison), strict=True)
     rows = [
-        (m.id, f"{m.bought_kwh:.3f}", f"{m.sold_kwh:.3f}", m.alone_eur, *(b.bill_eur for b in own))
-        for m, *own in bills
+        (m.id, f"{m.bought_kwh:.3f}", f"{m.sold_kwh:.3f}", m.alone_eur, *(b.bill_eur for b in by_mechanism))
+        for m, *by_mechanism in bills
     ]
     rows.append(("Total", "", "", result.alone_eur, *[result.grid_bill_eur] * 3))
     print_table(

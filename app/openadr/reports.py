@@ -111,11 +111,13 @@ def take(tx: Tx, account: Account, body: ReportIn) -> bytes:
     if (event := events.find(tx, account.id, body.event_id)) is None:
         raise NotFound("event", body.event_id)
     by_connection = _readings(body)
-    is_live = [reading.start == reading.end for own in by_connection.values() for reading in own]
+    is_live = [
+        reading.start == reading.end for of_connection in by_connection.values() for reading in of_connection
+    ]
     if is_live.count(True) > MAX_LIVE_VALUES or is_live.count(False) > MAX_STEPS:
         raise TooLarge(Message("openadr-report-too-large", live=MAX_LIVE_VALUES, steps=MAX_STEPS))
-    for connection_id, own in by_connection.items():
-        _store(tx, account, {"netzzelleUuid": event.cell_id, "anschlussId": connection_id}, own)
+    for connection_id, of_connection in by_connection.items():
+        _store(tx, account, {"netzzelleUuid": event.cell_id, "anschlussId": connection_id}, of_connection)
     [stamp], report_id = stamps.take(tx, [account.id]), uuid4()
     shown = head("REPORT", report_id, stamp) | {"programID": str(event.cell_id), "clientID": account.username}
     document = orjson.dumps(shown | body.model_dump(mode="json", exclude_none=True))

@@ -73,8 +73,8 @@ def exposition(database: Database, times: RequestTimes, disks: Disks | None = No
         def collect(self) -> Iterator[Any]:
             for name, about, value in [("database_up", "1 if the database answers", is_up), *gauges]:
                 family = GaugeMetricFamily(f"vfh_{name}", about, labels=["status"] * isinstance(value, dict))
-                for label, own in value.items() if isinstance(value, dict) else [(None, value)]:
-                    family.add_metric([label] if label else [], own)
+                for label, number in value.items() if isinstance(value, dict) else [(None, value)]:
+                    family.add_metric([label] if label else [], number)
                 yield family
 
     registry = times.registry

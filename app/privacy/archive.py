@@ -10,7 +10,7 @@ from typing import Any
 from app.accounts.model import Account, Role
 from app.accounts.services import accounts, bidders, people, tokens, trails
 from app.community.schemas.documents import DocumentPage
-from app.community.services import billings, communities, documents, kept_audits, meters
+from app.community.services import billings, communities, documents, kept_audits, metering_points
 from app.core.database import Database, Tx
 from app.core.jobs.calculation import Format
 from app.core.wire import Out, Page
@@ -97,7 +97,7 @@ class _Contents:
 
     def _points(self) -> Lines:
         for point_id in dict.fromkeys(
-            point.point_id for point in self._all(meters.list_points, self._account.id)
+            point.point_id for point in self._all(metering_points.list_points, self._account.id)
         ):
             yield self._read(exports.point, self._account.id, point_id)
 

@@ -11,7 +11,7 @@ from app.accounts.services import accounts as account_service
 from app.accounts.tables import accounts, cells, connections, people, tokens
 from app.community import tables
 from app.community.model import BillingStatus
-from app.community.services import communities, meters
+from app.community.services import communities, metering_points
 from app.community.tables import (
     audits,
     billings,
@@ -148,8 +148,8 @@ def _naming(tx: Tx, table: sa.Table, point_id: str, *where: sa.ColumnElement[boo
 def point(tx: Tx, owner_id: UUID, point_id: str) -> ErasureOut:
     """In both directions. Whatever is calculated later, for any day, is without it."""
     _cancel_jobs(tx, owner_id)
-    meters.lock_owner(tx, owner_id)
-    meters.own_points(tx, owner_id, point_id)
+    metering_points.lock_owner(tx, owner_id)
+    metering_points.own_points(tx, owner_id, point_id)
     ours = sa.select(tables.communities.c.id).filter_by(owner_id=owner_id)
     drafts = _naming(tx, billings, point_id, billings.c.community_id.in_(ours), ~_is_final)
     audited = _naming(tx, audits, point_id, audits.c.community_id.in_(ours))
@@ -225,7 +225,7 @@ def account(tx: Tx, account_id: UUID, confirmed_name: str) -> ErasureOut:
     if confirmed_name != row.username and not row.erased:
         raise BadInput(Fault(("name",), confirmed_name, Message("erasure-not-confirmed", name=row.username)))
     queue.cancel_all(tx, account_id)
-    meters.lock_owner(tx, account_id)
+    metering_points.lock_owner(tx, account_id)
     own_cells = sa.select(cells.c.id).filter_by(vnb_id=account_id)
     tx.change(connections.update().where(connections.c.cell_id.in_(own_cells)).values(point_id=None))
     involved = connections.c.cell_id.in_(own_cells) | (connections.c.holder_id == account_id)

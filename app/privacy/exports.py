@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from app.community.engine.timeline import steps_of
 from app.community.schemas.statements import BillingOut
 from app.community.schemas.uploads import ValuesOut
-from app.community.services import communities, documents, meters
+from app.community.services import communities, documents, metering_points, meters
 from app.community.tables import billings, participations
 from app.community.tables import documents as document_table
 from app.core.database import Row, Tx
@@ -42,7 +42,10 @@ def statements_of(tx: Tx, community_id: UUID, member_id: str) -> Iterator[Billed
 
 def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> MemberExportOut:
     """A point's values from before or after the member's time belong to someone else."""
-    community, points = communities.get(tx, owner_id, community_id), meters.known_points(tx, owner_id)
+    community, points = (
+        communities.get(tx, owner_id, community_id),
+        metering_points.known_points(tx, owner_id),
+    )
     if (found := next((one for one in community.members if one.id == member_id), None)) is None:
         raise NotFound("member", member_id)
     zone, values = ZoneInfo(community.zone), list[ValuesOut]()
@@ -61,7 +64,7 @@ def member(tx: Tx, owner_id: UUID, community_id: UUID, member_id: str) -> Member
 
 
 def point(tx: Tx, owner_id: UUID, point_id: str) -> PointExportOut:
-    directions, periods = meters.own_points(tx, owner_id, point_id).values(), []
+    directions, periods = metering_points.own_points(tx, owner_id, point_id).values(), []
     for row in directions:
         query = sa.select(participations).filter_by(point_id=row.id).order_by(participations.c.first_day)
         periods += [
@@ -71,7 +74,7 @@ def point(tx: Tx, owner_id: UUID, point_id: str) -> PointExportOut:
             for period in tx.all(query)
         ]
     return PointExportOut(
-        points=[meters.point_out(row) for row in directions],
+        points=[metering_points.point_out(row) for row in directions],
         participations=periods,
         values=[part for row in directions for part in values_of(tx, row)],
     )

@@ -86,8 +86,10 @@ class _Cell:
         made = vnb.post("/NetzzellenDaten", body)
         self._id = made["netzzelleUuid"]
         self.players = [
-            Player(strategy, vnb.hand_over(own), (self._id, own["anschlussId"]), origin, free_w)
-            for own, (strategy, free_w) in zip(made["anschlussZugangsberechtigungen"], plants, strict=True)
+            Player(strategy, vnb.hand_over(connection), (self._id, connection["anschlussId"]), origin, free_w)
+            for connection, (strategy, free_w) in zip(
+                made["anschlussZugangsberechtigungen"], plants, strict=True
+            )
         ]
 
     def tender(self, run: range, need_share: float) -> Json:
@@ -97,8 +99,8 @@ class _Cell:
         too_much_w = need_share * rival.free_w[run] / 2 + (player.actual_w - player.free_w)[run]
         body = feeder_congestion(self._id, self._origin + run.start * QUARTER_HOUR, list(too_much_w + 1000))
         congestion = self._vnb.post("/NetzengpassDaten", body)
-        for own in self.players:
-            own.bid(congestion, run, is_pivotal=need_share > 1)
+        for bidding in self.players:
+            bidding.bid(congestion, run, is_pivotal=need_share > 1)
         return congestion
 
     def score(self, period: Json) -> Score:

@@ -40,21 +40,21 @@ def _show_cheats(day: datetime, as_json: bool) -> None:
     amounts = "paid_eur", "twin_paid_eur", "profit_eur", "twin_profit_eur"
     rows = [
         (
-            own["strategy"],
-            own["baseline"],
-            *(f"{own[name]:,.0f}" for name in amounts),
-            "yes" if own["flagged"] else "no",
+            figure["strategy"],
+            figure["baseline"],
+            *(f"{figure[name]:,.0f}" for name in amounts),
+            "yes" if figure["flagged"] else "no",
         )
-        for own in figures
+        for figure in figures
     ]
     columns = "Strategy,Baseline,>Paid,>Twin,>Profit,>Twin,Flagged"
     print_table(Console(), "Each cheat beside its honest twin, in EUR", columns, rows)
-    for own in figures:
-        for sign in own["signs"]:
-            typer.echo(f"{own['strategy']} ({own['baseline']}): {sign['begruendung']}")
-    unseen = [own["strategy"] for own in figures if own["earns_more"] and not own["flagged"]]
+    for figure in figures:
+        for sign in figure["signs"]:
+            typer.echo(f"{figure['strategy']} ({figure['baseline']}): {sign['begruendung']}")
+    unseen = [figure["strategy"] for figure in figures if figure["earns_more"] and not figure["flagged"]]
     typer.echo(f"\nEarns more than its twin without being flagged: {', '.join(unseen) or 'none'}.")
-    wronged = any(own["honest_flagged"] for own in figures)
+    wronged = any(figure["honest_flagged"] for figure in figures)
     typer.echo("An honest bidder was flagged." if wronged else "No honest bidder was flagged.")
 
 

@@ -89,7 +89,7 @@ class Outcome:
             ("flex, called", self._kwh("FLEX", "bestelltKwh"), "#0072b2"),
             ("fix", [0.0] * len(fix), "#555555"),
         ):
-            megawatts = [(own + extra) / 250 for own, extra in zip(fix, more, strict=True)]
+            megawatts = [(fixed + extra) / 250 for fixed, extra in zip(fix, more, strict=True)]
             power.stairs(megawatts, edges, fill=True, label=name, color=colour)
         hours = range(0, len(self.without) // 4, 3)
         power.set_xticks(hours, [f"{self.scenario.times[4 * hour].astimezone(ZONE):%H:%M}" for hour in hours])

@@ -88,7 +88,7 @@ class Parties(ExitStack):
     def flagged(self, period: Json) -> list[Json]:
         """What the grid operators' watch for gaming finds."""
         watched = (self.accounts[vnb].get("/Marktbeobachtung", **period) for vnb in ("vnb", "neighbour"))
-        return [conduct for own in watched for conduct in own if conduct["auffaellig"]]
+        return [conduct for of_vnb in watched for conduct in of_vnb if conduct["auffaellig"]]
 
     def _set_up(self, name: str, model: type[AnyConfig], **settings: Any) -> tuple[AnyConfig, Journal]:
         token = self.accounts[name].post("/ApiTokens", {"name": "tool"})["token"]
@@ -125,7 +125,7 @@ class Parties(ExitStack):
 
         def measured_w(name: str, start: datetime, _end: datetime) -> tuple[float, float]:
             free_w, change_w = (
-                day.at(own, start)[day.place[name]].real for own in (day.free_va, day.change_w)
+                day.at(powers, start)[day.place[name]].real for powers in (day.free_va, day.change_w)
             )
             return free_w, free_w + change_w
 

@@ -32,12 +32,12 @@ class Bidders:
         self.units: list[int] = np.flatnonzero((scenario.places != UNSUPPLIED) & takes_part).tolist()
         self._lowest_w = np.where(scenario.is_plant, 0, -ratings_w)
         self._highest_w = np.where(scenario.is_plant, -np.inf, np.where(is_load, 0, ratings_w))
-        self._shares = np.array([own.flexible_percent / 100 for own in terms])
-        self._daily_wh = ratings_w * [own.hours_per_day for own in terms]
+        self._shares = np.array([term.flexible_percent / 100 for term in terms])
+        self._daily_wh = ratings_w * [term.hours_per_day for term in terms]
         for i, unit in enumerate(units):
             if unit.capacity_wh:  # it begins the day half full
                 self._daily_wh[i] = min(self._daily_wh[i], unit.capacity_wh / 2 * scenario.growth[i])
-        self._eur_per_w = [Decimal(repr(own.eur_per_mwh)) / 4_000_000 for own in terms]
+        self._eur_per_w = [Decimal(repr(term.eur_per_mwh)) / 4_000_000 for term in terms]
         self._priority = [has_priority(unit) for unit in units]
         self._ids = [UUID(int=i) for i in range(len(units))]
         self.begin_day()

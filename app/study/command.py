@@ -75,11 +75,11 @@ def study(
     rows = [
         (
             pages.OPTION_NAMES[name],
-            f"{own.congested:,}",
-            f"{own.energy_curtailed_kwh:,.0f}",
-            f"{own.cost_eur_per_year:,.0f}",
+            f"{option.congested:,}",
+            f"{option.energy_curtailed_kwh:,.0f}",
+            f"{option.cost_eur_per_year:,.0f}",
         )
-        for name, own in figures.options.items()
+        for name, option in figures.options.items()
     ]
     print_table(Console(), "Options", "option,>congested quarter hours,>kWh curtailed,>EUR a year", rows)
     typer.echo(f"The report: {report}")

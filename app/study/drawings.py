@@ -101,7 +101,7 @@ def calendar(study: Study) -> Calendar:
         ticks = [(x, f"{day:%b}") for x, day in days if day.day == 1][:: 1 + len(days) // 500]
     else:
         ticks = [(x, f"{day.day} {day:%b}") for x, day in days[:: 1 + len(days) // 12]]
-    return Calendar(len(days), {state: "".join(own) for state, own in paths.items()}, ticks)
+    return Calendar(len(days), {state: "".join(pieces) for state, pieces in paths.items()}, ticks)
 
 
 def top_of_years(figures: Figures) -> float:

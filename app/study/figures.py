@@ -120,12 +120,12 @@ def _assets(study: Study) -> list[Asset]:
 def _options(study: Study, building: Building) -> dict[str, Option]:
     per_year, running_eur = years.per_year(study.scenario), study.scenario.config.market.eur_per_year
     options = {}
-    for name, own in study.played.options.items():
-        cost_eur, has_run = float(own.cost_eur.sum()), name == "market" and study.years.congested[0] > 0
+    for name, option in study.played.options.items():
+        cost_eur, has_run = float(option.cost_eur.sum()), name == "market" and study.years.congested[0] > 0
         options[name] = Option(
-            congested=int(own.congested.sum()),
-            energy_curtailed_kwh=round(float(own.curtailed_kwh.sum()), 3),
-            energy_shifted_kwh=round(float(own.shifted_kwh.sum()), 3),
+            congested=int(option.congested.sum()),
+            energy_curtailed_kwh=round(float(option.curtailed_kwh.sum()), 3),
+            energy_shifted_kwh=round(float(option.shifted_kwh.sum()), 3),
             cost_eur=round(cost_eur, 2),
             cost_eur_per_year=round(cost_eur * per_year + running_eur * has_run, 2),
         )

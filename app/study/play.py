@@ -107,7 +107,7 @@ def _play_day(scenario: Scenario, market: Market, steps: Ints, compare: bool) ->
     taps = Option.of(nothing.congested)
     taps.congested[rows] = is_open = is_congested(left)
     rows, left = rows[is_open], left[is_open]
-    flows = [own for own, stays in zip(flows, is_open, strict=True) if stays]
+    flows = [flow for flow, stays in zip(flows, is_open, strict=True) if stays]
     power_w = scenario.profiles.power_va(steps[rows]).real
 
     curtailment, by_market = Option.of(taps.congested), Option.of(taps.congested)

@@ -42,8 +42,9 @@ def page(study: Study, figures: Figures) -> str:
         {
             "name": name,
             "count": counts[kind],
-            "kw": scenario.ratings_w[[own == kind for own in scenario.kinds]].sum() / 1000,
-            "bought_mwh": study.played.bought_kwh[[own == kind for own in scenario.kinds]].sum() / 1000,
+            "kw": scenario.ratings_w[[unit_kind == kind for unit_kind in scenario.kinds]].sum() / 1000,
+            "bought_mwh": study.played.bought_kwh[[unit_kind == kind for unit_kind in scenario.kinds]].sum()
+            / 1000,
             "terms": scenario.config.units[kind],
         }
         for kind, name in _KIND_NAMES.items()

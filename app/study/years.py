@@ -81,7 +81,10 @@ def over_the_years(
     whole, sampled = _totals(scenario, first, None), _totals(scenario, first, sample)
     known = [
         whole,
-        *(np.maximum(whole + _totals(scenario, own, sample) - sampled, 0) for own in later.values()),
+        *(
+            np.maximum(whole + _totals(scenario, later_sample, sample) - sampled, 0)
+            for later_sample in later.values()
+        ),
     ]
     by_year = np.tile(whole, (config.years, 1))
     if later:
@@ -91,7 +94,7 @@ def over_the_years(
         by_year[:, 2] * per_year(scenario) + config.market.eur_per_year * np.sign(congested)
     ).tolist()
     first_congested, first_unrelieved = (
-        next((year for year, steps in enumerate(own) if steps), None) for own in (congested, left)
+        next((year for year, steps in enumerate(by_year) if steps), None) for by_year in (congested, left)
     )
     interest, building = config.building.interest_percent / 100, config.building
     annuity = economics.annuity_eur(

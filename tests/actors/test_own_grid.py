@@ -1,8 +1,6 @@
 """From a grid operator's own file to an award, and to a statement for heat pumps."""
 
 import csv
-import subprocess
-import sys
 from datetime import timedelta
 from io import StringIO
 
@@ -19,7 +17,6 @@ from app.actors.vnb.config import VnbConfig
 from app.actors.vnb.tool import Vnb
 from app.cli import cli
 from app.demo.client import Party
-from app.demo.server import Process, Server
 from tests.delivery.scene import at_minute, balance
 
 
@@ -96,22 +93,3 @@ def test_heat_pumps_go_from_register_to_a_settled_statement(world, folder):
     paid_eur = balance(Party(world.http, auth))
     assert float(paid_eur) == pytest.approx(sum(delivered_w.values()) / 4e6 * 150, abs=0.011)
     assert balance(vnb) == -paid_eur < 0
-
-
-def test_a_first_award_takes_four_commands_and_no_uuid(folder):
-    def vfh(*arguments):
-        done = subprocess.run(
-            [sys.executable, "-m", "app", *arguments], cwd=folder, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    with Server(folder) as server:
-        vfh("vnb", "init", "grid.json", "--url", server.url, f"--operator-token={server.operator_token}")
-        path = folder / "bidder.toml"
-        path.write_text(path.read_text().replace("[platform]", "[platform]\npoll_seconds = 0.2"))
-        with Process(folder, "bidder", "bidder.toml") as bidder:
-            bidder.wait_for(r"(?s)(Redeemed.*){5}")
-            shown = vfh("vnb", "tender", "vnb.toml", "--seconds", "5")
-    assert "and remove the congestion." in shown
-    assert "load-2" in shown

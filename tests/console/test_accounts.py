@@ -81,7 +81,7 @@ def test_a_manager_exports_and_erases_a_member_a_point_and_the_account(world, ta
     row = page.get_by_role("row", name=point(1))
     assert json.loads(downloaded(row.get_by_role("link", name="Exportieren")).read_bytes())["name"] == MARKUP
     row.get_by_role("button", name="Löschen").click()
-    expect(page.locator("main")).to_contain_text("Name und Anschrift des Mitglieds")
+    expect(page.locator("main")).to_contain_text("Name, Anschrift, E-Mail-Adresse")
     page.get_by_role("link", name="Zurück").click()
     page.get_by_role("link", name=point(1)).click()
     assert json.loads(downloaded(page.get_by_role("link", name="Exportieren")).read_bytes())["lastgaenge"]

@@ -150,7 +150,7 @@ def test_each_vnb_of_a_tree_sees_only_its_own_part(world):
         assert neighbour.submit(path_of(forwarding), **verdict).status_code == 303
         world.work()
         above, own = top.get(path_of(congestion)), neighbour.get(path_of(forwarding))
-    assert "outer won 1 a fix −100.0 0.0 602.80 15.07" in text(above)
+    assert "outer won 1 a fix −100.0 0.0 100.0 0.1507 602.80 15.07" in text(above)
     assert "Cost, if all is called 11.00 EUR" in text(own)
     seen = above.text + str(cell.vnb.get(f"/Vorgaenge/{congestion['netzengpassUuid']}"))
     for secret in (below.id, bottom.id, middle.auth[0], cell.a.auth[0], "inner", "plant"):

@@ -136,14 +136,14 @@ def test_an_export_reads_long_lists_to_their_end(world):
 @pytest.mark.parametrize("erased", ["Mitglieder/Anna Beispiel", f"/Zaehlpunkte/{point(1)}"])
 def test_a_draft_that_is_being_calculated_brings_nothing_back(world, monkeypatch, erased):
     manager, path, _ = with_anna(world)
-    draw_up = statements.draw_up
+    work_out = statements.work_out
 
-    def draw_up_and_erase(*arguments):
-        drafted = draw_up(*arguments)
+    def work_out_and_erase(*arguments):
+        drafted = work_out(*arguments)
         manager.call("DELETE", erased if erased.startswith("/") else f"{path}/{erased}")
         return drafted
 
-    monkeypatch.setattr(statements, "draw_up", draw_up_and_erase)
+    monkeypatch.setattr(statements, "work_out", work_out_and_erase)
     refused(manager.send("POST", f"{path}/Abrechnungen", json={}), 409, "draft-outdated")
     assert manager.get(f"{path}/Abrechnungen") == []
 

@@ -19,6 +19,7 @@ from app.actors.grid.congestion_tables import read_congestion_tables
 from app.actors.neighbour.config import NeighbourConfig
 from app.actors.tables import BERLIN, read_series
 from app.actors.vnb.config import VnbConfig
+from app.formats.members import read_members
 from app.formats.prices import read_prices
 from app.formats.reading import read_file
 from app.formats.sheets import read_sheets
@@ -95,6 +96,8 @@ READERS = {  # the reader, a maker of its files, and their share of the runs
     "workbooks": (of_bytes(read_file), workbooks, 0.15),
     "xml": (of_bytes(read_file), lambda: [sample(path.name) for path in sorted(SAMPLES.glob("*.xml"))], 1),
     "mscons": (of_bytes(read_file), lambda: [sample("mscons-autumn.txt")], 1),
+    "members": (of_bytes(read_members), lambda: [example("community/members.csv")], 1),
+    "entsoe": (of_bytes(read_prices), lambda: [sample("faults/prices-entsoe.xml")], 0.5),
     "prices": (
         of_bytes(read_prices),
         lambda: [test_prices.SMARD, test_prices.awattar((0, 60, 80.5), (60, 75, -3))],

@@ -108,7 +108,9 @@ def _of(account: Account) -> sa.ColumnElement[bool]:
 
 
 def prune(tx: Tx) -> int:
-    return sum(tx.delete_some(own, 500, own.c.expires_at < tx.now()) for own in (tokens, operator_logins))
+    return sum(
+        tx.delete_some(table, 500, table.c.expires_at < tx.now()) for table in (tokens, operator_logins)
+    )
 
 
 def make_api_token(

@@ -136,7 +136,7 @@ class Bidding:
         draft = self._drafts.draft(need, plants, len(sites))
         if draft.blocks or (need.cascade and not need.bids_sent):
             # The key names all that can differ between two bids for one need.
-            key = f"bid {need.id} {need.fix_percent} {sorted(own.site.place[1] for own in plants)}"
+            key = f"bid {need.id} {need.fix_percent} {sorted(plant.site.place[1] for plant in plants)}"
             key += f" {need.bids_sent}" if need.bids_sent else ""
             body = {"flexibilitaetsbedarfUuid": need.id, "fixGebote": draft.fix, "flexGebote": draft.flex}
             self._book.offers.put(key, Offer(need, draft.blocks))
@@ -222,7 +222,7 @@ class Bidding:
             self._book.offers.put(
                 reply.tag, replace(offer, is_fix=kinds(reply.answer), bid_id=reply.answer["gebotUuid"])
             )
-            log.info("Bid%s for %s: %s", " in a cascade" * need.cascade, when, what)
+            log.info("Bid%s for %s: %s", " in a cascade" if need.cascade else "", when, what)
         else:
             self._book.offers.drop(reply.tag)
             if "flex-not-allowed" in reply.refusal.codes and need.fix_percent < 100:

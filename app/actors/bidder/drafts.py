@@ -86,12 +86,14 @@ class Drafts:
         slices = max(1, min(self._config.slices, need.most_bids // max(1, 2 * site_count) - 1))
         # The part of the need that the controllable plants have: they share its flex share.
         cover = sum(
-            own.power_w / abs(need.nodes_w[own.site.node_id]) for own in plants if own.site.controllable
+            plant.power_w / abs(need.nodes_w[plant.site.node_id])
+            for plant in plants
+            if plant.site.controllable
         )
         draft = Draft()
-        for own in plants:
-            if own.power_w:
-                self._add(draft, need, own, self._parts(need, own, cover, slices))
+        for plant in plants:
+            if plant.power_w:
+                self._add(draft, need, plant, self._parts(need, plant, cover, slices))
         return draft
 
     def _parts(self, need: Need, free: Free, cover: float, slices: int) -> list[tuple[bool, list[int]]]:

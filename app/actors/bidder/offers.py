@@ -28,9 +28,9 @@ def energy_wh(blocks: Sequence[Block], since: datetime) -> float:
         if block.end > since:
             by_tender.setdefault(block.tender_id, []).append(block)
     total_wh = 0.0
-    for own in by_tender.values():
-        offered_wh = sum(abs(b.power_w) * ((b.end - max(b.start, since)) / HOUR) for b in own)
-        total_wh += min([offered_wh, *(b.limit_wh for b in own if b.limit_wh is not None)])
+    for tender_bids in by_tender.values():
+        offered_wh = sum(abs(b.power_w) * ((b.end - max(b.start, since)) / HOUR) for b in tender_bids)
+        total_wh += min([offered_wh, *(b.limit_wh for b in tender_bids if b.limit_wh is not None)])
     return total_wh
 
 

@@ -34,8 +34,8 @@ class Orders:
                 self._expect_order(award)
             elif site and site.has_bounds:
                 self._proofs.expect(award)
-        for interval, own in intervals.items():
-            log.info("Won for %s: %s", interval, self._account.describe(own))
+        for interval, won_blocks in intervals.items():
+            log.info("Won for %s: %s", interval, self._account.describe(won_blocks))
         if not any(entry["angenommen"] for entry in entries):
             reasons = (
                 ", ".join(sorted({entry.get("grundDetail", entry["grund"]) for entry in entries}))

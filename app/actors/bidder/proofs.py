@@ -78,8 +78,8 @@ class Proofs:
             if reading and reading != step.sent_w:
                 fresh.setdefault(step.place, []).append((step, reading))
         with self._journal.transaction():
-            for own in fresh.values():
-                for part in self._in_parts(sorted(own, key=lambda pair: pair[0].start), now):
+            for unproven in fresh.values():
+                for part in self._in_parts(sorted(unproven, key=lambda pair: pair[0].start), now):
                     self._queue(part, now)
         if recheck and not faults:
             self._checked = now, file_version

@@ -44,7 +44,7 @@ def restoring(
         return -power_w * hours * (1 / efficiency if power_w > 0 else efficiency)
 
     restored_wh = 0.0
-    for free in sorted(leeway, key=lambda own: own.start):
+    for free in sorted(leeway, key=lambda block: block.start):
         if any(award.overlaps(free.start, free.end) for award in awards):
             continue
         done = (order for order in orders if order.end <= free.start)

@@ -23,7 +23,7 @@ WATCH_S = 0.2
 
 def file_faults(config: BidderConfig) -> Iterator[str]:
     """Without the platform."""
-    for source in (Forecasts, Meters, lambda own: Prices(own, Meters(own))):
+    for source in (Forecasts, Meters, lambda plant_config: Prices(plant_config, Meters(plant_config))):
         try:
             checks = source(config).checks()
         except ToolError as fault:

@@ -54,7 +54,9 @@ class Schedules:
     def allow(self, site: Site, start: datetime, end: datetime, filed_before: datetime) -> bool:
         """Whether the plant may bid for that time, on a tender for which only earlier schedules count."""
         filed = (self._filed.all.get(_key(site.place, quarter)) for quarter in _quarters(start, end))
-        return site.baseline != "FAHRPLAN" or all(own and own.first_filed_at < filed_before for own in filed)
+        return site.baseline != "FAHRPLAN" or all(
+            filing and filing.first_filed_at < filed_before for filing in filed
+        )
 
     def follow(self, now: datetime) -> None:
         """From the platform's list, which also has the schedules that were filed by other means."""

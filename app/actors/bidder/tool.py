@@ -29,7 +29,9 @@ _REFRESH = timedelta(minutes=1)
 
 def _raise(faults: list[ToolError]) -> None:
     if lines := list(dict.fromkeys(map(str, faults))):
-        raise ToolError("\n".join(lines[:5] + [f"… and {len(lines) - 5} more."] * (len(lines) > 5)))
+        if len(lines) > 5:
+            lines[5:] = [f"… and {len(lines) - 5} more."]
+        raise ToolError("\n".join(lines))
 
 
 class Bidder:

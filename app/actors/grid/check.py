@@ -69,15 +69,15 @@ def relief_needs_side_effects(
     halfway = flow.changed(np.array([bids_w * shares / 2], complex))
     if np.isfinite(halfway.voltage_pu).all():
         effects = (halfway.slopes(rows).real * bids_w / size)[:, bidding]
-    strict, tolerant = (_least_left(effects, excess[rows] / size, own)[0] for own in (0, room))
+    strict, tolerant = (_least_left(effects, excess[rows] / size, reserve)[0] for reserve in (0, room))
     return strict - tolerant > _LEAST_GAIN
 
 
 def _harm(before: Flow, limits: Limits, cases_va: Complexes, tolerance: float) -> Floats:
     """Per case of changes, the excess that it adds in all of the flow's steps; inf without a solution."""
     allowed, harm = np.maximum(before.excess(limits), 0) + tolerance, np.zeros(len(cases_va))
-    for step, own in enumerate(allowed):
-        harm += np.maximum(before.only(step).changed(cases_va).excess(limits) - own, 0).sum(axis=1)
+    for step, allowance in enumerate(allowed):
+        harm += np.maximum(before.only(step).changed(cases_va).excess(limits) - allowance, 0).sum(axis=1)
     return np.where(np.isnan(harm), np.inf, harm)
 
 

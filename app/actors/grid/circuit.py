@@ -167,4 +167,4 @@ class Circuit:
                     factors[end] = factors[start] * ratio
             if len(factors) == known:  # an island without a bus of the cell
                 factors[links[0][0]] = 1 + 0j
-        return np.array([factors.get(own, 1) for own in zone.tolist()], complex)
+        return np.array([factors.get(zone_id, 1) for zone_id in zone.tolist()], complex)

@@ -217,14 +217,14 @@ class Parts:
     def _regulators_by_place(self, place: list[int], slacks: Mapping[int, complex]) -> dict[int, Regulator]:
         """Generators at one node share the work. At a slack they have none."""
         regulators: dict[int, Regulator] = {}
-        for row, node, own in self.regulators:
+        for row, node, set_point in self.regulators:
             if place[node] == UNSUPPLIED or place[node] in slacks:
                 continue
-            others = regulators.get(place[node], Regulator(own.voltage_pu, 0, 0))
-            if not math.isclose(others.voltage_pu, own.voltage_pu):
+            others = regulators.get(place[node], Regulator(set_point.voltage_pu, 0, 0))
+            if not math.isclose(others.voltage_pu, set_point.voltage_pu):
                 raise row.error("another generator holds the same node at a different voltage")
-            least_var, most_var = others.least_var + own.least_var, others.most_var + own.most_var
-            regulators[place[node]] = Regulator(own.voltage_pu, least_var, most_var)
+            least_var, most_var = others.least_var + set_point.least_var, others.most_var + set_point.most_var
+            regulators[place[node]] = Regulator(set_point.voltage_pu, least_var, most_var)
         return regulators
 
     def _bands_by_place(self, place: list[int]) -> dict[int, tuple[float, float]]:

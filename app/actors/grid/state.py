@@ -66,17 +66,21 @@ def forecast_state(
     move_taps: bool = True,
 ) -> State:
     """Both forecasts are steps × `grid.units`. Every step starts from `taps`, by default the file's."""
-    forecasts = [np.atleast_2d(np.asarray(own, complex)) for own in (fix_va, flex_va) if own is not None]
+    forecasts = [
+        np.atleast_2d(np.asarray(powers_va, complex))
+        for powers_va in (fix_va, flex_va)
+        if powers_va is not None
+    ]
     if (shape := forecasts[0].shape) != forecasts[-1].shape:
         raise ToolError(f"The fix forecast has the shape {shape}, the flex forecast {forecasts[-1].shape}.")
     extra_va = by_node(grid, changes, shape[0])
     extra = {grid.names[node]: extra_va[:, node] for node in np.flatnonzero(extra_va.any(axis=0))}
     start = positions(grid, taps)
-    solved = [power_flow(grid, own, extra, start) for own in forecasts]
+    solved = [power_flow(grid, forecast, extra, start) for forecast in forecasts]
     fix, flex = solved[0], solved[-1]
     feeds_va = np.stack([fix.feeds_va, flex.feeds_va], axis=1)
     voltage_pu = np.stack([fix.voltage_pu, flex.voltage_pu], axis=1)
-    flows = [Flow(fix.circuit, *own) for own in zip(feeds_va, voltage_pu, strict=True)]
+    flows = [Flow(fix.circuit, *solution) for solution in zip(feeds_va, voltage_pu, strict=True)]
     excess, chosen = np.stack([fix.excess(limits), flex.excess(limits)], axis=1), [start] * len(flows)
     if move_taps and flows:
         cure(limits, flows, excess, chosen)

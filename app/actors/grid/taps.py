@@ -59,7 +59,10 @@ def substations(grid: Grid) -> list[Substation]:
             low = min(max(round(changer.position), int(changer.lowest)), int(changer.highest) - 1)
             first, second = (power_flow(grid, idle, taps={name: low + k}).voltage_pu[0, node] for k in (0, 1))
             raising[area[node]][name] = 1 if abs(second) > abs(first) else -1
-    return [Substation(own, area[grid.banded] == key, branch_area == key) for key, own in raising.items()]
+    return [
+        Substation(tap_steps, area[grid.banded] == key, branch_area == key)
+        for key, tap_steps in raising.items()
+    ]
 
 
 def positions(grid: Grid, taps: Taps | None) -> dict[str, int]:

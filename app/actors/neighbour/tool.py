@@ -122,7 +122,7 @@ class Neighbour:
             [sum(s[2] for s in spans if s[0] <= moment < s[1]) for moment in moments], complex
         )
         awarded = [self.orders.awarded(moment) for moment in moments]
-        taken_va = pending_va + [sum(change.power_va for change in own) for own in awarded]
+        taken_va = pending_va + [sum(change.power_va for change in step_changes) for step_changes in awarded]
         limit = self.config.coupling
         p_w = _left(wanted["deltaPMaxWatt"], limit.limit_kw * 1000, taken_va.real)
         q_var = _left(wanted["deltaQMaxVar"], limit.limit_kvar * 1000, taken_va.imag)

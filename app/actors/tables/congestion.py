@@ -61,8 +61,12 @@ def read_congestion_tables(path: Path | str, cell_id: str, zone: ZoneInfo = BERL
         tables[name] = _entries(read_table(file, *_COLUMNS[name], sheet=sheet, zone=zone))
     if not (spans := [entry.span for name in _VIOLATIONS for entry in tables[name] if entry.span]):
         raise ToolError(f"{path}: there are no rows of {' or '.join(_VIOLATIONS)}.")
-    needed = ["knotenspannungen"] + ["sensitivitaetsMatrizen"] * (not _has_nodal_matrix(tables))
-    for name in needed + ["admitanzMatrizen"] * bool(tables["grenzstromverletzungen"]):
+    needed = ["knotenspannungen"]
+    if not _has_nodal_matrix(tables):
+        needed.append("sensitivitaetsMatrizen")
+    if tables["grenzstromverletzungen"]:
+        needed.append("admitanzMatrizen")
+    for name in needed:
         if not tables[name]:
             raise ToolError(f"{path}: the table {name} is missing or has no rows.")
     whole = min(start for start, _ in spans), max(end for _, end in spans)
@@ -108,7 +112,7 @@ def _column(table: Table, name: str) -> list[object]:
     if "knotenid" in name.lower():
         return list(table.texts(name))
     numbers = table.numbers(name, math.nan if name in _POINT or name.endswith("Prozent") else None).tolist()
-    low, high = next((own for end, own in _RANGES.items() if name.endswith(end)), (-math.inf, math.inf))
+    low, high = next((bounds for end, bounds in _RANGES.items() if name.endswith(end)), (-math.inf, math.inf))
     for i, number in enumerate(numbers):
         if number < low or number > high:
             raise ToolError(f"{table.where(i, name)}: {name} is {number:g}, not {low} to {high:.0f}.")
@@ -140,16 +144,16 @@ def _by_span(entries: list[_Entry], whole: Span) -> dict[Span, list[Json]]:
         key = ", ".join(fields[name] for name in ("knotenId", *_PAIR[:2]) if name in fields)
         if spans[span or whole].setdefault(key, fields) != fields:
             raise ToolError(f"{where}: an earlier row has other values for {key} at that time.")
-    return {span: list(own.values()) for span, own in spans.items()}
+    return {span: list(rows_by_key.values()) for span, rows_by_key in spans.items()}
 
 
 def _voltages(nodes: dict[Span, list[Json]], span: Span, where: str) -> list[Json]:
     """Of rows that overlap, the one with the shorter interval counts."""
-    covering = [own for own in nodes if own[0] <= span[0] and span[1] <= own[1]]
+    covering = [node for node in nodes if node[0] <= span[0] and span[1] <= node[1]]
     if not covering:
         raise ToolError(f"{where}: knotenspannungen has no rows from {iso(span[0])} to {iso(span[1])}.")
-    covering.sort(key=lambda own: own[0] - own[1])
-    return list({node["knotenId"]: node for own in covering for node in nodes[own]}.values())
+    covering.sort(key=lambda covered: covered[0] - covered[1])
+    return list({node["knotenId"]: node for covered in covering for node in nodes[covered]}.values())
 
 
 def _timed(span: Span) -> Json:

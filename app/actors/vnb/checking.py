@@ -21,13 +21,15 @@ def _harmful(outlook: Outlook, orders: Orders, entries: list[Json], now: datetim
     for entry in entries:
         by_span[span_of(entry)].append(entry)
     harmful = []
-    for (start, end), own in by_span.items():
+    for (start, end), span_entries in by_span.items():
         if end > now:
             fix_va, flex_va = outlook.forecasts(quarters(max(start, now), end), now, orders.in_force)
             earlier = orders.awarded(start, end)
             taps = outlook.state(fix_va[:1], flex_va[:1], [earlier]).taps[0]
             injections_va = np.vstack([fix_va, flex_va])
-            harmful += follow_up_bids(outlook.grid, outlook.limits, injections_va, own, earlier, taps)
+            harmful += follow_up_bids(
+                outlook.grid, outlook.limits, injections_va, span_entries, earlier, taps
+            )
     return harmful
 
 

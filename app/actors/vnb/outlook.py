@@ -187,8 +187,8 @@ class Outlook:
     ) -> State:
         """`changes` has those of each step."""
         by_node: dict[str, Complexes] = defaultdict(lambda: np.zeros(len(changes), complex))
-        for step, own in enumerate(changes):
-            for change in own:
+        for step, step_changes in enumerate(changes):
+            for change in step_changes:
                 by_node[change.node_id][step] += change.power_va
         return forecast_state(self.grid, self.limits, fix_va, flex_va, by_node, taps, self.config.tap_changer)
 

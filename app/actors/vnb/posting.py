@@ -117,10 +117,11 @@ def send_meter_file(path: Path, meter_file: Path, point_id: str | None, directio
         raise ToolError(f"{meter_file}: cannot be read: {error.strerror}.") from None
     form = {"zaehlpunktId": point_id, "richtung": direction, "zeitzone": config.forecast.time_zone.key}
     with closing(Client(config.platform)) as client:
-        answer = client.upload("/Zaehlwerte/Datei", content, {name: own for name, own in form.items() if own})
+        answer = client.upload(
+            "/Zaehlwerte/Datei", content, {name: hint for name, hint in form.items() if hint}
+        )
     for warning in answer["warnungen"]:
         print(f"Warning: {warning}", file=sys.stderr)
-    for own in answer["anschluesse"]:
-        print(
-            f"{own['anschlussId']}: {own['anzahl']} quarter hours from {own['startzeit']} to {own['endzeit']}"
-        )
+    for connection in answer["anschluesse"]:
+        period = f"from {connection['startzeit']} to {connection['endzeit']}"
+        print(f"{connection['anschlussId']}: {connection['anzahl']} quarter hours {period}")

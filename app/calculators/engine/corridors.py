@@ -53,17 +53,17 @@ class Venture:
 
     @property
     def scenarios(self) -> int:
-        by_volume = (own for volume in self.volumes for own in (volume.mwh, *volume.prices))
-        return math.prod(own.steps for own in (*self.yearly, *by_volume))
+        by_volume = (corridor for volume in self.volumes for corridor in (volume.mwh, *volume.prices))
+        return math.prod(corridor.steps for corridor in (*self.yearly, *by_volume))
 
     def results_eur(self) -> tuple[Fraction, Fraction, Fraction]:
         """The worst scenario's result, the mean and the best's."""
-        worst = sum((own.first for own in self.yearly), Fraction())
-        mean = sum((own.middle for own in self.yearly), Fraction())
-        best = sum((own.last for own in self.yearly), Fraction())
+        worst = sum((corridor.first for corridor in self.yearly), Fraction())
+        mean = sum((corridor.middle for corridor in self.yearly), Fraction())
+        best = sum((corridor.last for corridor in self.yearly), Fraction())
         for volume in self.volumes:
             ends = (volume.mwh.first, volume.mwh.last)
-            worst += min(mwh * sum(own.first for own in volume.prices) for mwh in ends)
-            mean += volume.mwh.middle * sum(own.middle for own in volume.prices)
-            best += max(mwh * sum(own.last for own in volume.prices) for mwh in ends)
+            worst += min(mwh * sum(price.first for price in volume.prices) for mwh in ends)
+            mean += volume.mwh.middle * sum(price.middle for price in volume.prices)
+            best += max(mwh * sum(price.last for price in volume.prices) for mwh in ends)
         return worst, mean, best

@@ -39,11 +39,13 @@ def _merged(values: Whole, counts: Whole) -> Tally:
 
 
 def _denominator(corridors: Iterable[Corridor]) -> int:
-    return math.lcm(*(value.denominator for own in corridors for value in (own.first, own.stride)))
+    return math.lcm(
+        *(value.denominator for corridor in corridors for value in (corridor.first, corridor.stride))
+    )
 
 
 def _largest(corridors: Iterable[Corridor]) -> Fraction:
-    return sum((max(abs(own.low), abs(own.high)) for own in corridors), Fraction())
+    return sum((max(abs(corridor.low), abs(corridor.high)) for corridor in corridors), Fraction())
 
 
 class Counter:
@@ -57,15 +59,15 @@ class Counter:
 
     def positive(self, x: Fraction) -> int:
         """The scenarios above 0 EUR after cutting the part x off the bad ends (x < 0: the good ends)."""
-        yearly = [own.cut(x) for own in self._venture.yearly]
-        volumes = [Volume(v.mwh, tuple(own.cut(x) for own in v.prices)) for v in self._venture.volumes]
+        yearly = [corridor.cut(x) for corridor in self._venture.yearly]
+        volumes = [Volume(v.mwh, tuple(price.cut(x) for price in v.prices)) for v in self._venture.volumes]
         per_mwh = [_denominator((v.mwh.cut(x), v.mwh.cut(-x))) for v in volumes]
         per_eur = math.lcm(
             _denominator(yearly), *(n * _denominator(v.prices) for n, v in zip(per_mwh, volumes, strict=True))
         )
         most_eur = _largest(yearly) + sum((v.mwh.high + 1) * (_largest(v.prices) + 1) for v in volumes)
         self._value_type = np.int64 if most_eur * per_eur < 2**61 else object
-        terms = [self._steps(own, per_eur) for own in yearly]
+        terms = [self._steps(corridor, per_eur) for corridor in yearly]
         terms += [self._product(v, x, n, per_eur // n) for n, v in zip(per_mwh, volumes, strict=True)]
 
         worst = sum(int(term.values[0]) for term in terms)
@@ -94,11 +96,11 @@ class Counter:
         return _merged(self._values(corridor, scale), np.ones(corridor.steps, self._count_type))
 
     def _product(self, volume: Volume, x: Fraction, per_mwh: int, per_price: int) -> Tally:
-        margin, *others = (self._steps(own, per_price) for own in volume.prices)
+        margin, *others = (self._steps(price, per_price) for price in volume.prices)
         for other in others:
             margin = self._sum(margin, other)
         self._pairs(len(margin.values) * volume.mwh.steps)
-        gaining, losing = (self._values(volume.mwh.cut(own), per_mwh)[:, None] for own in (x, -x))
+        gaining, losing = (self._values(volume.mwh.cut(side), per_mwh)[:, None] for side in (x, -x))
         values = np.where(margin.values > 0, gaining, losing) * margin.values
         return _merged(values, np.broadcast_to(margin.counts, values.shape))
 

@@ -45,10 +45,14 @@ class _Draws:
 
 
 def _draw(corridors: Sequence[Corridor], random: np.random.Generator) -> _Draws:
-    values = np.full(_BATCH, float(sum(own.first for own in corridors)))
-    for own in corridors:
-        values += float(own.stride) * random.integers(own.steps, size=_BATCH)
-    return _Draws(values, float(sum(own.low for own in corridors)), float(sum(own.high for own in corridors)))
+    values = np.full(_BATCH, float(sum(corridor.first for corridor in corridors)))
+    for corridor in corridors:
+        values += float(corridor.stride) * random.integers(corridor.steps, size=_BATCH)
+    return _Draws(
+        values,
+        float(sum(corridor.low for corridor in corridors)),
+        float(sum(corridor.high for corridor in corridors)),
+    )
 
 
 def sampled(venture: Venture, cuts: Sequence[Fraction], seed: int) -> list[Fraction]:

@@ -117,11 +117,11 @@ def load(tx: Tx, owner_id: UUID, source: CustomersIn, path: Path, progress: Prog
         found = measure(len(source.curves), [np.array([curve.power_kw for curve in source.curves], float)])
         return _measured([curve.id for curve in source.curves], found, (*path, "curves"), None, [])
     loads = []
-    for own in source.customers:
-        peak_kw = Fraction(own.peak_kw)
-        energy_kwh = peak_kw * Fraction(own.hours) if own.hours else Fraction(own.energy_kwh)
-        loads.append(Load(peak_kw, energy_kwh, own.count))
-    return Group([own.id for own in source.customers], loads)
+    for customer in source.customers:
+        peak_kw = Fraction(customer.peak_kw)
+        energy_kwh = peak_kw * Fraction(customer.hours) if customer.hours else Fraction(customer.energy_kwh)
+        loads.append(Load(peak_kw, energy_kwh, customer.count))
+    return Group([customer.id for customer in source.customers], loads)
 
 
 def described(id_: str | None, load: Load, factor: float) -> dict[str, Any]:

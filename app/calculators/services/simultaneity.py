@@ -51,7 +51,9 @@ def _group(order: SimultaneityIn, group: customers.Group, estimates: Floats) -> 
         joint_kw, factor = found.total_kw[step], found.factor
     else:
         pairs = zip(order.customers, estimates, strict=True)
-        factors = [float(estimate if own.factor is None else own.factor) for own, estimate in pairs]
+        factors = [
+            float(estimate if measured.factor is None else measured.factor) for measured, estimate in pairs
+        ]
         joint_kw = peaks_kw @ factors
         factor = joint_kw / peaks_kw.sum()
     listed = list(map(customers.described, group.ids, group.loads, factors))
@@ -85,7 +87,9 @@ def compute(tx: Tx, task: Task[SimultaneityIn], progress: Progress = lambda _: N
             limits = engine.limit(own_m if similar else engine.mixed_probability(own_m, c), t)
             estimates = np.maximum(engine.of_group(limits, counts.sum()), own_m)  # no peak is below the mean
             joint = _group(order, group, estimates)
-            if not (similar or order.mode or all(own.factor is not None for own in order.customers)):
+            if not (
+                similar or order.mode or all(customer.factor is not None for customer in order.customers)
+            ):
                 warnings = [*warnings, _FITTED]
     return SimultaneityOut.model_validate(
         {

@@ -109,12 +109,12 @@ def _candidate_keys(reported: Reported, entering: Floats) -> Iterator[tuple[Floa
         share = np.where(cover < entering[consumes] - TOLERANCE_KWH, cover, np.nan)
     yield np.nan_to_num(_daily_ratios(share, supply, edges, 6)), False
     keys = np.zeros((len(share), len(edges) - 1))
-    for own in (areas == area for area in np.unique(areas)):
-        amount = np.nansum(share[own], axis=0)
-        uncapped = amount < entering[consumes][own].sum(axis=0) - TOLERANCE_KWH
+    for in_area in (areas == area for area in np.unique(areas)):
+        amount = np.nansum(share[in_area], axis=0)
+        uncapped = amount < entering[consumes][in_area].sum(axis=0) - TOLERANCE_KWH
         summed_key = _daily_ratio(np.where(uncapped, amount, np.nan), supply, edges, 6)
         summed_key = np.nan_to_num(summed_key, nan=ratio(amount, supply).max())
-        keys[own] = np.nan_to_num(_daily_ratios(share[own], amount, edges, 9)) * summed_key
+        keys[in_area] = np.nan_to_num(_daily_ratios(share[in_area], amount, edges, 9)) * summed_key
     yield keys.round(6), True
 
 

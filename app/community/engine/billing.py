@@ -42,4 +42,4 @@ def apportioned(amounts_eur: Floats, total_eur: float) -> list[Decimal]:
     odd = int(to_cents(total_eur) * 100) - int(whole.sum())
     each, rest = divmod(odd, max(len(whole), 1))
     whole[np.argsort(whole - exact, kind="stable")[:rest]] += 1
-    return [Decimal(int(own) + each).scaleb(-2) for own in whole]
+    return [Decimal(int(whole_cents) + each).scaleb(-2) for whole_cents in whole]

@@ -72,8 +72,8 @@ class Sharing:
             return {}
         members = {int(area): self.areas == area for area in np.unique(self.areas)}
         return {
-            area: np.minimum(self.consumption[own].sum(axis=0), self.keys[own].sum() * self.supply)
-            for area, own in members.items()
+            area: np.minimum(self.consumption[in_area].sum(axis=0), self.keys[in_area].sum() * self.supply)
+            for area, in_area in members.items()
         }
 
     @cached_property

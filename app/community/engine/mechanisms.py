@@ -62,8 +62,10 @@ class Ledger:
             prices = _step_prices(
                 self.supply[steps], self.demand[steps], self.retail[steps], self.export[steps]
             )
-            for sums, energy, own in zip((self._paid, self._earned), (need, offer), prices, strict=True):
-                sums += energy @ np.vstack([own, np.ones(energy.shape[1])]).T
+            for sums, energy, side_prices in zip(
+                (self._paid, self._earned), (need, offer), prices, strict=True
+            ):
+                sums += energy @ np.vstack([side_prices, np.ones(energy.shape[1])]).T
 
     @property
     def bought_kwh(self) -> Floats:
@@ -99,7 +101,10 @@ class Ledger:
             paid, earned = self.bought_kwh * buy, self.sold_kwh * sell
         else:
             row = list(Mechanism).index(mechanism)
-            buy, sell = (own[row] for own in _step_prices(self.supply, self.demand, self.retail, self.export))
+            buy, sell = (
+                side_prices[row]
+                for side_prices in _step_prices(self.supply, self.demand, self.retail, self.export)
+            )
             paid, earned = self._paid[:, row], self._earned[:, row]
         return Terms(
             np.where(self.demand > 0, buy, np.nan), np.where(self.supply > 0, sell, np.nan), paid, earned

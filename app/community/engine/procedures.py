@@ -57,7 +57,7 @@ def _shared(communities: Sequence[Community]) -> dict[int, list[tuple[int, int]]
     for c, community in enumerate(communities):
         for i, point in enumerate(community.points.tolist()):
             places[point].append((c, i))
-    return {point: own for point, own in places.items() if len(own) > 1}
+    return {point: point_places for point, point_places in places.items() if len(point_places) > 1}
 
 
 def _by_priority(points: Points, communities: Sequence[Community]) -> tuple[list[int], list[str]]:

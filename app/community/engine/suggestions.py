@@ -19,8 +19,8 @@ def best_keys(consumption: Floats, supply: Floats) -> Floats:
     only falls as its key grows, so at the optimum all members' gains are level: bisection finds the level.
     """
     curves = []
-    for own in consumption:
-        enough = np.minimum(ratio(own, supply), 1)
+    for used in consumption:
+        enough = np.minimum(ratio(used, supply), 1)
         order = np.argsort(-enough)
         curves.append((np.cumsum(supply[order]), np.append(enough[order], 0)))
 
@@ -66,11 +66,13 @@ class Pool:
 def _whole_percents(factors: Floats, points: Ints) -> Floats:
     """Each point's factors as whole percents that sum to 100; the largest remainders round up."""
     percents = np.zeros(len(factors))
-    for own in (np.flatnonzero(points == point) for point in np.unique(points)):
-        exact = 100 * factors[own].clip(0) / factors[own].clip(0).sum()
-        percents[own] = np.floor(exact)
+    for of_point in (np.flatnonzero(points == point) for point in np.unique(points)):
+        exact = 100 * factors[of_point].clip(0) / factors[of_point].clip(0).sum()
+        percents[of_point] = np.floor(exact)
         percents[
-            own[np.argsort(percents[own] - exact, kind="stable")[: round(100 - percents[own].sum())]]
+            of_point[
+                np.argsort(percents[of_point] - exact, kind="stable")[: round(100 - percents[of_point].sum())]
+            ]
         ] += 1
     return percents
 
@@ -86,10 +88,10 @@ def best_factors(pools: Sequence[Pool]) -> list[Floats]:
     cuts, most = [], -1.0
     for _ in range(_MAX_CUTS):
         total = 0.0
-        for p, (pool, own) in enumerate(zip(pools, np.split(np.arange(count), splits), strict=True)):
-            shared, gains = pool.shared(factors[own])
+        for p, (pool, of_pool) in enumerate(zip(pools, np.split(np.arange(count), splits), strict=True)):
+            shared, gains = pool.shared(factors[of_pool])
             cuts.append(np.zeros(count + len(pools)))
-            cuts[-1][own], cuts[-1][count + p] = -gains / scale, 1
+            cuts[-1][of_pool], cuts[-1][count + p] = -gains / scale, 1
             total += shared / scale
         if total > most:
             best, most = factors, total

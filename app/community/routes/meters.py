@@ -19,7 +19,7 @@ from app.community.schemas.uploads import (
     ValuesOut,
     ValuesQuery,
 )
-from app.community.services import meters, prices
+from app.community.services import metering_points, meters, prices
 from app.core.http import openapi
 from app.core.http.openapi import calculated, errors
 from app.core.wire import Page
@@ -62,7 +62,7 @@ def read_values(call: AsManager, query: Annotated[ValuesQuery, Query()]) -> Resp
 @router.get("/Zaehlpunkte", summary="List your metering points", response_model=list[PointOut])
 async def list_points(call: AsManager, page: Annotated[Page, Query()]) -> Response:
     """A point is made by its first values or its first participation."""
-    return await call.poll(page, lambda tx: meters.list_points(tx, call.owner_id, page))
+    return await call.poll(page, lambda tx: metering_points.list_points(tx, call.owner_id, page))
 
 
 @router.patch(
@@ -75,7 +75,7 @@ def change_point(
     call: AsManager, point_id: Annotated[PointId, Path(alias="zaehlpunktId")], body: PointChange
 ) -> Response:
     """Answers the point once for each direction that it has."""
-    return call.write(lambda tx: meters.change_point(tx, call.owner_id, point_id, body))
+    return call.write(lambda tx: metering_points.change_point(tx, call.owner_id, point_id, body))
 
 
 @router.post(

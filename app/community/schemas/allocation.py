@@ -149,8 +149,8 @@ class AllocationOut(ProcedureOut):
         series = list(self.series())
         steps = range(len(series[0][3]))
         times = [time_of(step_of(self.start) + i, zone).isoformat() if self.start else i + 1 for i in steps]
-        titles = [" / ".join(filter(None, own[:3])) for own in series]
-        sums = ((*own[:3], round(sum(v for v in own[3] if v == v), 6)) for own in series)
+        titles = [" / ".join(filter(None, column[:3])) for column in series]
+        sums = ((*column[:3], round(sum(v for v in column[3] if v == v), 6)) for column in series)
         notes = [
             ("verfahren", self.procedure),
             ("reihenfolge", ", ".join(self.sequence or ())),
@@ -158,7 +158,9 @@ class AllocationOut(ProcedureOut):
         ]
         return [
             Table(
-                "Viertelstunden", ["startzeit", *titles], zip(times, *(own[3] for own in series), strict=True)
+                "Viertelstunden",
+                ["startzeit", *titles],
+                zip(times, *(column[3] for column in series), strict=True),
             ),
             Table("Summen", ["gemeinschaftId", "zaehlpunktId", "groesse", "summeKwh"], sums),
             Table("Hinweise", ["name", "wert"], [*notes, *(("warnung", text) for text in self.warnings)]),

@@ -14,17 +14,18 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from app.community.engine.timeline import DAY
 from app.community.model import BillingStatus, Quantities
 from app.community.paper import wording
+from app.community.rows import BillingRow, CommunityRow
 from app.community.schemas.communities import MemberOut
 from app.community.schemas.documents import Document
 from app.community.schemas.statements import BillingIn, BillingOut, BillingSummary, StatementOut
 from app.community.schemas.tariffs import Price, Tariff
-from app.community.services import documents, invoicing, meters, prices, statements
+from app.community.services import documents, invoicing, metering_points, prices, statements
 from app.community.services import scope as scope_service
 from app.community.services.communities import issuer_of, member_out, members_of, own_community, tariff_of
 from app.community.services.scope import Scope
 from app.community.tables import audits, billings
 from app.core import stamps
-from app.core.database import Row, Tx
+from app.core.database import Tx
 from app.core.errors import Conflict, Fault, NotFound
 from app.core.jobs.calculation import Calculation, Format, Progress, Task
 from app.core.wire import Page
@@ -100,11 +101,11 @@ def _is_long(tx: Tx, task: Task[BillingIn]) -> bool:
     return scope.size > scope_service.DIRECT_VALUES
 
 
-def stored(tx: Tx, community: Row, billing_id: UUID) -> BillingOut:
+def stored(tx: Tx, community: CommunityRow, billing_id: UUID) -> BillingOut:
     return BillingOut.from_json(_own(tx, community, billing_id).document)
 
 
-def _corrected_by(tx: Tx, community: Row, first_day: date, last_day: date) -> BillingOut | None:
+def _corrected_by(tx: Tx, community: CommunityRow, first_day: date, last_day: date) -> BillingOut | None:
     corrects_id = _last_final(tx, community.id, first_day, last_day)
     return stored(tx, community, corrects_id) if corrects_id else None
 
@@ -114,7 +115,7 @@ def members_by_id(tx: Tx, community_id: UUID) -> dict[str, MemberOut]:
 
 
 def documents_of(
-    tx: Tx, community: Row, billing: BillingOut, sheets: statements.Sheets
+    tx: Tx, community: CommunityRow, billing: BillingOut, sheets: statements.Sheets
 ) -> tuple[list[Document], list[str], list[str]]:
     """What a draft would issue today, still without numbers; what prevents that; and other warnings."""
     issuer = issuer_of(community)
@@ -183,10 +184,10 @@ def _totals(own: Sequence[StatementOut]) -> dict[str, Any]:
     return totals
 
 
-def _require_same_people_and_points(tx: Tx, community: Row, drafted: Sequence[StatementOut]) -> None:
+def _require_same_people_and_points(tx: Tx, community: CommunityRow, drafted: Sequence[StatementOut]) -> None:
     """What was erased while the draft was calculated must not come back with it."""
     members = {(row.id, row.name, row.address) for row in members_of(tx, community.id).values()}
-    point_ids = {point_id for point_id, _ in meters.known_points(tx, community.owner_id)}
+    point_ids = {point_id for point_id, _ in metering_points.known_points(tx, community.owner_id)}
     for statement in drafted:
         has_gone = any(line.point_id and line.point_id not in point_ids for line in statement.lines)
         if has_gone or (statement.member_id, statement.name, statement.address) not in members:
@@ -215,8 +216,10 @@ def _store(tx: Tx, task: Task[BillingIn], draft: BillingOut) -> bytes:
 BILLING = Calculation("ABRECHNUNG", BillingIn, _is_long, _draft, _store)
 
 
-def _own(tx: Tx, community: Row, billing_id: UUID) -> Row:
-    row = tx.first(sa.select(billings).where(_c.id == billing_id, _c.community_id == community.id))
+def _own(tx: Tx, community: CommunityRow, billing_id: UUID) -> BillingRow:
+    row = tx.first_as(
+        BillingRow, sa.select(billings).where(_c.id == billing_id, _c.community_id == community.id)
+    )
     if row is None:
         raise NotFound("billing", billing_id)
     return row
@@ -248,7 +251,9 @@ def _figures(own: Sequence[StatementOut]) -> list[object]:
     ]
 
 
-def current_sheets(tx: Tx, community: Row, draft: BillingOut, progress: Progress) -> statements.Sheets:
+def current_sheets(
+    tx: Tx, community: CommunityRow, draft: BillingOut, progress: Progress
+) -> statements.Sheets:
     """Works the draft out again. It must still be what the stored values, members and participations give."""
     order = BillingIn.model_construct(first_day=draft.first_day, last_day=draft.last_day)
     task = Task[BillingIn](owner_id=community.owner_id, order=order, subject_id=community.id)

@@ -65,8 +65,8 @@ def read(tx: Tx, series: Mapping[UUID, Series], community_id: UUID | None = None
     alike, found = defaultdict(list), {point_id: Stored() for point_id in series}
     for point_id, one in series.items():
         alike[_numbers_of(one)].append(point_id)
-    for own, ids in alike.items():
-        these = table.c.point_id.in_(ids) & table.c.number.between(own[0], own[-1])
+    for block_numbers, ids in alike.items():
+        these = table.c.point_id.in_(ids) & table.c.number.between(block_numbers[0], block_numbers[-1])
         for row in tx.all(in_binary(sa.select(table).filter_by(**key).where(these))):
             found[row.point_id][row.number] = row.energy, row.quality
     return found
@@ -75,9 +75,9 @@ def read(tx: Tx, series: Mapping[UUID, Series], community_id: UUID | None = None
 def write(tx: Tx, merges: Mapping[UUID, Merge], community_id: UUID | None = None) -> None:
     table, key = _place(community_id)
     new, corrected = list[dict[str, Any]](), list[dict[str, Any]]()
-    for point_id, own in merges.items():
-        for number, (energy, quality) in own.changed.items():
-            if number in own.old:
+    for point_id, merge in merges.items():
+        for number, (energy, quality) in merge.changed.items():
+            if number in merge.old:
                 corrected.append({"energy": energy, "quality": quality, "point": point_id, "block": number})
             else:
                 new.append(

@@ -12,6 +12,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from app.community.model import DocumentKind
+from app.community.rows import CommunityRow
 from app.community.schemas.documents import Document
 from app.community.schemas.statements import ClosingIn
 from app.community.services import billings, documents, invoicing
@@ -19,7 +20,7 @@ from app.community.services.communities import issuer_of, own_community
 from app.community.services.documents import Printed
 from app.community.tables import billings as billing_table
 from app.community.tables import members
-from app.core.database import Row, Tx
+from app.core.database import Tx
 from app.core.errors import Conflict, NotFound
 from app.core.jobs.calculation import Calculation, Progress, Task
 from app.messages import Message
@@ -61,7 +62,7 @@ def plan(
     return Plan(_print(drafts, after, lambda done: progress(0.1 + 0.9 * done)), after, warnings)
 
 
-def _require_same_members(tx: Tx, community: Row, printed: Sequence[Printed]) -> None:
+def _require_same_members(tx: Tx, community: CommunityRow, printed: Sequence[Printed]) -> None:
     """What was changed or erased while the PDFs were made must not be issued."""
     now = billings.members_by_id(tx, community.id)
     for member in (one.document.member for one in printed if one.document.lines):

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from app.community.engine.keys import Distribution
 from app.community.engine.periods import redistributed
 from app.community.model import BillingStatus
+from app.community.rows import CommunityRow
 from app.community.schemas.communities import (
     CommunityChange,
     CommunityFields,
@@ -23,7 +24,7 @@ from app.community.schemas.communities import (
 )
 from app.community.schemas.parties import Issuer, MemberDetails
 from app.community.schemas.tariffs import Tariff
-from app.community.services import meters, prices
+from app.community.services import metering_points, prices
 from app.community.services import participations as participation_service
 from app.community.tables import (
     audits,
@@ -41,28 +42,29 @@ from app.core.wire import Page
 from app.messages import Message
 
 
-def own_community(tx: Tx, owner_id: UUID, community_id: UUID | None, *, lock: bool = False) -> Row:
+def own_community(tx: Tx, owner_id: UUID, community_id: UUID | None, *, lock: bool = False) -> CommunityRow:
     if lock:
-        meters.lock_owner(tx, owner_id)
-    row = tx.first(
-        sa.select(communities).where(communities.c.id == community_id, communities.c.owner_id == owner_id)
+        metering_points.lock_owner(tx, owner_id)
+    row = tx.first_as(
+        CommunityRow,
+        sa.select(communities).where(communities.c.id == community_id, communities.c.owner_id == owner_id),
     )
     if row is None:
         raise NotFound("community", community_id)
     return row
 
 
-def communities_of(tx: Tx, owner_id: UUID) -> dict[UUID, Row]:
+def communities_of(tx: Tx, owner_id: UUID) -> dict[UUID, CommunityRow]:
     """The oldest first."""
     query = sa.select(communities).where(communities.c.owner_id == owner_id)
-    return {row.id: row for row in tx.all(query.order_by(communities.c.created_at))}
+    return {row.id: row for row in tx.all_as(CommunityRow, query.order_by(communities.c.created_at))}
 
 
-def tariff_of(community: Row) -> Tariff | None:
+def tariff_of(community: CommunityRow) -> Tariff | None:
     return Tariff.model_validate_json(community.tariff) if community.tariff else None
 
 
-def issuer_of(community: Row) -> Issuer | None:
+def issuer_of(community: CommunityRow) -> Issuer | None:
     """With its country filled in."""
     if not community.issuer:
         return None
@@ -70,7 +72,7 @@ def issuer_of(community: Row) -> Issuer | None:
     return issuer.model_copy(update={"country": issuer.country or country_of(community)})
 
 
-def country_of(community: Row) -> str:
+def country_of(community: CommunityRow) -> str:
     stated = community.issuer and Issuer.model_validate_json(community.issuer).country
     return stated or ("DE" if community.zone in ("Europe/Berlin", "Europe/Busingen") else "AT")
 
@@ -138,7 +140,7 @@ def _values(tx: Tx, owner_id: UUID, body: CommunityFields, community_id: UUID) -
 
 
 def create(tx: Tx, owner_id: UUID, body: CommunityIn) -> CommunityOut:
-    meters.lock_owner(tx, owner_id)
+    metering_points.lock_owner(tx, owner_id)
     first: dict[str, int] = {}
     if faults := [
         Fault(("members", i, "id"), member.id, Message("listed-twice"))
@@ -166,7 +168,9 @@ def update(tx: Tx, community_id: UUID, **values: Any) -> None:
         tx.change(communities.update().where(communities.c.id == community_id).values(values))
 
 
-def redistribute(tx: Tx, community: Row, first_day: date, last_day: date | None, new: Distribution) -> None:
+def redistribute(
+    tx: Tx, community: CommunityRow, first_day: date, last_day: date | None, new: Distribution
+) -> None:
     earlier, current = redistributed(community.earlier, community.distribution, first_day, last_day, new)
     update(tx, community.id, earlier=earlier, distribution=current)
 
@@ -180,7 +184,7 @@ def change(tx: Tx, owner_id: UUID, community_id: UUID, body: CommunityChange) ->
         update(tx, community_id, earlier=[])
     elif body.distribution_since:
         raise BadInput(Fault(("distribution",), None, Message("distribution-missing")))
-    meters.require_renewable(tx, owner_id)
+    metering_points.require_renewable(tx, owner_id)
     return get(tx, owner_id, community_id)
 
 

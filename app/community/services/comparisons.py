@@ -102,20 +102,20 @@ def _pools(tx: Tx, scope: Scope, all_terms: Sequence[Terms], *, factored: bool) 
     parts: list[list[Floats]] = [[] for _ in all_terms]
     for start, _, values, _ in scope.pieces(tx, lambda _: None):
         values = values[:, values[scope.points.produces].any(axis=0)]
-        for terms, own, pieces in zip(all_terms, points, parts, strict=True):
-            active, weights = terms.active(start), np.zeros(len(own))
-            weights[np.searchsorted(own, terms.points[active])] = (
+        for terms, its_points, pieces in zip(all_terms, points, parts, strict=True):
+            active, weights = terms.active(start), np.zeros(len(its_points))
+            weights[np.searchsorted(its_points, terms.points[active])] = (
                 terms.factor_percent[active] / 100 if factored else 1
             )
-            pieces.append(values[own] * weights[:, None])
+            pieces.append(values[its_points] * weights[:, None])
     pools = []
-    for terms, own, pieces in zip(all_terms, points, parts, strict=True):
-        produces, keys = scope.points.produces[own], None
+    for terms, its_points, pieces in zip(all_terms, points, parts, strict=True):
+        produces, keys = scope.points.produces[its_points], None
         if terms.distribution is Distribution.STATIC:
-            latest = terms.key_percent[np.searchsorted(terms.points, own, "right") - 1]
-            keys = np.zeros(len(own))
+            latest = terms.key_percent[np.searchsorted(terms.points, its_points, "right") - 1]
+            keys = np.zeros(len(its_points))
             keys[~produces] = static_keys(latest[~produces])
-        pools.append(Pool(own, produces, np.concatenate(pieces, axis=1), keys))
+        pools.append(Pool(its_points, produces, np.concatenate(pieces, axis=1), keys))
     return pools
 
 
@@ -128,10 +128,10 @@ def _suggested(tx: Tx, scope: Scope, for_keys: bool) -> list[dict[str, Any]]:
         keys = best_keys(pool.values[~pool.produces], pool.values[pool.produces].sum(axis=0))
         found = [(scope.terms[0], pool.points[~pool.produces], "key_percent", keys)]
     else:
-        factors = [own.astype(int) for own in best_factors(pools)]
+        factors = [percents.astype(int) for percents in best_factors(pools)]
         found = [
-            (t, pool.points, "factor_percent", own)
-            for t, pool, own in zip(scope.terms, pools, factors, strict=True)
+            (t, pool.points, "factor_percent", pool_factors)
+            for t, pool, pool_factors in zip(scope.terms, pools, factors, strict=True)
         ]
     return [
         {

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 
 from app.community.model import DocumentKind, MailStatus
+from app.community.rows import CommunityRow
 from app.community.schemas.documents import Document, DocumentOut, DocumentPage, PaymentIn, PaymentOut
 from app.community.services.communities import own_community
 from app.community.tables import billings, document_states, documents
@@ -30,7 +31,7 @@ class Printed:
     pdf: bytes
 
 
-def today(tx: Tx, community: Row) -> date:
+def today(tx: Tx, community: CommunityRow) -> date:
     return tx.now().astimezone(ZoneInfo(community.zone)).date()
 
 
@@ -39,7 +40,7 @@ def last_sequences(tx: Tx, community_id: UUID, year: int) -> dict[DocumentKind, 
     return {row[0]: row[1] for row in tx.all(query.group_by(_d.kind))}
 
 
-def store(tx: Tx, community: Row, printed: Sequence[Printed]) -> None:
+def store(tx: Tx, community: CommunityRow, printed: Sequence[Printed]) -> None:
     """The caller holds the owner's lock."""
     rows = [
         {

@@ -12,7 +12,7 @@ from app.community.engine.keys import Distribution
 from app.community.engine.timeline import day_of, step_of
 from app.community.schemas.communities import CommunityIn, CommunityOut, ParticipationIn
 from app.community.schemas.files import ChangesOut, ChoicesIn, HeldFileIn, HeldFileOut, TakenOut
-from app.community.services import communities, imports, meters, participations, prices
+from app.community.services import communities, imports, metering_points, meters, participations, prices
 from app.community.tables import held_files
 from app.core import stamps
 from app.core.database import Row, Tx, in_binary
@@ -47,7 +47,7 @@ def _own(tx: Tx, owner_id: UUID, file_id: UUID | None, *columns: sa.Column[Any])
 
 def hold(tx: Tx, owner_id: UUID, body: HeldFileIn) -> HeldFileOut:
     """The account's oldest ones make room."""
-    meters.lock_owner(tx, owner_id)
+    metering_points.lock_owner(tx, owner_id)
     older = sa.select(_c.id).filter_by(owner_id=owner_id).order_by(_c.created_at.desc()).offset(MAX_HELD - 1)
     tx.change(held_files.delete().where(_c.id.in_([row.id for row in tx.all(older)])))
     file_id, [stamp] = uuid4(), stamps.take(tx, [owner_id])
@@ -57,7 +57,7 @@ def hold(tx: Tx, owner_id: UUID, body: HeldFileIn) -> HeldFileOut:
 
 
 def discard(tx: Tx, owner_id: UUID, file_id: UUID | None) -> HeldFileOut:
-    meters.lock_owner(tx, owner_id)
+    metering_points.lock_owner(tx, owner_id)
     row = _own(tx, owner_id, file_id)
     tx.change(held_files.delete().where(_c.id == file_id))
     return _out(row)
@@ -97,7 +97,7 @@ def _join(tx: Tx, task: Task[ChoicesIn], reading: Reading, zone: ZoneInfo) -> UU
     """Points that are new to the named community take part from their first day with values."""
     order, owner_id = task.order, task.owner_id
     by_name = {row.name: row.id for row in communities.communities_of(tx, owner_id).values()}
-    if not (community_id := order.community_id or by_name.get(order.name)):
+    if not (community_id := order.community_id or by_name.get(order.name or "")):
         if not order.name:
             return None
         if not order.kind:
@@ -125,21 +125,24 @@ def _join(tx: Tx, task: Task[ChoicesIn], reading: Reading, zone: ZoneInfo) -> UU
 
 
 def _changes(before: CommunityOut | None, after: CommunityOut) -> ChangesOut:
-    old, new = ({p.to_json(): p for p in own.participations} if own else {} for own in (before, after))
+    old, new = (
+        {p.to_json(): p for p in community.participations} if community else {}
+        for community in (before, after)
+    )
     return ChangesOut(
         id=after.id,
         name=after.name,
         kind=after.kind,
         is_new=before is None,
         new_members=len(after.members) - len(before.members if before else ()),
-        added=[own for key, own in new.items() if key not in old],
-        replaced=[own for key, own in old.items() if key not in new],
+        added=[period for key, period in new.items() if key not in old],
+        replaced=[period for key, period in old.items() if key not in new],
     )
 
 
 def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read, *, is_preview: bool = False) -> bytes:
     owner_id, content = task.owner_id, read.content
-    meters.lock_owner(tx, owner_id)
+    metering_points.lock_owner(tx, owner_id)
     if isinstance(content, Prices):
         stored = prices.store(tx, owner_id, content)
         return TakenOut(
@@ -164,8 +167,8 @@ def _apply(tx: Tx, task: Task[ChoicesIn], read: _Read, *, is_preview: bool = Fal
 
 
 def _preview(tx: Tx, task: Task[ChoicesIn], read: _Read) -> bytes:
-    for own in read.content.prepared if isinstance(read.content, imports.File) else ():
-        own.merge.changed.clear()  # the counts are known, and the values would only be rolled back
+    for prepared in read.content.prepared if isinstance(read.content, imports.File) else ():
+        prepared.merge.changed.clear()  # the counts are known, and the values would only be rolled back
     with tx.rolled_back():
         return _apply(tx, task, read, is_preview=True)
 

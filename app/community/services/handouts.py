@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from app.community.model import BillingStatus, MailStatus, PaymentWay
 from app.community.paper import wording
+from app.community.rows import CommunityRow
 from app.community.schemas.documents import Document, MailingOut
 from app.community.services import billings, documents
 from app.community.services.communities import own_community
@@ -36,7 +37,7 @@ _BOOKING_TITLES = (
 _SEPA_NAMES = {PaymentWay.DEBIT: "lastschriften.xml", PaymentWay.TRANSFER: "ueberweisungen.xml"}
 
 
-def _issued(tx: Tx, community: Row, billing_id: UUID) -> Sequence[Row]:
+def _issued(tx: Tx, community: CommunityRow, billing_id: UUID) -> Sequence[Row]:
     """The rows of `documents.with_states`."""
     query = documents.with_states(community.id).where(_d.billing_id == billing_id).order_by(_d.created_at)
     if not (rows := tx.all(query)):
@@ -79,7 +80,7 @@ def _sepa(rows: Sequence[Row], way: PaymentWay, today: date, day: date | None = 
     """
     from app.community.paper import sepa
 
-    if not (netted := [own[0] for own in _by_member(rows).values() if own[0].way is way]):
+    if not (netted := [of_member[0] for of_member in _by_member(rows).values() if of_member[0].way is way]):
         return None
     return sepa.write(
         netted, way, day or max(netted[0].due_on, today + timedelta(days=2)), rows[0].created_at
@@ -109,7 +110,7 @@ def files(
         if member_id not in by_member:
             raise NotFound("document for the member", member_id)
         return {f"{one.number}.pdf": pdfs[one.id] for one in by_member[member_id]}
-    found = {f"{one.number}.pdf": pdfs[one.id] for own in by_member.values() for one in own}
+    found = {f"{one.number}.pdf": pdfs[one.id] for of_member in by_member.values() for one in of_member}
     for way, name in _SEPA_NAMES.items():
         if content := _sepa(rows, way, documents.today(tx, community)):
             found[name] = content
@@ -183,16 +184,16 @@ def write_letters(
         _unsent(rows),
     )
     letters = {}
-    for member_id, own in _by_member(rows).items():
+    for member_id, of_member in _by_member(rows).items():
         if member_id in unsent and member_id in members and (address := members[member_id].email):
-            subject, text = wording.mail_for(own)
+            subject, text = wording.mail_for(of_member)
             attachments = [
-                mail.Attachment(f"{one.number}.pdf", pdfs[one.id], "application/pdf") for one in own
+                mail.Attachment(f"{one.number}.pdf", pdfs[one.id], "application/pdf") for one in of_member
             ]
-            issuer = own[0].issuer
+            issuer = of_member[0].issuer
             letter = mail.Mail(address, subject, text, issuer.name or "", issuer.email, attachments)
             parcel = mail.parcel_of(letter, "Beleg", settings, tx.now())
-            letters[member_id] = Letter(address, parcel, [one.id for one in own])
+            letters[member_id] = Letter(address, parcel, [one.id for one in of_member])
     return letters
 
 

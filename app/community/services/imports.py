@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from app.community.engine.keys import Distribution, Kind
 from app.community.engine.periods import distribution_on
 from app.community.engine.timeline import day_of, step_of
+from app.community.rows import CommunityRow
 from app.community.schemas.audit import AuditOut
 from app.community.schemas.communities import CommunityIn, ImportOut
 from app.community.schemas.files import ChoicesIn
@@ -19,6 +20,7 @@ from app.community.services import (
     audits,
     billed_days,
     kept_audits,
+    metering_points,
     meters,
     participations,
     reported,
@@ -33,7 +35,7 @@ from app.formats.model import VIENNA, Direction, Hints, MemberList, Reading, Rep
 from app.formats.reading import read_file
 from app.messages import Message
 
-Points = dict[meters.PointKey, Row]
+Points = dict[metering_points.PointKey, Row]
 Importing = Task[ImportIn] | Task[ChoicesIn]
 
 
@@ -78,11 +80,11 @@ def _read(tx: Tx, task: Task[ImportIn], _progress: Progress) -> File:
 def _community_for(
     tx: Tx,
     task: Importing,
-    rows: Sequence[Row],
+    rows: Sequence[CommunityRow],
     external_id: str | None,
     ids: set[UUID],
     plants: set[UUID],
-) -> Row | None:
+) -> CommunityRow | None:
     """The community that the order names; else the one with the file's id; else the most alike.
 
     That one shares a plant with the file, and at least half of the points that the smaller of the two has.
@@ -114,7 +116,7 @@ def _community_for(
 
 def _find_or_make(
     tx: Tx, task: Importing, file: File, ids: set[UUID], plants: set[UUID], warnings: list[str]
-) -> Row:
+) -> CommunityRow:
     order, listed, audit = task.order, file.reading.members, file.audit
     rows = list(community_service.communities_of(tx, task.owner_id).values())
     static = listed.static if listed else audit is not None and audit.distribution is Distribution.STATIC
@@ -142,14 +144,14 @@ def _find_or_make(
 
 
 def _set_distribution(
-    tx: Tx, community: Row, first_day: date, last_day: date | None, new: Distribution
+    tx: Tx, community: CommunityRow, first_day: date, last_day: date | None, new: Distribution
 ) -> list[str]:
     old = distribution_on(first_day, community.earlier, community.distribution)
     community_service.redistribute(tx, community, first_day, last_day, new)
     return [Message("key-changes", old=old, new=new, first_day=first_day)] if old is not new else []
 
 
-def _apply_list(tx: Tx, community: Row, listed: MemberList, ids: Points) -> list[str]:
+def _apply_list(tx: Tx, community: CommunityRow, listed: MemberList, ids: Points) -> list[str]:
     stored = participations.periods_in(tx, community.id)
     changed = reported_terms.from_list(listed, ids, stored)
     participations.save(tx, community, changed)
@@ -167,7 +169,7 @@ def _apply_list(tx: Tx, community: Row, listed: MemberList, ids: Points) -> list
 
 
 def _apply_report(
-    tx: Tx, community: Row, report: Report, audit: AuditOut, ids: Points, zone: ZoneInfo
+    tx: Tx, community: CommunityRow, report: Report, audit: AuditOut, ids: Points, zone: ZoneInfo
 ) -> list[str]:
     first_day, last_day = day_of(step_of(audit.start), zone), day_of(step_of(audit.end) - 1, zone)
     kept_audits.keep(tx, community, first_day, last_day, audit)
@@ -204,27 +206,36 @@ def _apply_report(
     return warnings + _save_fitted(tx, community, changed, unknown)
 
 
-def _save_fitted(tx: Tx, community: Row, changed: participations.Periods, unknown: set[UUID]) -> list[str]:
+def _save_fitted(
+    tx: Tx, community: CommunityRow, changed: participations.Periods, unknown: set[UUID]
+) -> list[str]:
     """Save the periods. Factors that no report has confirmed make room for those that one has."""
     rows = community_service.communities_of(tx, community.owner_id)
     everywhere = {id_: changed if id_ == community.id else participations.periods_in(tx, id_) for id_ in rows}
     lowered: dict[UUID, participations.Periods] = defaultdict(dict)
     for point_id in changed:
-        periods = {id_: own[point_id] for id_, own in everywhere.items() if own.get(point_id)}
-        certain_until = {id_: rows[id_].reported_until for id_ in periods if rows[id_].reported_until}
+        periods = {
+            id_: periods_by_point[point_id]
+            for id_, periods_by_point in everywhere.items()
+            if periods_by_point.get(point_id)
+        }
+        certain_until = {id_: until for id_ in periods if (until := rows[id_].reported_until)}
         if point_id in unknown:
             certain_until[community.id] = date.min
-        for id_, own in reported_terms.fitted(periods, certain_until).items() if len(periods) > 1 else ():
-            if own != periods[id_]:
-                lowered[id_][point_id] = own
+        for id_, fitted in reported_terms.fitted(periods, certain_until).items() if len(periods) > 1 else ():
+            if fitted != periods[id_]:
+                lowered[id_][point_id] = fitted
     for id_, own_periods in (lowered | {community.id: changed | lowered.get(community.id, {})}).items():
         participations.save(tx, rows[id_], own_periods)
     return [
-        Message("factors-lowered", community=rows[id_].name, count=len(own)) for id_, own in lowered.items()
+        Message("factors-lowered", community=rows[id_].name, count=len(lowered_points))
+        for id_, lowered_points in lowered.items()
     ]
 
 
-def _keep_figures(tx: Tx, community: Row, file: File, ids: Points, is_preview: bool) -> billed_days.Changed:
+def _keep_figures(
+    tx: Tx, community: CommunityRow, file: File, ids: Points, is_preview: bool
+) -> billed_days.Changed:
     """Gives the figures that change a bill. First ones do so only if they differ from our own allocation."""
     deviates = bool(file.audit and file.audit.deviating)
     return {
@@ -237,7 +248,7 @@ def _keep_figures(tx: Tx, community: Row, file: File, ids: Points, is_preview: b
 
 
 def store(tx: Tx, task: Importing, file: File, *, is_preview: bool = False) -> ImportOut:
-    meters.lock_owner(tx, task.owner_id)
+    metering_points.lock_owner(tx, task.owner_id)
     reading, warnings = file.reading, list(file.reading.warnings)
     series, changed_values = meters.store_and_compare(tx, task.owner_id, file.prepared)
     changes = [changed_values]
@@ -246,7 +257,7 @@ def store(tx: Tx, task: Importing, file: File, *, is_preview: bool = False) -> I
         (entry.point_id, entry.direction)
         for entry in (report.points if report else listed.periods if listed else ())
     ]
-    ids = meters.ensure_points(tx, task.owner_id, keys)
+    ids = metering_points.ensure_points(tx, task.owner_id, keys)
     plants = {row.id for row in ids.values() if row.direction is Direction.GENERATION}
     community = _find_or_make(tx, task, file, {ids[key].id for key in keys}, plants, warnings)
     if report and file.audit:

@@ -5,18 +5,19 @@ from uuid import UUID, uuid4
 
 import sqlalchemy as sa
 
+from app.community.rows import CommunityRow
 from app.community.schemas.audit import AuditOut, AuditSummary
 from app.community.services.communities import own_community
 from app.community.tables import audits
 from app.core import stamps
-from app.core.database import Row, Tx
+from app.core.database import Tx
 from app.core.errors import NotFound
 from app.core.wire import Page
 
 _c = audits.c
 
 
-def keep(tx: Tx, community: Row, first_day: date, last_day: date, audit: AuditOut) -> None:
+def keep(tx: Tx, community: CommunityRow, first_day: date, last_day: date, audit: AuditOut) -> None:
     """It replaces those that lie within its days, unless it is there already."""
     within = (_c.community_id == community.id, _c.first_day >= first_day, _c.last_day <= last_day)
     document = audit.to_json()

@@ -218,8 +218,14 @@ class _Roster:
             if _is_placeholder(last := self.stored[period.member_id]):
                 self._left_placeholders.add(last.id)
             else:
-                names = {"old_member": last.name or last.id, "new_member": member.name or member.id}
-                self.warnings.append(Message("point-moved", point=period.point_id, **names))
+                self.warnings.append(
+                    Message(
+                        "point-moved",
+                        point=period.point_id,
+                        old_member=last.name or last.id,
+                        new_member=member.name or member.id,
+                    )
+                )
         return bool(moved)
 
     def taking_part(self) -> set[str]:

@@ -1,25 +1,23 @@
-"""A manager's metering points, and uploading and reading their values."""
+"""Uploading and reading the values of a manager's metering points.
 
-import re
-from collections.abc import Iterable, Sequence
+The names that it passes on from `metering_points` were released here.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
-from uuid import UUID, uuid4
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import sqlalchemy as sa
 
-from app.accounts.tables import accounts
-from app.community.engine.keys import Kind
 from app.community.engine.timeline import day_of, step_of, steps_of, time_of
 from app.community.schemas.common import MAX_DAYS, Days, point_id
 from app.community.schemas.files import ChoicesIn
 from app.community.schemas.uploads import (
     FileIn,
     MeterFileIn,
-    PointChange,
-    PointOut,
     PreviewOut,
     StoredSeriesOut,
     UploadOut,
@@ -27,13 +25,23 @@ from app.community.schemas.uploads import (
     ValuesQuery,
 )
 from app.community.services import billed_days, blocks, reported
+from app.community.services.metering_points import RENEWABLE_ONLY as RENEWABLE_ONLY
+from app.community.services.metering_points import PointKey as PointKey
+from app.community.services.metering_points import change_point as change_point
+from app.community.services.metering_points import direction_of as direction_of
+from app.community.services.metering_points import ensure_points as ensure_points
+from app.community.services.metering_points import grid_operator_of as grid_operator_of
+from app.community.services.metering_points import known_points as known_points
+from app.community.services.metering_points import list_points as list_points
+from app.community.services.metering_points import lock_owner as lock_owner
+from app.community.services.metering_points import own_points as own_points
+from app.community.services.metering_points import point_out as point_out
+from app.community.services.metering_points import require_renewable as require_renewable
 from app.community.tables import blocks as block_table
-from app.community.tables import communities, participations, points
-from app.core import stamps
-from app.core.database import Row, Tx, locked
-from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
+from app.community.tables import points
+from app.core.database import Row, Tx
+from app.core.errors import BadInput, Fault, NotFound
 from app.core.jobs.calculation import Calculation, Progress, Task
-from app.core.wire import Page
 from app.formats.limits import MAX_UNPACKED_BYTES
 from app.formats.model import Direction, Quality, Reading, Series
 from app.formats.reading import read_file
@@ -43,8 +51,6 @@ from app.messages import Message
 DIRECT_FILE_BYTES = 10_000_000  # a larger file becomes a job
 _DIRECT_UNPACKED_BYTES = 150_000_000
 NO_VALUES = Message("no-meter-values-yet")
-RENEWABLE_ONLY = (Kind.LOCAL, Kind.REGIONAL)
-PointKey = tuple[str, Direction]
 
 
 @dataclass(frozen=True)
@@ -54,11 +60,6 @@ class Prepared:
     series: Series
     merge: blocks.Merge
     answer: StoredSeriesOut
-
-
-def lock_owner(tx: Tx, owner_id: UUID) -> None:
-    """One manager's writes run one after another."""
-    tx.one(locked(sa.select(accounts.c.id).where(accounts.c.id == owner_id)))
 
 
 def is_large_file(content: bytes) -> bool:
@@ -71,40 +72,6 @@ def is_large_file(content: bytes) -> bool:
 
 def is_large(_tx: Tx, task: Task[Any]) -> bool:
     return is_large_file(task.order.content)
-
-
-def grid_operator_of(id_: str) -> str | None:
-    return id_[:8] if re.fullmatch(r"AT\d{6}[A-Z0-9]{25}", id_) else None
-
-
-def known_points(tx: Tx, owner_id: UUID) -> dict[PointKey, Row]:
-    return {
-        (r.point_id, r.direction): r for r in tx.all(sa.select(points).where(points.c.owner_id == owner_id))
-    }
-
-
-def ensure_points(tx: Tx, owner_id: UUID, keys: Iterable[PointKey]) -> dict[PointKey, Row]:
-    known = known_points(tx, owner_id)
-    if not (new := [key for key in dict.fromkeys(keys) if key not in known]):
-        return known
-    if odd := next((id_ for id_, _ in new if len(id_) > 100 or not id_.isprintable()), None):
-        raise BadInput(Message("bad-metering-point", point=odd[:100]))
-    rows = [
-        {"id": uuid4(), "owner_id": owner_id, "point_id": id_, "direction": direction, "renewable": True}
-        | {"grid_operator_id": grid_operator_of(id_), "created_at": stamp}
-        for (id_, direction), stamp in zip(new, stamps.take(tx, [owner_id] * len(new)), strict=True)
-    ]
-    tx.insert(points, *rows)
-    return known_points(tx, owner_id)
-
-
-def direction_of(known: Any, id_: str, given: Direction | None, path: Path = ()) -> Direction | Fault:
-    """The given direction, or else the only one under which `known` holds the point."""
-    found = [given] if given else [direction for direction in Direction if (id_, direction) in known]
-    if len(found) == 1:
-        return found[0]
-    cause = Message("part-both-directions") if found else Message("part-not-known-yet")
-    return Fault((*path, "direction"), None, Message("direction-needed", point=id_, cause=cause))
 
 
 def period_of(days: Days, zone: ZoneInfo, first_step: int | None, end_step: int | None) -> tuple[int, int]:
@@ -208,10 +175,10 @@ def store_and_compare(
     tx: Tx, owner_id: UUID, prepared: Sequence[Prepared]
 ) -> tuple[list[StoredSeriesOut], billed_days.Changed]:
     """Also gives what has changed. A series whose point got other values meanwhile is merged again."""
-    known = ensure_points(tx, owner_id, [_key(own.series) for own in prepared])
-    by_point = {known[_key(own.series)].id: own for own in prepared}
+    known = ensure_points(tx, owner_id, [_key(entry.series) for entry in prepared])
+    by_point = {known[_key(entry.series)].id: entry for entry in prepared}
     reaches = []
-    for id_, old in blocks.read(tx, {id_: own.series for id_, own in by_point.items()}).items():
+    for id_, old in blocks.read(tx, {id_: entry.series for id_, entry in by_point.items()}).items():
         series = by_point[id_].series
         if old != by_point[id_].merge.old:
             by_point[id_] = _prepared(old, series)
@@ -219,14 +186,14 @@ def store_and_compare(
             point, start, end = known[_key(series)], step_of(series.start), step_of(series.end)
             start, end = min(start, point.first_step or start), max(end, point.end_step or 0)
             reaches.append({"point": id_, "first_step": start, "end_step": end})
-    blocks.write(tx, {id_: own.merge for id_, own in by_point.items()})
+    blocks.write(tx, {id_: entry.merge for id_, entry in by_point.items()})
     tx.change_each(points.update().filter_by(id=sa.bindparam("point")), reaches)
     changed = {
-        id_: (step_of(own.series.start), own.merge.differs)
-        for id_, own in by_point.items()
-        if own.merge.differs.any()
+        id_: (step_of(entry.series.start), entry.merge.differs)
+        for id_, entry in by_point.items()
+        if entry.merge.differs.any()
     }
-    return [own.answer for own in by_point.values()], changed
+    return [entry.answer for entry in by_point.values()], changed
 
 
 def store_meter_file(tx: Tx, owner_id: UUID, reading: Reading, prepared: Sequence[Prepared]) -> UploadOut:
@@ -251,45 +218,6 @@ def _upload(tx: Tx, task: Task[MeterFileIn], read: tuple[Reading, list[Prepared]
 
 PREVIEW = Calculation("VORSCHAU", FileIn, is_large, _preview)
 UPLOAD = Calculation("LASTGANG", MeterFileIn, is_large, _read, _upload)
-
-
-def point_out(row: Row) -> PointOut:
-    reach = {"start": time_of(row.first_step), "end": time_of(row.end_step)} if row.end_step else {}
-    return PointOut.model_validate(row._asdict() | reach)
-
-
-def list_points(tx: Tx, owner_id: UUID, page: Page) -> list[PointOut]:
-    query = sa.select(points).where(points.c.owner_id == owner_id)
-    return list(map(point_out, stamps.read_page(tx, query, points.c.created_at, page)))
-
-
-def own_points(tx: Tx, owner_id: UUID, id_: str) -> dict[PointKey, Row]:
-    rows = tx.all(sa.select(points).where(points.c.owner_id == owner_id, points.c.point_id == id_))
-    if not rows:
-        raise NotFound("metering point", id_)
-    return {(row.point_id, row.direction): row for row in rows}
-
-
-def require_renewable(tx: Tx, owner_id: UUID) -> None:
-    offending = (
-        sa.select(points.c.point_id, communities.c.name)
-        .select_from(
-            participations.join(points).join(communities, communities.c.id == participations.c.community_id)
-        )
-        .where(points.c.owner_id == owner_id, points.c.direction == Direction.GENERATION, ~points.c.renewable)
-    )
-    if row := tx.first(offending.where(communities.c.kind.in_(RENEWABLE_ONLY))):
-        raise Conflict(Message("eeg-needs-renewable", community=row.name, point=row.point_id))
-
-
-def change_point(tx: Tx, owner_id: UUID, id_: str, body: PointChange) -> list[PointOut]:
-    lock_owner(tx, owner_id)
-    if values := body.model_dump(by_alias=False, exclude_none=True):
-        tx.change(
-            points.update().where(points.c.owner_id == owner_id, points.c.point_id == id_).values(values)
-        )
-        require_renewable(tx, owner_id)
-    return list(map(point_out, own_points(tx, owner_id, id_).values()))
 
 
 def read_values(tx: Tx, owner_id: UUID, query: ValuesQuery) -> ValuesOut:

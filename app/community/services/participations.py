@@ -9,10 +9,11 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from app.community.engine.periods import Period, overlaid, without
+from app.community.rows import CommunityRow
 from app.community.schemas.communities import ParticipationIn, StretchIn
-from app.community.services import meters
+from app.community.services import metering_points
 from app.community.tables import communities, members, participations, points
-from app.core.database import Row, Tx
+from app.core.database import Tx
 from app.core.errors import BadInput, Conflict, Fault, NotFound, Path
 from app.formats.model import Direction
 from app.messages import Message
@@ -62,10 +63,10 @@ def check(tx: Tx, owner_id: UUID) -> None:
                 )
     if causes:
         raise Conflict(*causes)
-    meters.require_renewable(tx, owner_id)
+    metering_points.require_renewable(tx, owner_id)
 
 
-def save(tx: Tx, community: Row, changed: Mapping[UUID, Sequence[Period]]) -> None:
+def save(tx: Tx, community: CommunityRow, changed: Mapping[UUID, Sequence[Period]]) -> None:
     """Replace these points' periods. A new member is made. The caller then has to `check` them."""
     own = {"community_id": community.id}
     known = {row.id for row in tx.all(sa.select(members.c.id).where(members.c.community_id == community.id))}
@@ -87,13 +88,15 @@ def member_of(periods: Sequence[Period], day: date, default: str) -> str:
     return earlier[-1].member_id if earlier else periods[0].member_id if periods else default
 
 
-def add(tx: Tx, community: Row, entries: Sequence[tuple[Path, ParticipationIn]]) -> None:
-    known = {*meters.known_points(tx, community.owner_id)}
+def add(tx: Tx, community: CommunityRow, entries: Sequence[tuple[Path, ParticipationIn]]) -> None:
+    known = {*metering_points.known_points(tx, community.owner_id)}
     known |= {(entry.point_id, entry.direction) for _, entry in entries if entry.direction}
     keys, faults = [], []
-    earlier: dict[meters.PointKey, list[ParticipationIn]] = defaultdict(list)
+    earlier: dict[metering_points.PointKey, list[ParticipationIn]] = defaultdict(list)
     for path, entry in entries:
-        if isinstance(direction := meters.direction_of(known, entry.point_id, entry.direction, path), Fault):
+        if isinstance(
+            direction := metering_points.direction_of(known, entry.point_id, entry.direction, path), Fault
+        ):
             faults.append(direction)
             continue
         keys.append(key := (entry.point_id, direction))
@@ -105,7 +108,7 @@ def add(tx: Tx, community: Row, entries: Sequence[tuple[Path, ParticipationIn]])
         earlier[key].append(entry)
     if faults:
         raise BadInput(*faults)
-    rows, periods = meters.ensure_points(tx, community.owner_id, keys), periods_in(tx, community.id)
+    rows, periods = metering_points.ensure_points(tx, community.owner_id, keys), periods_in(tx, community.id)
     changed = {}
     for key, (_, e) in zip(keys, entries, strict=True):
         id_ = rows[key].id
@@ -121,10 +124,12 @@ def _overlap(a: StretchIn, b: StretchIn) -> bool:
     return begins <= (a.last_day or begins) and begins <= (b.last_day or begins)
 
 
-def remove(tx: Tx, community: Row, stretch: StretchIn) -> None:
+def remove(tx: Tx, community: CommunityRow, stretch: StretchIn) -> None:
     periods = periods_in(tx, community.id)
     known = {
-        key: row for key, row in meters.known_points(tx, community.owner_id).items() if row.id in periods
+        key: row
+        for key, row in metering_points.known_points(tx, community.owner_id).items()
+        if row.id in periods
     }
     found = [key for key in known if key[0] == stretch.point_id and stretch.direction in (None, key[1])]
     if not found:

@@ -113,12 +113,17 @@ def fitted(periods: dict[UUID, list[Period]], certain_until: dict[UUID, date]) -
     After `certain_until`, a community's factor is only carried forward; the oldest gives way first.
     """
     days = {
-        day for own in periods.values() for p in own for day in (p.first_day, p.last_day and p.last_day + DAY)
+        day
+        for of_community in periods.values()
+        for p in of_community
+        for day in (p.first_day, p.last_day and p.last_day + DAY)
     }
     cuts = sorted(filter(None, days | {day + DAY for day in certain_until.values()}))
     result = dict(periods)
     for first_day, following in zip(cuts, [*cuts[1:], None], strict=True):
-        active = {id_: period for id_, own in periods.items() if (period := _on(own, first_day))}
+        active = {
+            id_: period for id_, of_community in periods.items() if (period := _on(of_community, first_day))
+        }
         over = sum(period.factor_percent for period in active.values()) - 100
         for id_ in sorted(certain_until, key=certain_until.__getitem__):
             if over > 0 and id_ in active and first_day > certain_until[id_]:

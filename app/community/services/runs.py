@@ -50,9 +50,13 @@ def _bucket_sums(
     names, shared = _PRODUCED, [sharing.delivered]
     if side == "consumers":
         names, shared = _CONSUMED, [sharing.share, sharing.cover, sharing.cover * sharing.renewable_fraction]
-    measured, rest = (own[points] for own in by_point)
+    measured, rest = (values[points] for values in by_point)
     sums = dict(
-        zip(names, (measured, *(np.add.reduceat(own, cuts, axis=1) for own in shared), rest), strict=True)
+        zip(
+            names,
+            (measured, *(np.add.reduceat(energy, cuts, axis=1) for energy in shared), rest),
+            strict=True,
+        )
     )
     nothing = np.zeros((len(points), len(cuts)))
     for name, mark in (("missing", Quality.MISSING), ("provisional", Quality.PROVISIONAL)):
@@ -77,10 +81,11 @@ def _figures(sums: dict[str, Floats]) -> dict[str, Floats]:
 
 def _balances(sums: dict[str, Floats], with_course: bool) -> list[dict[str, Any]]:
     totals = {
-        name: own.tolist() for name, own in _figures({n: own.sum(axis=1) for n, own in sums.items()}).items()
+        name: figure.tolist()
+        for name, figure in _figures({n: energy.sum(axis=1) for n, energy in sums.items()}).items()
     }
     rows = [
-        {name: own[i] for name, own in totals.items() if own[i] == own[i]}
+        {name: total[i] for name, total in totals.items() if total[i] == total[i]}
         for i in range(len(totals["missing"]))
     ]
     if with_course:
@@ -102,7 +107,7 @@ def _balances(sums: dict[str, Floats], with_course: bool) -> list[dict[str, Any]
 
 def course_of(sums: dict[str, Floats], cuts: Ints) -> dict[str, Any]:
     """The course of `Balances.total_sums`, with its entries joined between the cuts."""
-    [row] = _balances({name: np.add.reduceat(own, cuts)[None] for name, own in sums.items()}, True)
+    [row] = _balances({name: np.add.reduceat(energy, cuts)[None] for name, energy in sums.items()}, True)
     return row["course"]
 
 
@@ -128,13 +133,13 @@ def balances(
     for window in scope.windows(tx, ordering, progress):
         first = int(np.searchsorted(bounds, window.start, "right")) - 1
         cuts = np.maximum(bounds[first : np.searchsorted(bounds, window.end)] - window.start, 0)
-        everywhere += sum(float(own.delivered.sum()) for own in window.sharings)
-        by_point = [np.add.reduceat(own, cuts, axis=1) for own in (window.values, window.rest)]
+        everywhere += sum(float(sharing.delivered.sum()) for sharing in window.sharings)
+        by_point = [np.add.reduceat(energy, cuts, axis=1) for energy in (window.values, window.rest)]
         for side, rows in (("consumers", window.consumers), ("producers", window.producers)):
             for name, values in _bucket_sums(window, terms.points[rows], cuts, side, by_point).items():
                 sums[name][:, first : first + len(cuts)] += summed(rows, values)
-    for own in sums.values():
-        own[-1] = own.sum(axis=0)
+    for energy in sums.values():
+        energy[-1] = energy.sum(axis=0)
     *each, total = _balances(sums, with_course and edges is not None)
     if total["missing"]:
         ordering.warnings[Message("values-missing", count=total["missing"])] = None
@@ -145,7 +150,7 @@ def balances(
         BalanceOut.model_validate(total),
         list(map(BalanceOut.model_validate, named)),
         round(everywhere, 6),
-        {name: own[-1] for name, own in sums.items()},
+        {name: energy[-1] for name, energy in sums.items()},
     )
 
 
@@ -172,8 +177,15 @@ def run(tx: Tx, task: Task[RunIn], progress: Progress) -> tuple[RunOut, Scope]:
     order, scope = task.order, task.once(scope_service.load, tx)
     ordering, edges = Ordering(order, scope.names), _edges(scope, order.resolution)
     result = balances(tx, scope, ordering, progress, edges, order.member_id)
-    own = {"resolution": order.resolution, "starts": [time_of(edge) for edge in edges[:-1].tolist()]}
-    return RunOut.model_validate(vars(result) | own | scope.period_fields() | ordering.fields()), scope
+    starts = [time_of(edge) for edge in edges[:-1].tolist()]
+    answer = RunOut(
+        **vars(result),
+        **scope.period_fields(),
+        **ordering.fields(),
+        resolution=order.resolution,
+        starts=starts,
+    )
+    return answer, scope
 
 
 def _compute(tx: Tx, task: Task[RunIn], progress: Progress) -> bytes:

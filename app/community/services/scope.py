@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypedDict
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -16,8 +17,9 @@ from app.community.engine import procedures
 from app.community.engine.keys import Distribution, Sharing
 from app.community.engine.procedures import Community, Points
 from app.community.engine.timeline import DAY, Floats, Ints, day_of, midnight, steps_of, time_of
+from app.community.rows import CommunityRow
 from app.community.schemas.common import Days
-from app.community.services import blocks, meters
+from app.community.services import blocks, metering_points, meters
 from app.community.services.communities import communities_of, own_community
 from app.community.services.ordering import Ordering
 from app.community.tables import blocks as block_table
@@ -31,11 +33,21 @@ DIRECT_VALUES = 10_000_000  # points × quarter hours; more becomes a job
 _WINDOW_VALUES = 500_000  # so that a window's arrays stay in the processor's cache
 
 
+class PeriodFields(TypedDict):
+    """What every answer about a community's period begins with."""
+
+    community_id: UUID
+    first_day: date
+    last_day: date
+    start: datetime
+    end: datetime
+
+
 @dataclass(frozen=True)
 class Terms:
     """One community's participations that touch the period, in the points' order."""
 
-    row: Row
+    row: CommunityRow
     distribution: Distribution
     earlier: list[tuple[int, Distribution]]  # each with the step at which it ended
     member_ids: list[str]
@@ -50,9 +62,11 @@ class Terms:
         return np.flatnonzero((self.starts <= step) & (step < self.ends))
 
     def community(self, step: int, active: Ints) -> Community:
-        distribution = next((own for end, own in self.earlier if step < end), self.distribution)
+        distribution = next(
+            (distribution for end, distribution in self.earlier if step < end), self.distribution
+        )
         terms = (self.points, self.factor_percent, self.key_percent, self.priority)
-        return Community(self.row.name, self.row.kind, distribution, *(own[active] for own in terms))  # type: ignore[arg-type]
+        return Community(self.row.name, self.row.kind, distribution, *(term[active] for term in terms))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -88,13 +102,14 @@ class Scope:
     def names(self) -> list[str]:
         return [terms.row.name for terms in self.terms]
 
-    def period_fields(self) -> dict[str, Any]:
-        days = {"first_day": day_of(self.start, self.zone), "last_day": day_of(self.end - 1, self.zone)}
-        return days | {
-            "community_id": self.terms[0].row.id,
-            "start": time_of(self.start),
-            "end": time_of(self.end),
-        }
+    def period_fields(self) -> PeriodFields:
+        return PeriodFields(
+            community_id=self.terms[0].row.id,
+            first_day=day_of(self.start, self.zone),
+            last_day=day_of(self.end - 1, self.zone),
+            start=time_of(self.start),
+            end=time_of(self.end),
+        )
 
     def pieces(self, tx: Tx, progress: Progress) -> Iterator[tuple[int, int, Floats, Qualities]]:
         """The stored values, cut wherever a participation changes."""
@@ -116,7 +131,7 @@ class Scope:
     def windows(self, tx: Tx, ordering: Ordering, progress: Progress) -> Iterator[Window]:
         for start, end, values, quality in self.pieces(tx, progress):
             active = [terms.active(start) for terms in self.terms]
-            groups = [terms.community(start, own) for terms, own in zip(self.terms, active, strict=True)]
+            groups = [terms.community(start, rows) for terms, rows in zip(self.terms, active, strict=True)]
             order = ordering.order(self.points, groups)
             sharings, rest = procedures.allocate(values, self.points, groups, order, ordering.procedure)
             produces = self.points.produces[groups[0].points]
@@ -141,7 +156,7 @@ def by_member(
 
 def _linked(first: UUID, points_of: dict[UUID, set[UUID]]) -> list[UUID]:
     found, reached = [first], set(points_of[first])
-    while more := [id_ for id_, own in points_of.items() if id_ not in found and own & reached]:
+    while more := [id_ for id_, its_points in points_of.items() if id_ not in found and its_points & reached]:
         found += more
         reached.update(*(points_of[id_] for id_ in more))
     return found
@@ -167,12 +182,12 @@ def load(tx: Tx, task: Task[Any]) -> Scope:
         if begins < end and start < ends:
             by_community[row.community_id].append((row, begins, ends))
     points_of = defaultdict(
-        set, {id_: {entry[0].point_id for entry in own} for id_, own in by_community.items()}
+        set, {id_: {entry[0].point_id for entry in entries} for id_, entries in by_community.items()}
     )
     linked = _linked(community.id, points_of)
     wanted = set().union(*(points_of[id_] for id_ in linked))
     point_rows = [
-        row for _, row in sorted(meters.known_points(tx, task.owner_id).items()) if row.id in wanted
+        row for _, row in sorted(metering_points.known_points(tx, task.owner_id).items()) if row.id in wanted
     ]
     index = {row.id: i for i, row in enumerate(point_rows)}
     own_points = Points(
@@ -185,7 +200,7 @@ def load(tx: Tx, task: Task[Any]) -> Scope:
     return Scope(terms, own_points, point_rows, zone, start, end)
 
 
-def _terms(community: Row, entries: list[tuple[Row, int, int]], index: dict[UUID, int]) -> Terms:
+def _terms(community: CommunityRow, entries: list[tuple[Row, int, int]], index: dict[UUID, int]) -> Terms:
     entries = sorted(entries, key=lambda entry: (index[entry[0].point_id], entry[1]))
     places = np.array([(index[row.point_id], start, end) for row, start, end in entries], np.int64).reshape(
         -1, 3
@@ -194,5 +209,5 @@ def _terms(community: Row, entries: list[tuple[Row, int, int]], index: dict[UUID
         -1, 3
     )
     zone, member_ids = ZoneInfo(community.zone), [row.member_id for row, _, _ in entries]
-    earlier = [(midnight(own.last_day + DAY, zone), own.distribution) for own in community.earlier]
+    earlier = [(midnight(before.last_day + DAY, zone), before.distribution) for before in community.earlier]
     return Terms(community, community.distribution, earlier, member_ids, *places.T, *numbers.T)

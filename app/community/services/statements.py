@@ -44,8 +44,8 @@ def _vat_lines(lines: list[LineOut]) -> list[LineOut]:
     for line in sorted(lines, key=lambda line: line.side is DELIVERED):
         taxed[line.side, line.vat_percent].append(line)
     return [
-        _line("UMSATZSTEUER", _sum(own), "EUR", percent / 100, side=side)
-        for (side, percent), own in taxed.items()
+        _line("UMSATZSTEUER", _sum(taxed_lines), "EUR", percent / 100, side=side)
+        for (side, percent), taxed_lines in taxed.items()
         if percent
     ]
 
@@ -162,7 +162,9 @@ class Payer:
         )
         reported_kwh = float(usage.reported_kwh[rows].sum())
         notes = (
-            own.note for side, own in self.treatments.items() if any(line.side is side for line in lines)
+            treatment.note
+            for side, treatment in self.treatments.items()
+            if any(line.side is side for line in lines)
         )
         return StatementOut(
             member_id=self.member.id,

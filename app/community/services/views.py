@@ -35,16 +35,16 @@ def _days(scope: Scope, edges: Ints) -> dict[str, Any]:
 
 def _overview(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
     scope = task.once(scope_service.load, tx)
-    days, months = (day_edges(scope.start, scope.end, scope.zone, months=own) for own in (False, True))
+    days, months = (
+        day_edges(scope.start, scope.end, scope.zone, months=by_month) for by_month in (False, True)
+    )
     ordering = _ordering(scope)
     result = runs.balances(tx, scope, ordering, progress, days, with_course=False)
     calendars = {
         name: runs.course_of(result.total_sums, np.searchsorted(days, edges[:-1])) | _days(scope, edges)
         for name, edges in (("by_day", days), ("by_month", months))
     }
-    return OverviewOut.model_validate(
-        vars(result) | calendars | scope.period_fields() | ordering.fields()
-    ).to_json()
+    return OverviewOut(**vars(result), **calendars, **scope.period_fields(), **ordering.fields()).to_json()
 
 
 def _gaps(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
@@ -73,15 +73,21 @@ def _gaps(tx: Tx, task: Task[ViewIn], progress: Progress) -> bytes:
         if ends[i]
     ]
     missing, provisional = np.add.reduceat(by_step, edges[:-1] - scope.start, axis=1).tolist()
-    found = {"expected": expected, "missing": missing, "provisional": provisional, "points": points}
-    return GapsOut.model_validate(found | _days(scope, edges) | scope.period_fields()).to_json()
+    return GapsOut(
+        **scope.period_fields(),
+        **_days(scope, edges),
+        expected=expected,
+        missing=missing,
+        provisional=provisional,
+        points=points,
+    ).to_json()
 
 
 def _sides(scope: Scope) -> tuple[list[str], list[str]]:
     """The members with a plant, and those with a consumer."""
     terms = scope.terms[0]
     sides = list(zip(terms.member_ids, scope.points.produces[terms.points].tolist(), strict=True))
-    sellers, buyers = (sorted({id_ for id_, own in sides if own is side}) for side in (True, False))
+    sellers, buyers = (sorted({id_ for id_, its_side in sides if its_side is side}) for side in (True, False))
     if len(sellers) * len(buyers) > MAX_PAIRS:
         raise BadInput(Message("too-many-member-pairs", most=MAX_PAIRS))
     return sellers, buyers

@@ -81,7 +81,7 @@ def _cell(name: str, cell: object, where: str) -> object:
     if name == "erneuerbar":
         return _TRUTH.get(fold(cell), cell)
     if name == "verfahren":  # folding loses the E of PRIORITAET
-        return next((own for own in Procedure if fold(own) == fold(cell)), text_of(cell))
+        return next((procedure for procedure in Procedure if fold(procedure) == fold(cell)), text_of(cell))
     return fold(cell).upper().replace(" ", "_") if name in _CODES else text_of(cell)
 
 

@@ -27,10 +27,11 @@ _CUSTOMER, _ITEM = ("name", "count", "peak", "hours"), ("name", "low", "high", "
 def _example(visit: Visit, columns: Sequence[str], rows: Sequence[Sequence[Any]], **fields: Any) -> None:
     if not visit.request.query_params:
         fields |= {
-            f"{name}-{i}": own for i, row in enumerate(rows) for name, own in zip(columns, row, strict=True)
+            f"{name}-{i}": cell for i, row in enumerate(rows) for name, cell in zip(columns, row, strict=True)
         }
         typed = {
-            name: own if isinstance(own, str) else visit.locale.typed(own) for name, own in fields.items()
+            name: value if isinstance(value, str) else visit.locale.typed(value)
+            for name, value in fields.items()
         }
         visit.form = Form(visit.locale, FormData(typed))
 
@@ -80,7 +81,7 @@ def _factors(visit: Visit, customers: list[dict[str, Any]], mode: Decimal | None
         (t("Feeders or stations", "Abgänge oder Stationen"), found.feeders),
     )
     series = [
-        Series(name, [own.factor for own in model.curve], colour, "line", sizes)
+        Series(name, [point.factor for point in model.curve], colour, "line", sizes)
         for colour, (name, model) in enumerate(models, 1)
         if model
     ]
@@ -93,7 +94,9 @@ def _charges(visit: Visit, given: dict[str, Any]) -> dict[str, Any]:
     t, order = visit.t, ChargesIn.model_validate({"ebenen": [given | {"name": "1"}]})
     with visit.database.read() as tx:
         [level] = charges.compute(tx, Task(owner_id=visit.owner_id, order=order)).levels
-    names, hours, factors = zip(*((own.id, own.hours, own.factor) for own in level.customers), strict=True)
+    names, hours, factors = zip(
+        *((customer.id, customer.hours, customer.factor) for customer in level.customers), strict=True
+    )
     series = [
         Series(t("Lines", "Geraden"), [level.start, level.knee, 1], 1, "line", [0, KNEE_H, YEAR_H]),
         Series(t("Customers", "Kunden"), factors, 2, "dots", hours, names),
@@ -165,7 +168,10 @@ def tendency_page(visit: AsAccount) -> Response:
     with form.checked():
         form.require_right()
         found = tendency.compute(TendencyIn.model_validate(given))
-        cuts, shares = [own.cut_percent for own in found.curve], [own.share_percent for own in found.curve]
+        cuts, shares = (
+            [point.cut_percent for point in found.curve],
+            [point.share_percent for point in found.curve],
+        )
         series = [
             Series(t("Scenarios that pay", "Szenarien mit Gewinn"), shares, 1, "line", cuts),
             Series(

@@ -88,6 +88,8 @@ def lights_page(visit: AsVnb) -> Response:
         one_day=timedelta(1),
         cells=part,
         runs=runs,
-        quarters={id_: [(*span, _worst(own, *span)) for span in quarters] for id_, own in runs.items()},
-        present={id_: _worst(own, now, now + timedelta.resolution) for id_, own in runs.items()},
+        quarters={
+            id_: [(*span, _worst(cell_runs, *span)) for span in quarters] for id_, cell_runs in runs.items()
+        },
+        present={id_: _worst(cell_runs, now, now + timedelta.resolution) for id_, cell_runs in runs.items()},
     )

@@ -133,7 +133,7 @@ def _with_distinct_names(document: dict[str, Any]) -> dict[str, Any]:
     )
     schemas = document["components"]["schemas"]
     document["components"]["schemas"] = {
-        name(key): own | {"title": name(key)} for key, own in schemas.items()
+        name(key): schema | {"title": name(key)} for key, schema in schemas.items()
     }
     return document
 

@@ -82,7 +82,12 @@ def _usable_shares(offers: Sequence[Offer]) -> Floats:
             wanted[allowance.key] += abs(offer.p_w) * allowance.per_w * is_usable
     shares = [
         min(
-            (own.most / wanted[own.key] for own in allowances(offer) if wanted[own.key] > own.most), default=1
+            (
+                allowance.most / wanted[allowance.key]
+                for allowance in allowances(offer)
+                if wanted[allowance.key] > allowance.most
+            ),
+            default=1,
         )
         for offer in offers
     ]

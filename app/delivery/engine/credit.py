@@ -98,8 +98,8 @@ def _covering(blocks: Sequence[Block], cuts: Sequence[datetime]) -> list[list[in
     """For each stretch between two cuts, the blocks that cover it."""
     covering: list[list[int]] = [[] for _ in cuts[1:]]
     for i, block in enumerate(blocks):
-        for own in covering[bisect_left(cuts, block.start) : bisect_left(cuts, block.end)]:
-            own.append(i)
+        for covered_by in covering[bisect_left(cuts, block.start) : bisect_left(cuts, block.end)]:
+            covered_by.append(i)
     return covering
 
 
@@ -178,12 +178,12 @@ def at_coupling(fix: Sequence[bool], here: Sequence[Delivery], below: Sequence[D
     flex = [i for i, is_fix in enumerate(fix) if not is_fix]
     beyond = [i for i in flex if any(map(_exceeds, below[i].ordered, here[i].ordered))]
     results = []
-    for i, own in enumerate(here):
-        sources = [below[j] for j in (i, *(() if fix[i] else beyond)) if own.ordered_va_ms]
+    for i, delivery in enumerate(here):
+        sources = [below[j] for j in (i, *(() if fix[i] else beyond)) if delivery.ordered_va_ms]
         results.append(
             replace(
-                own,
-                credited=[fitting(own.ordered[axis], below[i].credited[axis]) for axis in _AXES],
+                delivery,
+                credited=[fitting(delivery.ordered[axis], below[i].credited[axis]) for axis in _AXES],
                 proven=all(source.proven for source in sources),
                 corrections={time for source in sources for time in source.corrections},
             )

@@ -76,7 +76,9 @@ class _Judgement:
         lacks_var = case.needs_var and delivery.ordered[1] and any(map(self._is_ordered, self._without_var))
         is_complete = delivery.proven and not lacks_baseline and not lacks_var
         ordered = [
-            own for window, own in self._values.items() if delivery.ordered_va_ms and self._is_ordered(window)
+            metered
+            for window, metered in self._values.items()
+            if delivery.ordered_va_ms and self._is_ordered(window)
         ]
         baselines = [baseline for baseline, _ in (self._values.values() if is_bounded else ordered)]
         evidence = Evidence(

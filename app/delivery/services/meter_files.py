@@ -65,7 +65,7 @@ def _by_point(reading: Reading, order: MeterValueFileIn) -> dict[str, dict[Direc
         raise BadInput(
             Fault(("point_id",), order.point_id, Message("contradicts-file", stated=next(iter(named))))
         )
-    if order.direction and not any(order.direction in own for own in named.values()):
+    if order.direction and not any(order.direction in by_direction for by_direction in named.values()):
         raise BadInput(Fault(("direction",), order.direction, Message("direction-contradicts-file")))
     return named
 
@@ -102,13 +102,17 @@ def _read(tx: Tx, task: Task[MeterValueFileIn], _progress: Progress) -> _Read:
         warnings.append(Message("meter-unknown", points=first_few(unknown)))
         if not found:
             raise BadInput(warnings[-1])
-    if (count := sum(max(len(s.values_kwh) for s in own.values()) for _, own in found)) > MAX_VALUES:
+    if (
+        count := sum(max(len(s.values_kwh) for s in by_direction.values()) for _, by_direction in found)
+    ) > MAX_VALUES:
         raise BadInput(Message("too-many-meter-values", count=count, most=MAX_VALUES))
     matched, latest = [], tx.now() + CLOCK_SKEW - QUARTER
-    for connection, own in found:
-        powers_w = _powers_w(own)
+    for connection, by_direction in found:
+        powers_w = _powers_w(by_direction)
         usable = {
-            start: both for start, both in powers_w.items() if len(both) == len(own) and start <= latest
+            start: both
+            for start, both in powers_w.items()
+            if len(both) == len(by_direction) and start <= latest
         }
         if usable:
             matched.append(_Matched(connection, usable))
@@ -141,12 +145,12 @@ def _steps(tx: Tx, matched: _Matched) -> Iterator[PowerStep]:
 
 
 def _store(tx: Tx, task: Task[MeterValueFileIn], read: _Read) -> bytes:
-    vnb_id, count = task.owner_id, sum(-(-len(own.powers_w) // _STEPS_PER_ROW) for own in read.matched)
-    holder_ids = {own.connection.holder_id for own in read.matched} - {None, vnb_id}
+    vnb_id, count = task.owner_id, sum(-(-len(match.powers_w) // _STEPS_PER_ROW) for match in read.matched)
+    holder_ids = {match.connection.holder_id for match in read.matched} - {None, vnb_id}
     times = stamps.take(tx, [vnb_id] * count + list(holder_ids))[:count]
     free_stamps, warnings, shown = iter(times), list(read.warnings), []
-    for own in read.matched:
-        connection, steps = own.connection, list(_steps(tx, own))
+    for match in read.matched:
+        connection, steps = match.connection, list(_steps(tx, match))
         place = {"cell_id": connection.cell_id, "connection_id": connection.id}
         parties = {"vnb_id": vnb_id, "holder_id": connection.holder_id or vnb_id}
         for first in range(0, len(steps), _STEPS_PER_ROW):

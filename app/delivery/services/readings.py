@@ -101,7 +101,7 @@ def _require_verifiable(steps: Sequence[Step], won: Sequence[Row], sent_at: date
 def _first_inside(steps: Sequence[Step], times: Sequence[datetime]) -> datetime | None:
     """`times` are sorted."""
     inside = (times[bisect_right(times, step.start) : bisect_left(times, step.end)] for step in steps)
-    return next((own[0] for own in inside if own), None)
+    return next((times_inside[0] for times_inside in inside if times_inside), None)
 
 
 def _warnings(account: Account, steps: Sequence[Step], won: Sequence[Row]) -> list[str]:

@@ -120,11 +120,11 @@ def _through_couplings(
     below, together = {key(row): (row, delivery) for row, delivery in plants}, defaultdict(list)
     for row in rows:
         together[row.cell_id, row.connection_id, row.holder_id, row.start, row.end].append(row)
-    for own in together.values():
-        sources = [below[row.source_id, row.node_bid_id] for row in own]
-        here, delivered = [found[key(row)] for row in own], [delivery for _, delivery in sources]
-        passed = credit.at_coupling([row.fix for row in own], here, delivered)
-        for row, delivery, source in zip(own, passed, sources, strict=True):
+    for awarded in together.values():
+        sources = [below[row.source_id, row.node_bid_id] for row in awarded]
+        here, delivered = [found[key(row)] for row in awarded], [delivery for _, delivery in sources]
+        passed = credit.at_coupling([row.fix for row in awarded], here, delivered)
+        for row, delivery, source in zip(awarded, passed, sources, strict=True):
             yield key(row), _passed_up(row, delivery, *source)
 
 
@@ -148,7 +148,7 @@ def deliveries(
         start -= max(_LOOK_BACK.get(row.checking.baseline, QUARTER) for row in rows if is_verified(row))
         end += QUARTER
     sent = records.load(tx, wanted, start, end, with_meters=bool(to_verify))
-    found = {own: delivery for place in trusted for own, delivery in _on_trust(sent, place, before)}
+    found = {key: delivery for place in trusted for key, delivery in _on_trust(sent, place, before)}
     for place, own_rows in to_verify.items():
         known = sent.records(place[:2], place[2], calendar or Calendar())
         for keys, case in _cases(sent, place, own_rows):

@@ -153,15 +153,15 @@ def _fee_lines(items: Sequence[_Item], direction: str, start: datetime, end: dat
     for item in items:
         if item.award.fee_eur_per_mwh:
             groups[item.award.vnb_id, item.award.cell_id, item.award.fee_eur_per_mwh].append(item)
-    for (vnb_id, cell_id, rate), own in groups.items():
-        kwh = sum(item.payment.delivered_kwh for item in own if item.settled)
-        open_kwh = sum(item.payment.ordered_kwh for item in own if not item.settled)
+    for (vnb_id, cell_id, rate), fee_items in groups.items():
+        kwh = sum(item.payment.delivered_kwh for item in fee_items if item.settled)
+        open_kwh = sum(item.payment.ordered_kwh for item in fee_items if not item.settled)
         euro = rounded(kwh * rate / 1000), _ZERO, rounded(open_kwh * rate / 1000)
         yield LineOut.model_validate(
             {"kind": "PLATTFORMGEBUEHR", "direction": direction, "start": start, "end": end}
             | {"vnb_id": vnb_id, "cell_id": cell_id, "fee_eur_per_mwh": rate, "delivered_kwh": kwh}
-            | {"version": 1 + len(_corrections(own))}
-            | _money(all(item.settled for item in own), *euro)
+            | {"version": 1 + len(_corrections(fee_items))}
+            | _money(all(item.settled for item in fee_items), *euro)
         )
 
 

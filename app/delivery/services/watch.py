@@ -8,13 +8,11 @@ from datetime import datetime, timedelta
 from statistics import median
 from uuid import UUID
 
-import numpy as np
 import sqlalchemy as sa
 
 from app.accounts.model import Account, Verification
 from app.accounts.services import cells as cell_service
 from app.accounts.tables import cells, connections
-from app.arrays import Floats
 from app.core.calendar import Calendar
 from app.core.coded import MessageOut
 from app.core.database import Row, Select, Tx
@@ -36,33 +34,14 @@ from app.delivery.schemas.watch import MAX_DAYS, MAX_ROUNDS, ConductOut, SignOut
 from app.delivery.services import records, settlement, statements
 from app.delivery.services.records import Site
 from app.delivery.tables import live_values
-from app.market.engine.offers import Detail, Offer, Reason
+from app.market.engine.offers import Detail, Reason
+from app.market.services import effects
 from app.market.services.tenders import filed_before
-from app.market.tables import awards, clearings, congestions, grids, needs, stages
+from app.market.tables import awards, clearings, congestions, stages
 from app.messages import Message
 
 _COMPARED_DAYS = timedelta(days=36)  # enough for five Saturdays
 _COULD_NOT_WIN = (Detail.PRICE_CEILING, Detail.BLOCK, Reason.BUDGET)
-
-
-def _shares(tx: Tx, stage: Row, position: int, offers: Sequence[Offer]) -> Floats:
-    """Violations × offers: the share of what was to be bought that each offer brings."""
-    power = np.array([complex(offer.p_w, offer.q_var) for offer in offers])
-    if stage.depth:
-        need = tx.one(sa.select(needs).where(needs.c.stage_id == stage.id, needs.c.position == position))
-        return np.array(
-            [power.real * (need.p_w and 1 / need.p_w) + power.imag * (need.q_var and 1 / need.q_var)]
-        )
-    g = grids.c
-    grid = tx.one(
-        sa.select(g.layout, g.slopes, g.standing).where(g.congestion_id == stage.id, g.position == position)
-    )
-    excess = np.array([limit.excess for limit in grid.layout.limits if limit.excess > 0])
-    if grid.standing is not None:
-        excess = excess - (grid.slopes @ grid.standing[0].conj()).real
-    column = {node_id: i for i, node_id in enumerate(grid.layout.node_ids)}
-    slopes = grid.slopes[excess > 0][:, [column[offer.node_id] for offer in offers]]
-    return (slopes * power.conj()).real / excess[excess > 0, None]
 
 
 def _note_bids(tx: Tx, cell_id: UUID, start: datetime, end: datetime, conducts: dict[str, Conduct]) -> None:
@@ -88,7 +67,8 @@ def _note_bids(tx: Tx, cell_id: UUID, start: datetime, end: datetime, conducts: 
                 offer = replace(offer, barred=reasons[offer.id])
             by_need[offer.need].append(offer)
         for position, offers in by_need.items():
-            note_bids(conducts, offers, _shares(tx, stage, position, offers), holders)
+            shares = effects.shares(tx, stage.id, position, offers, is_forwarding=bool(stage.depth))
+            note_bids(conducts, offers, shares, holders)
 
 
 def _windows(award: Row, delivery: Delivery, known: Records) -> Iterator[Window]:
@@ -177,7 +157,11 @@ def _figure(ratio: Ratio, factor: float = 1) -> float | None:
 def _shown(
     cell_id: UUID, start: datetime, end: datetime, conducts: dict[str, Conduct]
 ) -> Iterator[ConductOut]:
-    prices = {name: price for name, own in conducts.items() if (price := own.serious_price.value) is not None}
+    prices = {
+        name: price
+        for name, conduct in conducts.items()
+        if (price := conduct.serious_price.value) is not None
+    }
     for connection_id, conduct in sorted(conducts.items()):
         others = [price for name, price in prices.items() if name != connection_id]
         usual = round(median(others), 2) if others else None

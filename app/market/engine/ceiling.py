@@ -47,7 +47,10 @@ def bar_too_dear(targets: Sequence[Target], offers: Sequence[Offer], rules: Rule
     nodes: dict[int, set[str]] = defaultdict(set)
     for offer in offers:
         nodes[offer.need].add(offer.node_id)
-    needs = {need: _needs_of(targets[need], rules.margin_percent, list(own)) for need, own in nodes.items()}
+    needs = {
+        need: _needs_of(targets[need], rules.margin_percent, list(node_ids))
+        for need, node_ids in nodes.items()
+    }
     for offer in offers:
         too_dear = is_too_dear(offer, needs[offer.need][offer.node_id], ceiling)
         yield replace(offer, barred=Detail.PRICE_CEILING) if too_dear and not offer.barred else offer

@@ -165,8 +165,8 @@ class Check:
                 new.setdefault(k, turn)
         if new:
             slopes, bases = self.target.tangents(np.array(list(new)), np.array(list(new.values())))
-            for (k, turn), own, base in zip(new.items(), slopes, bases, strict=True):
-                self._rows.append(_Row(k, own, turn, base, self._required[:, k] - base))
+            for (k, turn), slope, base in zip(new.items(), slopes, bases, strict=True):
+                self._rows.append(_Row(k, slope, turn, base, self._required[:, k] - base))
         unseen = [row for row in rows if not row.active]
         for row in unseen:
             row.active = True

@@ -26,9 +26,10 @@ class _Clearing:
         for offer in sorted(offers, key=lambda offer: offer.arrival):
             by_need[offer.need].append(offer)
         self.books = [
-            Book.of(own, t.column, rules.divisible) for own, t in zip(by_need, targets, strict=True)
+            Book.of(need_offers, t.column, rules.divisible)
+            for need_offers, t in zip(by_need, targets, strict=True)
         ]
-        self.needs = [need for need, own in enumerate(by_need) if own]
+        self.needs = [need for need, need_offers in enumerate(by_need) if need_offers]
         self.checks: dict[int, Check] = {}
         self.chosen: dict[int, Selection] = {}
 

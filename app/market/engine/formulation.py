@@ -27,7 +27,7 @@ class Formulation:
     ) -> None:
         self._market, self._models, self._level, self._most = market, models, level, most
         self._builder = builder = Builder()
-        self._terms: dict[Level, _Terms] = {own: ([], []) for own in Level}
+        self._terms: dict[Level, _Terms] = {each_level: ([], []) for each_level in Level}
         self._shares: dict[int, Ints] = {}
         self._switches: dict[int, int] = {}
         for position, model in models.items():
@@ -41,9 +41,9 @@ class Formulation:
         self._add_sizes_and_groups()
         self._add_allowances()
         self._add_directions()
-        for own, value in most.items():
-            if own != level and self._terms[own][0]:
-                builder.at_most(*self._terms[own], value)
+        for bounded_level, value in most.items():
+            if bounded_level != level and self._terms[bounded_level][0]:
+                builder.at_most(*self._terms[bounded_level], value)
 
     def _count(self, level: Level, columns: Ints, factors: Floats) -> None:
         self._terms[level][0].extend(columns.tolist())
@@ -72,7 +72,7 @@ class Formulation:
         aim = (goal.aim if (steps > 1).any() else goal.enough) - 0.9 * need.tolerance
         may_lack = goal.level == self._level or self._most[goal.level] > 0
         usable, lacks = np.array(builder.upper[shares[0] : shares[-1] + 1]), dict[int, int]()
-        for tangents in (own for own in model.rows if own.part == goal.part):
+        for tangents in (row for row in model.rows if row.part == goal.part):
             for k, per_unit, base in zip(
                 tangents.limits.tolist(), tangents.effects, tangents.base, strict=True
             ):

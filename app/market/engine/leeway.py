@@ -60,4 +60,6 @@ def leeway(grid: Grid, node_ids: Sequence[str], *, check: bool = True) -> list[N
             if not len(cases):
                 break
     amounts = (signs * np.floor(np.minimum(harmless, MAX_AMOUNT))).astype(np.int64).reshape(-1, 2).tolist()
-    return [NodeLeeway(node_id, *own) for node_id, own in zip(node_ids, amounts, strict=True)]
+    return [
+        NodeLeeway(node_id, *node_amounts) for node_id, node_amounts in zip(node_ids, amounts, strict=True)
+    ]

@@ -89,9 +89,9 @@ class LinearModel:
     def _promised(self, counts: Floats) -> Floats:
         """By part and limit; infinite for the limits that the model lacks."""
         promised = np.full((2, len(self.need.violated)), np.inf)
-        for own in self.rows:
-            relief = own.base + own.effects @ counts
-            promised[own.part, own.limits] = np.minimum(promised[own.part, own.limits], relief)
+        for row in self.rows:
+            relief = row.base + row.effects @ counts
+            promised[row.part, row.limits] = np.minimum(promised[row.part, row.limits], relief)
         return promised
 
     def learn(self, units: Mapping[int, int]) -> bool:
@@ -104,7 +104,9 @@ class LinearModel:
         need, power = self.need, np.zeros((2, self.need.nodes), complex)
         for part, counted in enumerate((counts, counts * need.book.fix)):
             np.add.at(power[part], need.book.column, counted * need.book.unit_power)
-        return self._correct(counts, power, np.stack([need.target.relief(own) for own in power]), keep=False)
+        return self._correct(
+            counts, power, np.stack([need.target.relief(part_power) for part_power in power]), keep=False
+        )
 
     def _correct(self, counts: Floats, power: Complexes, achieved: Floats, keep: bool = True) -> bool:
         need, promised = self.need, self._promised(counts)
@@ -116,9 +118,10 @@ class LinearModel:
         worst = unseen[np.argsort(-shortfall.max(axis=0)[unseen], kind="stable")[:_MOST_NEW]]
         self._limits = np.union1d(self._limits, worst)
         self.centre = list(self._tangents(counts, power, achieved))
-        for own in self.centre if keep else ():
-            wrong = too_much[own.part, own.limits] & np.isfinite(promised[own.part, own.limits])
-            self._kept += [own.only(np.flatnonzero(wrong))] * bool(wrong.any())
+        for rows in self.centre if keep else ():
+            wrong = too_much[rows.part, rows.limits] & np.isfinite(promised[rows.part, rows.limits])
+            if wrong.any():
+                self._kept.append(rows.only(np.flatnonzero(wrong)))
         return not (too_much.any() or too_little.any())
 
     def bar_largest(self, units: Mapping[int, float]) -> None:

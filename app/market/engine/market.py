@@ -114,8 +114,8 @@ class Market:
             by_need[offer.need].append(offer)
         self.needs = {need: Need(targets[need], by_need[need], rules) for need in sorted(by_need)}
         self.blocks: dict[str, list[Place]] = defaultdict(list)
-        for need, own in by_need.items():
-            for index, offer in enumerate(own):
+        for need, need_offers in by_need.items():
+            for index, offer in enumerate(need_offers):
                 if offer.block:
                     self.blocks[offer.block].append((need, index))
 
@@ -146,7 +146,7 @@ class Market:
             block: [need in plan and index in plan[need].units for need, index in places]
             for block, places in self.blocks.items()
         }
-        return [block for block, own in won.items() if any(own) and not all(own)]
+        return [block for block, has_won in won.items() if any(has_won) and not all(has_won)]
 
     def fit_together(self, awards: Sequence[Offer]) -> bool:
         """Whether they keep the groups, caps, energy limits, directions and the budget."""
@@ -185,7 +185,7 @@ class Market:
         """Of equals the first."""
         best, *others = plans
         for plan in others:
-            differs = any(own.units != best[need].units for need, own in plan.items())
+            differs = any(selection.units != best[need].units for need, selection in plan.items())
             if differs and self.is_better(plan, best):
                 best = plan
         return best

@@ -54,7 +54,7 @@ def rest_of(posted: Grid, standing: Complexes, margin_percent: float) -> Rest:
 
 def _ways_to_call(grid: Grid, fix: Complexes, flex: Sequence[tuple[int, complex]]) -> Iterator[Complexes]:
     """All flex awards in full; then only those that help, in ever smaller parts; then none."""
-    columns, amounts = (np.array(own) for own in zip(*flex, strict=True))
+    columns, amounts = (np.array(column) for column in zip(*flex, strict=True))
     violated = np.flatnonzero(grid.excess > grid.relief(fix))
     slopes = (1 / grid.scale[violated]) @ grid.slopes_at(fix, violated)
     helps = (slopes[columns] * amounts.conj()).real > 0

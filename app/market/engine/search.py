@@ -44,7 +44,7 @@ def linked_needs(market: Market) -> list[list[int]]:
     for needs in sharing.values():
         joined = set().union(*(set_of[need] for need in needs))
         set_of |= dict.fromkeys(joined, joined)
-    return [sorted(own) for need, own in set_of.items() if need == min(own)]
+    return [sorted(linked) for need, linked in set_of.items() if need == min(linked)]
 
 
 class Search:
@@ -52,7 +52,7 @@ class Search:
 
     def __init__(self, market: Market, start: Plan) -> None:
         self._market, self.best = market, start
-        self._models = {n: LinearModel(market.needs[n], own.units) for n, own in start.items()}
+        self._models = {n: LinearModel(market.needs[n], selection.units) for n, selection in start.items()}
         self._is_small = sum((~model.barred).sum() for model in self._models.values()) <= _FEW_OFFERS
         self._is_ac = any(model.need.target.guard.any() for model in self._models.values())
 
@@ -78,13 +78,13 @@ class Search:
         """What each level up to this one may come to in the programme: what it does for the best award."""
         score = self.score
         most = score * (1 + 1e-12)
-        for need, own in self.best.items():
+        for need, selection in self.best.items():
             model = self._models[need].need
             for goal in model.goals if (model.book.steps > 1).any() else ():
-                short = np.minimum(goal.aim, goal.aim.max()) - model.achieved(own.units)[goal.part]
-                in_guard = np.clip(short, 0, None) - model.lack(goal, model.achieved(own.units))
+                short = np.minimum(goal.aim, goal.aim.max()) - model.achieved(selection.units)[goal.part]
+                in_guard = np.clip(short, 0, None) - model.lack(goal, model.achieved(selection.units))
                 most[goal.level] += (score[goal.level] > 0) * (model.weights @ in_guard)
-        return {own: float(most[own]) for own in Level if own <= level}
+        return {higher: float(most[higher]) for higher in Level if higher <= level}
 
     def _improve(self, level: Level, work: Work, effort: Effort) -> bool:
         market, start, most = self._market, self.score, self._most(level)
@@ -189,7 +189,8 @@ class Search:
             for index, offer in enumerate(offers):
                 alike = first_loser[offer.node_id, offer.p_w, offer.q_var, offer.fix, offer.cost_eur]
                 if index not in (units := self.best[need].units):
-                    alike += [index] * (not offer.barred and not offer.block)
+                    if not offer.barred and not offer.block:
+                        alike.append(index)
                     continue
                 for earlier in alike[:3] if not offer.block else ():
                     if (offers[earlier].priority, offers[earlier].least_w) == (offer.priority, offer.least_w):

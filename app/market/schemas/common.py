@@ -62,12 +62,16 @@ class EffectOut(Out):
     reliefs: list[ReliefOut] | None = Field(None, alias="entlastungen")
 
 
-def effect_fields(effect: Effect | None) -> dict[str, object]:
+def effect_on_grid(effect: Effect | None) -> EffectOut:
+    """Empty before the clearing, and for a forwarding, which has no grid."""
     if effect is None or effect.reliefs is None:
-        return {"cost_eur": effect and effect.cost_eur}
-    return {
-        "cost_eur": effect.cost_eur,
-        "check": "AC" if effect.ac_checked else "LINEAR",
-        "complete": all(relief.holds for relief in effect.reliefs),
-        "reliefs": effect.reliefs,
-    }
+        return EffectOut()
+    return EffectOut(
+        check="AC" if effect.ac_checked else "LINEAR",
+        complete=all(relief.holds for relief in effect.reliefs),
+        reliefs=[ReliefOut.model_validate(relief) for relief in effect.reliefs],
+    )
+
+
+def effect_fields(effect: Effect | None) -> dict[str, object]:
+    return dict(effect_on_grid(effect), cost_eur=effect.cost_eur if effect else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from uuid import UUID
 
 import sqlalchemy as sa
 
@@ -9,6 +10,7 @@ from app.core.database import Row, Tx
 from app.market.engine.ceiling import is_too_dear
 from app.market.engine.needs import NodeNeed
 from app.market.engine.offers import Cause, Detail, Offer, Reason
+from app.market.rows import StageRow
 from app.market.services.tree import Tree
 from app.market.tables import needs, tender_needs
 
@@ -19,14 +21,15 @@ _LENIENCY = 1 + 1e-9  # at the very limit, the cell above decides with exact amo
 class _Level:
     """A cell above, as it bears on one forwarded need."""
 
-    stage: Row
+    stage: StageRow
     need: NodeNeed  # at the coupling's node
     markup: float  # the factor by which the arbitrages on the way raise a cost
 
 
-def _levels(tx: Tx, tree: Tree, stage: Row) -> dict[int, list[_Level]]:
+def _levels(tx: Tx, tree: Tree, stage: StageRow) -> dict[int, list[_Level]]:
     """By the position of each of the stage's needs, from its parent up to the congested cell."""
-    by_id, n = {own.id: own for own in tree.stages}, needs.c
+    by_id: dict[UUID | None, StageRow] = {stage.id: stage for stage in tree.stages}
+    n = needs.c
     query = sa.select(n.id, n.stage_id, n.position, n.node_id, tender_needs.c.need_id, tender_needs.c.nodes)
     query = query.join_from(needs, tender_needs, tender_needs.c.id == n.tender_need_id)
     forwarded = {row.id: row for row in tx.all(query.where(n.stage_id.in_(by_id)))}
@@ -53,7 +56,7 @@ def _obstacle(tree: Tree, offer: Offer, levels: list[_Level]) -> Cause | None:
     return Reason.BUDGET if budget_eur is not None and least_eur > float(budget_eur) * _LENIENCY else None
 
 
-def bar_hopeless(tx: Tx, tree: Tree, stage: Row, offers: list[Offer]) -> list[Offer]:
+def bar_hopeless(tx: Tx, tree: Tree, stage: StageRow, offers: list[Offer]) -> list[Offer]:
     """Bar each offer that is above a higher cell's price ceiling, or that alone exceeds the budget."""
     levels = _levels(tx, tree, stage)
     return [

@@ -14,6 +14,7 @@ from app.core.database import Row, Tx
 from app.market.engine.costs import Terms, pro_rata
 from app.market.engine.offers import Offer
 from app.market.model import Checking, NodeBid
+from app.market.rows import StageRow
 from app.market.tables import awards, needs, tender_needs
 
 _a = awards.c
@@ -37,7 +38,7 @@ def _terms(node_bid: NodeBid, award: Offer) -> Terms:
     return Terms(price_eur, node_bid.eur_per_w or zero, node_bid.eur_per_wh or zero)
 
 
-def _equal_effects(tx: Tx, root: Row, winners: Iterable[Offer]) -> dict[UUID, tuple[int, int]]:
+def _equal_effects(tx: Tx, root: StageRow, winners: Iterable[Offer]) -> dict[UUID, tuple[int, int]]:
     """For each winner with reactive power, its node's needs in the congested cell: they have equal effect."""
     if not (reactive := [winner for winner in winners if winner.q_var]):
         return {}
@@ -50,7 +51,7 @@ def _equal_effects(tx: Tx, root: Row, winners: Iterable[Offer]) -> dict[UUID, tu
     return {w.id: amounts[w.need, w.node_id] for w in reactive if any(amounts.get((w.need, w.node_id), ()))}
 
 
-def _checkings(tx: Tx, stage: Row, cascade: bool) -> dict[str, Checking]:
+def _checkings(tx: Tx, stage: StageRow, cascade: bool) -> dict[str, Checking]:
     """By connection; empty unless the stage's tenders had verified delivery."""
     if not (verification := stage.settings.verification):
         return {}
@@ -69,7 +70,7 @@ def _checkings(tx: Tx, stage: Row, cascade: bool) -> dict[str, Checking]:
 
 def record(
     tx: Tx,
-    stages: Sequence[Row],
+    stages: Sequence[StageRow],
     won: Mapping[UUID, Sequence[Offer]],
     bids: Sequence[Row],
     stamps: Mapping[UUID, datetime],

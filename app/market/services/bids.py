@@ -17,6 +17,7 @@ from app.core.database import Row, Tx
 from app.core.errors import BadInput, Fault, NotAllowed, NotFound, Path
 from app.market.engine.needs import NodeNeed, is_harmful
 from app.market.model import NodeBid
+from app.market.rows import TenderRow
 from app.market.schemas.bids import (
     MAX_EUR_PER_W,
     MAX_EUR_PER_WH,
@@ -104,7 +105,7 @@ def _term_faults(path: Path, node_bid: NodeBidIn, cascade: bool) -> Iterator[Fau
         yield Fault((*path, "energy_limit_wh"), node_bid.energy_limit_wh, detail)
 
 
-def _without_schedule(tx: Tx, need: Row, own: Sequence[Row], tender: Row) -> set[str]:
+def _without_schedule(tx: Tx, need: Row, own: Sequence[Row], tender: TenderRow) -> set[str]:
     """The connections that must have filed a schedule for the need's interval, and have not."""
     if tender.cascade or not tender.settings.verification:
         return set()
@@ -112,7 +113,7 @@ def _without_schedule(tx: Tx, need: Row, own: Sequence[Row], tender: Row) -> set
     return wanted and wanted - filed.covering(tx, tender, wanted, need.start, need.end)
 
 
-def _node_bids(tx: Tx, body: BidIn, need: Row, tender: Row) -> list[NodeBid]:
+def _node_bids(tx: Tx, body: BidIn, need: Row, tender: TenderRow) -> list[NodeBid]:
     own = cells.live_connections(tx, tender.cell_id, tender.bidder_id)
     unscheduled = _without_schedule(tx, need, own, tender)
     published = {node.node_id: node for node in need.nodes}

@@ -14,6 +14,7 @@ from app.core.database import Row, Tx
 from app.market.engine.offers import Detail, Offer
 from app.market.engine.usage import Usage
 from app.market.model import Status
+from app.market.rows import StageRow
 from app.market.services import revisions
 from app.market.tables import congestions, reservations, stages
 
@@ -44,7 +45,7 @@ def _bought_w(replaced: Sequence[Row], sign: int) -> int:
 class _Others:
     """What other stages have reserved at a cell's connections, as it bears on one stage's offers."""
 
-    def __init__(self, tx: Tx, stage: Row, offers: Sequence[Offer]) -> None:
+    def __init__(self, tx: Tx, stage: StageRow, offers: Sequence[Offer]) -> None:
         self._caps = {row.id: row.cap_w for row in tx.all(_capped.where(_c.cell_id == stage.cell_id))}
         self._rooms: dict[object, int] = {}
         self._held: dict[str, list[Row]] = defaultdict(list)
@@ -110,7 +111,7 @@ class _Others:
         return displaced
 
 
-def with_rooms(tx: Tx, stage: Row, offers: list[Offer]) -> list[Offer]:
+def with_rooms(tx: Tx, stage: StageRow, offers: list[Offer]) -> list[Offer]:
     """Each offer with what its connection's cap leaves. One that opposes a fix award there is barred."""
     if not offers:
         return offers
@@ -124,7 +125,7 @@ def with_rooms(tx: Tx, stage: Row, offers: list[Offer]) -> list[Offer]:
     return marked
 
 
-def still_fit(tx: Tx, stage: Row, awards: Sequence[Offer]) -> bool:
+def still_fit(tx: Tx, stage: StageRow, awards: Sequence[Offer]) -> bool:
     """Lock the cell, and see that no other clearing has taken a room or the opposite direction meanwhile."""
     if not awards:
         return True
@@ -137,7 +138,7 @@ def still_fit(tx: Tx, stage: Row, awards: Sequence[Offer]) -> bool:
     return True
 
 
-def displaced_stages(tx: Tx, stage: Row, awards: Sequence[Offer]) -> dict[UUID, UUID]:
+def displaced_stages(tx: Tx, stage: StageRow, awards: Sequence[Offer]) -> dict[UUID, UUID]:
     """The stages whose proposals a cascade's awards take a cap from, each with its congestion."""
     held = _Others(tx, stage, awards).displaced_by(awards) if awards else ()
     return {row.stage_id: row.congestion_id for row in held}
@@ -148,7 +149,7 @@ def release(tx: Tx, stage_ids: Collection[UUID], only_node_bid_ids: Collection[U
     tx.change(held.where(reservations.c.node_bid_id.in_(only_node_bid_ids)) if only_node_bid_ids else held)
 
 
-def reserve(tx: Tx, stage: Row, awards: Sequence[Offer]) -> None:
+def reserve(tx: Tx, stage: StageRow, awards: Sequence[Offer]) -> None:
     where = {"stage_id": stage.id, "cell_id": stage.cell_id}
     fields = ("connection_id", "start", "end", "p_w", "q_var", "fix")
     tx.insert(

@@ -1,7 +1,6 @@
 """Posting, revising, reading and cancelling a congestion."""
 
 from collections.abc import Sequence
-from typing import Any
 from uuid import UUID, uuid4
 
 import sqlalchemy as sa
@@ -9,11 +8,12 @@ import sqlalchemy as sa
 from app.accounts.model import Account
 from app.accounts.services import cells
 from app.core import stamps
-from app.core.database import Row, Tx
+from app.core.database import Tx, typed
 from app.core.errors import Conflict, NotFound
 from app.core.wire import Page
 from app.market.model import RUNNING, Remarks, Status
-from app.market.schemas.common import effect_fields
+from app.market.rows import CongestionRow
+from app.market.schemas.common import effect_on_grid
 from app.market.schemas.congestions import (
     CongestionIn,
     CongestionState,
@@ -78,26 +78,29 @@ def post(tx: Tx, vnb: Account, body: CongestionIn, plan: Plan) -> bytes:
     deadline = (
         deadlines.for_bids(body.cascade, plan.settings, stamp, start, end) if plan.tendered else tx.now()
     )
-    shared = {"id": congestion_id, "vnb_id": vnb.id, "cell_id": body.cell_id, "created_at": stamp}
-    row = shared | {
-        "cascade": body.cascade,
-        "budget_eur": body.budget_eur,
-        "start": start,
-        "end": end,
-        "deadline": deadline,
-        "remarks": Remarks(plan.warnings, _overlapping(tx, body.cell_id, spans, origin_id), plan.posted_span),
-        "status": Status.OPEN,
-        "effect": None,
-        "node_bid_count": 0,
-        "due_at": tx.now() if body.cascade and not plan.addressed else deadline,
-        "attempts": 0,
-        "replaces_id": body.replaces_id,
-        "origin_id": origin_id,
-    }
-    tx.insert(congestions, row)
+    row = CongestionRow(
+        id=congestion_id,
+        vnb_id=vnb.id,
+        cell_id=body.cell_id,
+        cascade=body.cascade,
+        budget_eur=body.budget_eur,
+        start=start,
+        end=end,
+        deadline=deadline,
+        remarks=Remarks(plan.warnings, _overlapping(tx, body.cell_id, spans, origin_id), plan.posted_span),
+        due_at=tx.now() if body.cascade and not plan.addressed else deadline,
+        created_at=stamp,
+        replaces_id=body.replaces_id,
+        origin_id=origin_id,
+    )
+    tx.insert(congestions, row._asdict())
     tx.insert(congestion_data, {"congestion_id": congestion_id, "document": plan.document})
     grids.store(tx, congestion_id, plan.intervals)
-    stage = shared | {
+    stage = {
+        "id": congestion_id,
+        "vnb_id": vnb.id,
+        "cell_id": body.cell_id,
+        "created_at": stamp,
         "congestion_id": congestion_id,
         "depth": 0,
         "arbitrage_percent": 0,
@@ -109,23 +112,45 @@ def post(tx: Tx, vnb: Account, body: CongestionIn, plan: Plan) -> bytes:
         effect = rounds.effect_on(plan.intervals, [])
         results.publish(tx, congestion_id, results.Outcome(Status.DONE, effect=effect))
         return get(tx, vnb, congestion_id)
-    return congestion_json(CongestionState.model_validate(_shown(row)), plan.document)
+    return congestion_json(_state(row), plan.document)
 
 
-def _shown(row: dict[str, Any]) -> dict[str, Any]:
-    deadline = None if row["cascade"] else row["deadline"]
-    return row | vars(row["remarks"]) | effect_fields(row["effect"]) | {"deadline": deadline}
+def _state(row: CongestionRow) -> CongestionState:
+    return CongestionState(
+        id=row.id,
+        created_at=row.created_at,
+        status=row.status,
+        deadline=None if row.cascade else row.deadline,
+        cost_eur=row.effect.cost_eur if row.effect else None,
+        failure=row.failure,
+        causes=row.causes,
+        warnings=row.remarks.warnings,
+        overlaps=row.remarks.overlaps,
+        replaced_by_id=row.replaced_by_id,
+        **dict(effect_on_grid(row.effect)),
+    )
 
 
-def own_congestion(tx: Tx, vnb: Account, congestion_id: UUID) -> Row:
-    row = tx.first(sa.select(congestions).where(congestions.c.id == congestion_id))
+def _summary(row: CongestionRow) -> CongestionSummary:
+    return CongestionSummary(
+        **dict(_state(row)),
+        cell_id=row.cell_id,
+        cascade=row.cascade,
+        replaces_id=row.replaces_id,
+        start=row.start,
+        end=row.end,
+    )
+
+
+def own_congestion(tx: Tx, vnb: Account, congestion_id: UUID) -> CongestionRow:
+    row = tx.first_as(CongestionRow, sa.select(congestions).where(congestions.c.id == congestion_id))
     if row is None or row.vnb_id != vnb.id:
         raise NotFound("congestion", congestion_id)
     return row
 
 
 def get(tx: Tx, vnb: Account, congestion_id: UUID) -> bytes:
-    state = CongestionState.model_validate(_shown(own_congestion(tx, vnb, congestion_id)._asdict()))
+    state = _state(own_congestion(tx, vnb, congestion_id))
     document = sa.select(congestion_data.c.document).where(congestion_data.c.congestion_id == congestion_id)
     return congestion_json(state, tx.scalar(document))
 
@@ -133,7 +158,7 @@ def get(tx: Tx, vnb: Account, congestion_id: UUID) -> bytes:
 def list_congestions(tx: Tx, vnb: Account, page: Page) -> list[CongestionSummary]:
     query = sa.select(congestions).where(congestions.c.vnb_id == vnb.id)
     rows = stamps.read_page(tx, query, congestions.c.created_at, page)
-    return [CongestionSummary.model_validate(_shown(row._asdict())) for row in rows]
+    return [_summary(typed(CongestionRow, row)) for row in rows]
 
 
 def cancel(tx: Tx, vnb: Account, congestion_id: UUID) -> bytes:

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from app.accounts.model import VnbSettings
 from app.core.clock import whole_ms
-from app.core.database import Row
+from app.market.rows import CongestionRow, StageRow
 
 CASCADE_STAGE = timedelta(minutes=12)
 _RESERVE = timedelta(seconds=30)  # between the last verdict and the time by which the result must be out
@@ -20,14 +20,14 @@ def for_bids(
     return whole_ms(start - settings.lead_time)
 
 
-def for_result(congestion: Row) -> datetime:
+def for_result(congestion: CongestionRow) -> datetime:
     """After this nothing is awarded: a market's delivery has begun, or a cascade's is over."""
-    time: datetime = congestion.end if congestion.cascade else congestion.start
-    return time
+    return congestion.end if congestion.cascade else congestion.start
 
 
-def for_verdict(congestion: Row, stage: Row, deepest: int, now: datetime) -> datetime:
+def for_verdict(congestion: CongestionRow, stage: StageRow, deepest: int, now: datetime) -> datetime:
     """The VNB's own period, cut so that every level of the tree has an equal part of the time left."""
+    assert congestion.closed_at  # there is no verdict before the tender has closed
     last = congestion.start - _RESERVE
     if congestion.cascade:
         posted_at = congestion.created_at

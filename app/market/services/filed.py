@@ -6,12 +6,13 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from app.core.database import Row, Tx
+from app.core.database import Tx
+from app.market.rows import TenderRow
 from app.market.tables import schedules
 
 
 def covering(
-    tx: Tx, tender: Row, connection_ids: Collection[str], start: datetime, end: datetime
+    tx: Tx, tender: TenderRow, connection_ids: Collection[str], start: datetime, end: datetime
 ) -> set[str]:
     """The connections whose schedules cover all of that time, and were filed in time for the tender."""
     s = schedules.c
@@ -27,9 +28,9 @@ def covering(
     for row in tx.all(query):
         spans[row.connection_id] += [(step.start, step.end) for step in row.steps]
     covered = set()
-    for connection_id, own in spans.items():
+    for connection_id, connection_spans in spans.items():
         reached = start
-        for begins, ends in sorted(own):
+        for begins, ends in sorted(connection_spans):
             if begins <= reached:
                 reached = max(reached, ends)
         if reached >= end:

@@ -18,6 +18,7 @@ from app.core.wire import Page
 from app.market.engine.leeway import NodeLeeway
 from app.market.engine.needs import NodeNeed
 from app.market.model import Leeway
+from app.market.rows import TenderRow
 from app.market.schemas.tenders import CouplingNeedIn, ForwardingIn, ForwardingOut
 from app.market.services import revisions, schedule
 from app.market.services import tenders as tender_service
@@ -38,7 +39,7 @@ def _amount_faults(path: Path, entry: CouplingNeedIn, need: NodeNeed) -> Iterato
             yield Fault((*path, field), amount, detail)
 
 
-def _need_rows(tx: Tx, vnb: Account, tender: Row, body: ForwardingIn) -> list[dict[str, Any]]:
+def _need_rows(tx: Tx, vnb: Account, tender: TenderRow, body: ForwardingIn) -> list[dict[str, Any]]:
     offered = {
         need.id: need for need in tender_service.needs_where(tx, tender_needs.c.tender_id == tender.id)
     }
@@ -75,7 +76,7 @@ def _need_rows(tx: Tx, vnb: Account, tender: Row, body: ForwardingIn) -> list[di
     return list(rows.values())
 
 
-def _check_tree(tx: Tx, tender: Row, cell: Row, rows: Sequence[dict[str, Any]]) -> int:
+def _check_tree(tx: Tx, tender: TenderRow, cell: Row, rows: Sequence[dict[str, Any]]) -> int:
     """The new stage's depth. A cell may return only for further intervals of the same tender."""
     tree = tx.all(
         sa.select(stages.c.id, stages.c.cell_id, stages.c.parent_tender_id, stages.c.depth)
@@ -101,7 +102,7 @@ def _check_tree(tx: Tx, tender: Row, cell: Row, rows: Sequence[dict[str, Any]]) 
     return depth
 
 
-def _bind(tx: Tx, tender: Row, cell_id: UUID, coupling_ids: set[str]) -> None:
+def _bind(tx: Tx, tender: TenderRow, cell_id: UUID, coupling_ids: set[str]) -> None:
     c = connections.c
     these = (c.cell_id == tender.cell_id) & c.id.in_(coupling_ids)
     for coupling in tx.all(locked(sa.select(c.id, c.coupled_cell_id).where(these).order_by(c.id))):
@@ -128,7 +129,7 @@ def _dead_ends(tx: Tx, congestion_id: UUID, cell: Row, held: Sequence[Row]) -> s
     }
 
 
-def _leeway_below(tender: Row, coupling_nodes: set[str], node_ids: set[str]) -> list[Leeway]:
+def _leeway_below(tender: TenderRow, coupling_nodes: set[str], node_ids: set[str]) -> list[Leeway]:
     """Every node behind the couplings gets the smallest of their leeways."""
     below = []
     for interval in tender.leeway or ():

@@ -72,9 +72,35 @@ def _spread(items: Iterable[Timed], starts: Sequence[datetime]) -> list[list[Tim
     """For each interval the items that cover it, the shortest first: it is the most specific."""
     covering: list[list[Timed]] = [[] for _ in starts]
     for item in sorted(items, key=lambda item: item.end - item.start):
-        for own in covering[bisect_left(starts, item.start) : bisect_left(starts, item.end)]:
-            own.append(item)
+        for items_there in covering[bisect_left(starts, item.start) : bisect_left(starts, item.end)]:
+            items_there.append(item)
     return covering
+
+
+def _is_in(z: _Sensitivities, node_id: str) -> bool:
+    return any(node_id in matrix for matrix in z)
+
+
+def _voltages(nodes: Sequence[NodeState]) -> Complexes:
+    return np.array(
+        [cmath.rect(node.voltage_v, math.radians(node.angle_deg or 0)) for node in nodes], complex
+    )
+
+
+def _missing_pairs(
+    block: Complexes | Factorised, row_ids: Sequence[str], node_ids: Sequence[str], wanted: Collection[str]
+) -> list[str]:
+    """For each wanted node whose column has a gap, the first pair that is missing.
+
+    A factorised z has none.
+    """
+    if isinstance(block, Factorised):
+        return []
+    is_missing, wanted = np.isnan(block.real), set(wanted)
+    with_gap = (
+        column for column in np.flatnonzero(is_missing.any(axis=0)).tolist() if node_ids[column] in wanted
+    )
+    return [f"({row_ids[int(is_missing[:, column].argmax())]}, {node_ids[column]})" for column in with_gap]
 
 
 class Cutter:
@@ -164,45 +190,88 @@ class Cutter:
         return [span for span, is_wanted in zip(pairwise(cuts), wanted, strict=False) if is_wanted]
 
     def _grid(self, when: str, entries: list[_Entry], z: _Sensitivities, y: list[Lookup]) -> Grid | None:
+        """One interval's grid.
+
+        If the data lacks something, every such fault is noted, and there is no grid.
+        """
         known_faults = len(self._faults)
         states = self._states(when, entries, MAX_SPARSE_NODES if z and isinstance(z[0], Nodal) else MAX_NODES)
-        ac = any(state.angle_deg is not None for state in states.values())
         if not z:
             self._faults.append(
                 Fault(("sensitivities",), None, Message("no-matrix-for-interval", interval=when))
             )
         if not states or not z:
             return None
-        in_z = {n for n in (*states, *self._needed, *self._optional) if any(n in matrix for matrix in z)}
-        acting = [*self._needed, *(n for n in self._optional if n in states or n in in_z)]
+        ac = any(state.angle_deg is not None for state in states.values())
+        acting = self._acting_nodes(states, z)
         self._require_nodes(when, entries, acting, states, z, ac)
         limits = [limit for entry in entries for limit in self._limits(when, entry, y, ac)]
         if len(self._faults) > known_faults:
             return None
-        node_ids = tuple(node_id for node_id in states if node_id in in_z)
-        row_ids = node_ids if ac else tuple(dict.fromkeys(n for e in entries for n in e.nodes.values()))
-        block = self._block(z, row_ids, node_ids, limits, ac)
-        if isinstance(block, np.ndarray):
-            complete = ~np.isnan(block.real).any(axis=0)
-            wanted = set(node_ids if ac else acting)
-            if lacking := [i for i in np.flatnonzero(~complete) if node_ids[i] in wanted]:
-                pairs = [f"({row_ids[np.isnan(block[:, i].real).argmax()]}, {node_ids[i]})" for i in lacking]
-                if ac:
-                    detail = Message("matrix-not-whole", pairs=first_few(pairs), interval=when)
-                else:
-                    detail = Message("matrix-lacks-pairs", pairs=first_few(pairs), interval=when)
-                self._faults.append(Fault(("sensitivities",), None, detail))
-                return None
-            if not complete.all():
-                block, node_ids = block[:, complete], tuple(np.array(node_ids, object)[complete])
-        nodes = [states[node_id] for node_id in node_ids]
-        voltage = np.array([cmath.rect(n.voltage_v, math.radians(n.angle_deg or 0)) for n in nodes], complex)
-        injection = np.array([complex(n.p_w or 0, n.q_var or 0) for n in nodes]) if ac else None
         if ac:
-            limits += self._watch_all(entries, nodes)
-            if left_out := [node_id for node_id in states if node_id not in in_z]:
-                self.warnings[Message("nodes-without-sensitivities", nodes=first_few(left_out))] = None
-        return Grid(node_ids, row_ids, block, voltage, injection, tuple(limits))
+            return self._ac_grid(when, entries, states, z, limits)
+        return self._linear_grid(when, entries, states, z, limits, acting)
+
+    def _acting_nodes(self, states: dict[str, NodeState], z: _Sensitivities) -> list[str]:
+        """Where bids can come: the needed nodes, and each optional one that the data mentions at all."""
+        return [
+            *self._needed,
+            *(node_id for node_id in self._optional if node_id in states or _is_in(z, node_id)),
+        ]
+
+    def _ac_grid(
+        self,
+        when: str,
+        entries: list[_Entry],
+        states: dict[str, NodeState],
+        z: _Sensitivities,
+        limits: list[Limit],
+    ) -> Grid | None:
+        """With an operating point, the AC check solves for all voltages. So it needs z between all nodes.
+
+        A node that is not in z at all, such as the slack, is left out with a warning.
+        """
+        node_ids = tuple(node_id for node_id in states if _is_in(z, node_id))
+        block = self._block(z, node_ids, node_ids, limits, ac=True)
+        if pairs := _missing_pairs(block, node_ids, node_ids, wanted=node_ids):
+            detail = Message("matrix-not-whole", pairs=first_few(pairs), interval=when)
+            self._faults.append(Fault(("sensitivities",), None, detail))
+            return None
+        nodes = [states[node_id] for node_id in node_ids]
+        watched = self._watch_all(entries, nodes)
+        if left_out := [node_id for node_id in states if not _is_in(z, node_id)]:
+            self.warnings[Message("nodes-without-sensitivities", nodes=first_few(left_out))] = None
+        injection = np.array([complex(node.p_w or 0, node.q_var or 0) for node in nodes])
+        return Grid(node_ids, node_ids, block, _voltages(nodes), injection, (*limits, *watched))
+
+    def _linear_grid(
+        self,
+        when: str,
+        entries: list[_Entry],
+        states: dict[str, NodeState],
+        z: _Sensitivities,
+        limits: list[Limit],
+        acting: list[str],
+    ) -> Grid | None:
+        """The linear model needs z only from the acting nodes to the nodes of the posted limits.
+
+        Any other node is kept if z has it in full, and dropped if not.
+        """
+        node_ids = tuple(node_id for node_id in states if _is_in(z, node_id))
+        row_ids = tuple(dict.fromkeys(node_id for entry in entries for node_id in entry.nodes.values()))
+        block = self._block(z, row_ids, node_ids, limits, ac=False)
+        assert isinstance(block, np.ndarray)  # only a grid for the AC check stays factorised
+        if pairs := _missing_pairs(block, row_ids, node_ids, wanted=acting):
+            detail = Message("matrix-lacks-pairs", pairs=first_few(pairs), interval=when)
+            self._faults.append(Fault(("sensitivities",), None, detail))
+            return None
+        if not (is_whole := ~np.isnan(block.real).any(axis=0)).all():
+            block, node_ids = (
+                block[:, is_whole],
+                tuple(node_ids[i] for i in np.flatnonzero(is_whole).tolist()),
+            )
+        voltage = _voltages([states[node_id] for node_id in node_ids])
+        return Grid(node_ids, row_ids, block, voltage, None, tuple(limits))
 
     def _states(self, when: str, entries: list[_Entry], most: int) -> dict[str, NodeState]:
         """The interval's node voltages. An operating point counts before plain voltages."""
@@ -237,9 +306,10 @@ class Cutter:
         z: _Sensitivities,
         ac: bool,
     ) -> None:
+        """The nodes of each limit, and those where bids can come, must have a voltage and be in z."""
         for entry in entries:
             for name, node_id in entry.nodes.items():
-                if not any(node_id in matrix for matrix in z):
+                if not _is_in(z, node_id):
                     detail = Message("node-not-in-matrix", node=node_id, interval=when)
                     self._faults.append(Fault((*entry.path, name), node_id, detail))
                 elif ac and node_id not in states:
@@ -254,7 +324,7 @@ class Cutter:
                     Message("connected-node-missing", interval=when, nodes=first_few(absent)),
                 )
             )
-        if absent := [node_id for node_id in acting if not any(node_id in matrix for matrix in z)]:
+        if absent := [node_id for node_id in acting if not _is_in(z, node_id)]:
             detail = Message("connected-node-missing", interval=when, nodes=first_few(absent))
             self._faults.append(Fault(("sensitivities",), None, detail))
 
@@ -301,6 +371,11 @@ class Cutter:
         limits: list[Limit],
         ac: bool,
     ) -> Complexes | Factorised:
+        """z from the nodes to the rows; intervals with the same matrices share it.
+
+        Before it is built, the memory that this interval adds is counted, so that too much is refused at
+        once.
+        """
         key, nodal = (tuple(map(id, z)), row_ids, node_ids), z[0] if isinstance(z[0], Nodal) else None
         stays_factorised = nodal and ac and len(node_ids) > MOST_DENSE_NODES
         rows = sum(limit.excess > 0 for limit in limits)

@@ -11,8 +11,9 @@ from app.accounts.model import Account
 from app.accounts.tables import cells
 from app.core.database import Row, Select, Tx
 from app.core.errors import NotFound
-from app.market.model import Status
-from app.market.schemas.common import effect_fields
+from app.market.model import Effect, Status
+from app.market.rows import CongestionRow
+from app.market.schemas.common import effect_on_grid
 from app.market.schemas.overview import StageDetailOut, StageOut, StageQuery
 from app.market.services import tree as tree_service
 from app.market.services.tree import Phase
@@ -48,15 +49,35 @@ def _own(tx: Tx, vnb: Account, awaiting: bool = False) -> Select:
     return query.where(_c.status == Status.IN_REVIEW, awaited.exists()) if awaiting else query
 
 
-def _fields(row: Row) -> dict[str, Any]:
-    shown = {"forwarded": bool(row.depth), "deadline": None if row.cascade else row.deadline}
-    return row._asdict() | shown | effect_fields(None if row.depth else row.effect)
+def _stage(row: Row) -> StageOut:
+    """A forwarding's VNB learns neither the cost nor the relief above it."""
+    effect: Effect | None = None if row.depth else row.effect
+    return StageOut(
+        id=row.id,
+        created_at=row.created_at,
+        start=row.start,
+        end=row.end,
+        congestion_id=row.congestion_id,
+        forwarded=bool(row.depth),
+        cell_id=row.cell_id,
+        voltage_kv=row.voltage_kv,
+        status=row.status,
+        cascade=row.cascade,
+        deadline=None if row.cascade else row.deadline,
+        verdict_due_at=row.verdict_due_at,
+        cost_eur=effect.cost_eur if effect else None,
+        complete=all(relief.holds for relief in effect.reliefs)
+        if effect and effect.reliefs is not None
+        else None,
+        replaces_id=row.replaces_id,
+        replaced_by_id=row.replaced_by_id,
+    )
 
 
 def list_stages(tx: Tx, vnb: Account, page: StageQuery) -> list[StageOut]:
     query = _own(tx, vnb, page.awaiting).order_by(_s.created_at.desc()).limit(page.limit)
     rows = tx.all(query.where(_s.created_at < page.before) if page.before else query)
-    return [StageOut.model_validate(_fields(row)) for row in rows]
+    return [_stage(row) for row in rows]
 
 
 def _branches(tx: Tx, vnb: Account, own: Row) -> list[dict[str, Any]]:
@@ -87,12 +108,23 @@ def get(tx: Tx, vnb: Account, stage_id: UUID) -> StageDetailOut:
         raise NotFound("congestion or forwarding", stage_id)
     amounts = sa.func.sum(_n.p_w).label("p_w"), sa.func.sum(_n.q_var).label("q_var")
     intervals = sa.select(_n.start, _n.end, *amounts).where(_n.stage_id == row.id).group_by(_n.start, _n.end)
-    fields = _fields(row) | {
-        "intervals": tx.all(intervals.order_by(_n.start)),
-        "branches": _branches(tx, vnb, row),
-    }
-    fields["round_count"] = tx.scalar(sa.select(sa.func.count()).where(clearings.c.stage_id == row.id))
-    if not row.depth:
-        own = tx.one(sa.select(_c.budget_eur, _c.failure, _c.causes, _c.remarks).where(_c.id == row.id))
-        fields |= own._asdict() | vars(own.remarks) | {"arbitrage_percent": None}
-    return StageDetailOut.model_validate(fields)
+    common = dict(
+        _stage(row),
+        intervals=tx.all(intervals.order_by(_n.start)),
+        branches=_branches(tx, vnb, row),
+        round_count=tx.scalar(sa.select(sa.func.count()).where(clearings.c.stage_id == row.id)),
+    )
+    if row.depth:
+        return StageDetailOut(**common, arbitrage_percent=row.arbitrage_percent)
+    congestion = tx.one_as(CongestionRow, sa.select(congestions).where(_c.id == row.id))
+    on_grid = effect_on_grid(congestion.effect)
+    return StageDetailOut(
+        **common,
+        check=on_grid.check,
+        reliefs=on_grid.reliefs,
+        budget_eur=congestion.budget_eur,
+        failure=congestion.failure,
+        causes=congestion.causes,
+        warnings=congestion.remarks.warnings,
+        overlaps=congestion.remarks.overlaps,
+    )

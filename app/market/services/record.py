@@ -11,6 +11,7 @@ from app.accounts.model import Account, Method
 from app.core.database import Row, Tx
 from app.market.engine.offers import Offer, Reason
 from app.market.model import Status
+from app.market.rows import CongestionRow, StageRow
 from app.market.schemas.clearings import RecordOut, ReplayOut
 from app.market.schemas.common import reason_fields
 from app.market.services import bids as bid_service
@@ -21,7 +22,7 @@ from app.market.tables import bids, clearings, congestions, displacements, stage
 _with_inputs = verdict_service.rounds.add_columns(clearings.c.inputs, clearings.c.reasons)
 
 
-def _anonymous_bids(tx: Tx, stage: Row) -> list[dict[str, Any]]:
+def _anonymous_bids(tx: Tx, stage: StageRow) -> list[dict[str, Any]]:
     shown = []
     for bid in tx.all(bid_service.standing.where(bids.c.stage_id == stage.id).order_by(bids.c.arrival)):
         # A group's name could give the bidder away.
@@ -62,7 +63,9 @@ def get(
     tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool, only_round: int | None = None
 ) -> RecordOut:
     stage = results.own_stage(tx, vnb, stage_id, forwarding=forwarding)
-    congestion = tx.one(sa.select(congestions).where(congestions.c.id == stage.congestion_id))
+    congestion = tx.one_as(
+        CongestionRow, sa.select(congestions).where(congestions.c.id == stage.congestion_id)
+    )
     # Cancelling shows nothing early, or a VNB could look at the prices and tender again.
     sealed = congestion.status in (Status.OPEN, Status.CANCELLED) and tx.now() < congestion.deadline
     query = _with_inputs.where(clearings.c.stage_id == stage.id).order_by(clearings.c.round)
@@ -81,7 +84,9 @@ def get(
 def replay(tx: Tx, vnb: Account, clearing_id: UUID) -> ReplayOut:
     verdict_service.own_round(tx, vnb, clearing_id)
     row = tx.one(_with_inputs.where(clearings.c.id == clearing_id))
-    again = rounds.compute(tx, tx.one(sa.select(stages).where(stages.c.id == row.stage_id)), row.inputs)
+    again = rounds.compute(
+        tx, tx.one_as(StageRow, sa.select(stages).where(stages.c.id == row.stage_id)), row.inputs
+    )
     return ReplayOut.model_validate(
         {
             "id": clearing_id,

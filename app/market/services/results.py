@@ -16,6 +16,7 @@ from app.core.database import Row, Tx
 from app.core.errors import NotAllowed, NotFound
 from app.market.engine.offers import Cause, Detail, Offer, Reason
 from app.market.model import Effect, ResultEntry, Status
+from app.market.rows import StageRow
 from app.market.schemas.common import reason_fields
 from app.market.schemas.results import ResultOut, ResultPage
 from app.market.services import awards, caps, schedule, tree
@@ -60,7 +61,7 @@ def recipients(tx: Tx, congestion_id: UUID) -> set[UUID]:
 
 
 def _rows(
-    tx: Tx, tree_stages: Sequence[Row], standing: Sequence[Row], outcome: Outcome
+    tx: Tx, tree_stages: Sequence[StageRow], standing: Sequence[Row], outcome: Outcome
 ) -> list[dict[str, Any]]:
     """One result per stage with all bids below it, and one per tender that was bid on.
 
@@ -118,8 +119,8 @@ def publish(tx: Tx, congestion_id: UUID, outcome: Outcome) -> None:
     schedule.update(tx, congestion_id, **state, causes=causes, closed_at=closed_at, due_at=None, claim=None)
 
 
-def own_stage(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> Row:
-    stage = tx.first(sa.select(stages).where(stages.c.id == stage_id, stages.c.vnb_id == vnb.id))
+def own_stage(tx: Tx, vnb: Account, stage_id: UUID, *, forwarding: bool) -> StageRow:
+    stage = tx.first_as(StageRow, sa.select(stages).where(stages.c.id == stage_id, stages.c.vnb_id == vnb.id))
     if stage is None or bool(stage.depth) != forwarding:
         raise NotFound("forwarding" if forwarding else "congestion", stage_id)
     return stage
@@ -149,8 +150,17 @@ def list_results(tx: Tx, account: Account, page: ResultPage) -> list[ResultOut]:
 
 
 def _shown(result: Row) -> ResultOut:
-    tender_id = result.tender_id or result.congestion_id
-    ids = {"tender_id": tender_id, "same_tender_id": tender_id}
-    if result.tender_id:
-        ids |= {"bidder_id": result.recipient_id, "forwarding_id": result.stage_id}
-    return ResultOut.model_validate(result._asdict() | ids)
+    """The congestion's own VNB has no tender, so the congestion's id stands in its place."""
+    tender_id: UUID = result.tender_id or result.congestion_id
+    return ResultOut(
+        id=result.id,
+        created_at=result.created_at,
+        tender_id=tender_id,
+        same_tender_id=tender_id,
+        bidder_id=result.recipient_id if result.tender_id else None,
+        congestion_id=result.congestion_id,
+        cell_id=result.cell_id,
+        forwarding_id=result.stage_id if result.tender_id else None,
+        status=result.status,
+        entries=result.entries,
+    )

@@ -11,6 +11,7 @@ from app.accounts.tables import connections
 from app.core.database import Row, Select, Tx
 from app.core.errors import BadInput, Conflict, Fault
 from app.market.engine.rest import standing_power
+from app.market.rows import CongestionRow
 from app.market.services.grids import Interval
 from app.market.tables import awards, congestions, stages, tenders
 from app.messages import Message
@@ -18,7 +19,7 @@ from app.messages import Message
 _c = congestions.c
 
 
-def origin_of(congestion: Row) -> UUID:
+def origin_of(congestion: CongestionRow) -> UUID:
     return congestion.origin_id or congestion.id
 
 
@@ -27,7 +28,7 @@ def chain(origin_id: UUID) -> Select:
     return sa.select(_c.id).where((_c.id == origin_id) | (_c.origin_id == origin_id))
 
 
-def require_revisable(earlier: Row, cell_id: UUID) -> None:
+def require_revisable(earlier: CongestionRow, cell_id: UUID) -> None:
     if earlier.cell_id != cell_id:
         detail = Message("revision-of-other-cell", cell=earlier.cell_id)
         raise BadInput(Fault(("replaces_id",), earlier.id, detail))
@@ -52,7 +53,7 @@ def _chain_awards(tx: Tx, origin_id: UUID) -> tuple[Sequence[Row], set[UUID]]:
     return rows, {row.node_bid_id for row in rows if row.is_lost}
 
 
-def standing_awards(tx: Tx, earlier: Row) -> list[Row]:
+def standing_awards(tx: Tx, earlier: CongestionRow) -> list[Row]:
     """The chain's awards in the congested cell that still count as bought."""
     rows, lost = _chain_awards(tx, origin_of(earlier))
     return [row for row in rows if row.stage_id == row.congestion_id and row.node_bid_id not in lost]

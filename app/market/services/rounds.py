@@ -20,6 +20,7 @@ from app.market.engine.offers import Cause, Detail, Offer, Reason
 from app.market.engine.relief import reliefs
 from app.market.engine.rules import VERSION
 from app.market.model import Effect, Inputs, Judge, NodeBid, Proposal
+from app.market.rows import CongestionRow, StageRow
 from app.market.services import above, caps, deadlines, displacing, grids, terms, verdicts
 from app.market.services import bids as bid_service
 from app.market.services.grids import Interval
@@ -65,7 +66,7 @@ class _Connections:
         return None if controllable or (fix and controllable is not None) else Reason.CONNECTION_REVOKED
 
 
-def _own_offers(tx: Tx, stage: Row, connections: _Connections, cascade: bool) -> Iterator[Offer]:
+def _own_offers(tx: Tx, stage: StageRow, connections: _Connections, cascade: bool) -> Iterator[Offer]:
     for bid in tx.all(bid_service.standing.where(bids.c.stage_id == stage.id)):
         need, start, end, bidder_id = bid.position, bid.start, bid.end, bid.bidder_id
         for arrival, b in enumerate(bid.node_bids, bid.arrival):
@@ -90,7 +91,7 @@ def _own_offers(tx: Tx, stage: Row, connections: _Connections, cascade: bool) ->
             )
 
 
-def _forwarded_offers(tx: Tx, tree: Tree, child: Row, connections: _Connections) -> Iterator[Offer]:
+def _forwarded_offers(tx: Tx, tree: Tree, child: StageRow, connections: _Connections) -> Iterator[Offer]:
     """A forwarding's winners, as they compete at the coupling."""
     higher = needs.alias()
     couplings = tx.all(
@@ -114,7 +115,7 @@ def _forwarded_offers(tx: Tx, tree: Tree, child: Row, connections: _Connections)
         )
 
 
-def _needs_of(tx: Tx, stage: Row) -> Sequence[Row]:
+def _needs_of(tx: Tx, stage: StageRow) -> Sequence[Row]:
     return tx.all(sa.select(needs).where(needs.c.stage_id == stage.id).order_by(needs.c.position))
 
 
@@ -128,7 +129,7 @@ def _without_unwanted_parts(offers: list[Offer], forwarded: Sequence[Row]) -> li
     return cut
 
 
-def _rules(congestion: Row, stage: Row, optimal_seconds: float) -> Rules:
+def _rules(congestion: CongestionRow, stage: StageRow, optimal_seconds: float) -> Rules:
     """The margin, the budget and the method are for the congested cell alone. A cascade has no prices."""
     settings, is_root = stage.settings, not stage.depth
     rules = Rules(version=VERSION, margin_percent=settings.margin_percent if is_root else 0)
@@ -143,7 +144,7 @@ def _rules(congestion: Row, stage: Row, optimal_seconds: float) -> Rules:
     )
 
 
-def gather(tx: Tx, tree: Tree, stage: Row, optimal_seconds: float) -> Inputs:
+def gather(tx: Tx, tree: Tree, stage: StageRow, optimal_seconds: float) -> Inputs:
     congestion = tree.congestion
     connections = _Connections(tx, stage.cell_id)
     offers = list(_own_offers(tx, stage, connections, congestion.cascade))
@@ -165,9 +166,9 @@ def effect_on(intervals: Sequence[Interval], awards: Sequence[Offer]) -> Effect:
     for award in awards:
         by_need[award.need].append(award)
     relieved = []
-    for need, own in enumerate(intervals):
-        standing = None if own.standing is None else own.standing[0]
-        relieved += reliefs(own.grid, own.start, own.end, by_need[need], standing)
+    for need, posted in enumerate(intervals):
+        standing = None if posted.standing is None else posted.standing[0]
+        relieved += reliefs(posted.grid, posted.start, posted.end, by_need[need], standing)
     return Effect(
         cost_eur=costs.total_eur(award.cost_eur for award in awards),
         ac_checked=bool(intervals) and all(interval.grid.injection is not None for interval in intervals),
@@ -175,7 +176,7 @@ def effect_on(intervals: Sequence[Interval], awards: Sequence[Offer]) -> Effect:
     )
 
 
-def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
+def compute(tx: Tx, stage: StageRow, inputs: Inputs) -> Round:
     """Depends only on the inputs and on rows that never change, so a replay is the same call."""
     if stage.depth:
         column = dict.fromkeys((offer.node_id for offer in inputs.offers), 0)
@@ -190,7 +191,7 @@ def compute(tx: Tx, stage: Row, inputs: Inputs) -> Round:
     return Round(inputs, Proposal(choice.awards, effect, choice.proven_optimal), choice.reasons)
 
 
-def store(tx: Tx, tree: Tree, stage: Row, round_: Round) -> None:
+def store(tx: Tx, tree: Tree, stage: StageRow, round_: Round) -> None:
     """Put the round before its VNB, unless a cap has filled up meanwhile: then it is computed again."""
     awards = round_.proposal.awards
     rivals = displacing.lock_rivals(tx, stage, awards) if tree.congestion.cascade else set()

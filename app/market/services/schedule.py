@@ -13,9 +13,10 @@ from uuid import UUID, uuid4
 import sqlalchemy as sa
 
 from app.core.clock import iso
-from app.core.database import Row, Tx, locked
+from app.core.database import Tx, locked
 from app.core.errors import Conflict
 from app.market.model import Status
+from app.market.rows import CongestionRow
 from app.market.tables import congestions, needs, stages, tender_needs
 from app.messages import Message
 
@@ -35,11 +36,11 @@ def update(tx: Tx, congestion_id: UUID, **values: Any) -> None:
     tx.change(congestions.update().where(_c.id == congestion_id).values(values))
 
 
-def lock(tx: Tx, congestion_id: UUID) -> Row:
-    return tx.one(locked(sa.select(congestions).where(_c.id == congestion_id)))
+def lock(tx: Tx, congestion_id: UUID) -> CongestionRow:
+    return tx.one_as(CongestionRow, locked(sa.select(congestions).where(_c.id == congestion_id)))
 
 
-def lock_open(tx: Tx, congestion_id: UUID) -> Row:
+def lock_open(tx: Tx, congestion_id: UUID) -> CongestionRow:
     """Hold the tender open until commit: what is written meanwhile is in the clearing."""
     congestion = lock(tx, congestion_id)
     if congestion.status is Status.CANCELLED and congestion.replaced_by_id:
@@ -56,7 +57,7 @@ def set_awaited(tx: Tx, tender_need_id: UUID, count: Any) -> None:
     tx.change(tender_needs.update().where(tender_needs.c.id == tender_need_id).values(awaited=count))
 
 
-def review_cascade(tx: Tx, congestion: Row) -> None:
+def review_cascade(tx: Tx, congestion: CongestionRow) -> None:
     """A cascade is due as soon as everyone in its tree has answered."""
     waiting = sa.select(tender_needs.c.id).select_from(tender_needs.join(needs).join(stages))
     unanswered = tx.first(

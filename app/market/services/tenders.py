@@ -11,13 +11,15 @@ from uuid import UUID, uuid4
 import sqlalchemy as sa
 
 from app.accounts.model import Account, Role
+from app.accounts.schemas.accounts import VerificationOut
 from app.accounts.services.bidders import require_own
 from app.core import stamps
-from app.core.database import Row, Tx
+from app.core.database import Row, Tx, typed
 from app.core.errors import BadInput
 from app.market.engine.needs import NodeNeed
 from app.market.model import Leeway, Status
-from app.market.schemas.tenders import TenderOut, TenderPage
+from app.market.rows import TenderRow
+from app.market.schemas.tenders import LeewayOut, NeedOut, TenderOut, TenderPage
 from app.market.services.revisions import Forerunners
 from app.market.tables import congestions, needs, stages, tender_needs, tenders
 from app.messages import Message
@@ -54,15 +56,19 @@ def address(
     if sum(map(len, held.values())) * len(drafts) > MAX_NODE_NEEDS:
         raise BadInput(Message("too-many-node-needs", most=MAX_NODE_NEEDS))
     addressed = []
-    for bidder_id, own in held.items():
+    for bidder_id, its_connections in held.items():
         rows = []
         for position, draft in enumerate(drafts):
-            amounts = [draft.amounts[connection.node_id] for connection in own]
-            if helping := [c.id for c, need in zip(own, amounts, strict=True) if need.p_w or need.q_var]:
-                awaited = sum(id_ not in dead_ends for id_ in helping) if own[0].role is Role.VNB else 1
+            amounts = [draft.amounts[connection.node_id] for connection in its_connections]
+            if helping := [
+                c.id for c, need in zip(its_connections, amounts, strict=True) if need.p_w or need.q_var
+            ]:
+                awaited = (
+                    sum(id_ not in dead_ends for id_ in helping) if its_connections[0].role is Role.VNB else 1
+                )
                 rows.append({"position": position, "nodes": list(dict.fromkeys(amounts)), "awaited": awaited})
         if rows:
-            addressed.append(Addressee(bidder_id, rows, dict.fromkeys(c.node_id for c in own)))
+            addressed.append(Addressee(bidder_id, rows, dict.fromkeys(c.node_id for c in its_connections)))
     return addressed
 
 
@@ -132,8 +138,8 @@ _plain_page = (
 _needs_of_one = _needs.where(tender_needs.c.tender_id == sa.bindparam("tender"))
 
 
-def own_tender(tx: Tx, account: Account, which: sa.ColumnElement[bool]) -> Row | None:
-    return tx.first(_tenders.where(which, tenders.c.bidder_id == account.id))
+def own_tender(tx: Tx, account: Account, which: sa.ColumnElement[bool]) -> TenderRow | None:
+    return tx.first_as(TenderRow, _tenders.where(which, tenders.c.bidder_id == account.id))
 
 
 def needs_where(tx: Tx, which: sa.ColumnElement[bool]) -> Sequence[Row]:
@@ -175,20 +181,27 @@ def open_cascades(tx: Tx, account: Account) -> list[TenderOut]:
 def _with_needs(tx: Tx, rows: Sequence[Row]) -> list[TenderOut]:
     by_tender = defaultdict(list)
     for need in _needs_of(tx, [row.id for row in rows]):
-        by_tender[need.tender_id].append(need._asdict())
-    return [_shown(row, by_tender[row.id]) for row in rows]
+        by_tender[need.tender_id].append(NeedOut.model_validate(need))
+    return [_shown(typed(TenderRow, row), by_tender[row.id]) for row in rows]
 
 
-def _shown(tender: Row, own_needs: list[dict[str, Any]]) -> TenderOut:
+def _shown(tender: TenderRow, needs_: list[NeedOut]) -> TenderOut:
     verification = tender.settings.verification
     if verification and tender.cascade:
         verification = replace(verification, penalty_eur_per_mwh=Decimal(0))
-    fields = {
-        "same_id": tender.id,
-        "deadline": None if tender.cascade else tender.deadline,
-        "verification": verification,
-        "filed_before": tender.filed_before if verification else None,
-        "needs": own_needs,
-        "leeway": tender.leeway or [],
-    }
-    return TenderOut.model_validate(tender._asdict() | fields)
+    return TenderOut(
+        id=tender.id,
+        same_id=tender.id,
+        created_at=tender.created_at,
+        cell_id=tender.cell_id,
+        bidder_id=tender.bidder_id,
+        deadline=None if tender.cascade else tender.deadline,
+        cascade=tender.cascade,
+        congestion_id=tender.congestion_id,
+        parent_tender_id=tender.parent_tender_id,
+        replaces_id=tender.replaces_id,
+        verification=VerificationOut.model_validate(verification) if verification else None,
+        filed_before=tender.filed_before if verification else None,
+        needs=needs_,
+        leeway=[LeewayOut.model_validate(interval) for interval in tender.leeway or ()],
+    )

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from app.core.database import Row, Tx
 from app.market.engine.offers import Offer, Reason
 from app.market.model import Judge
+from app.market.rows import CongestionRow, StageRow
 from app.market.tables import clearings, congestions, displacements, stages, verdicts
 
 
@@ -29,22 +30,22 @@ class Phase(Enum):
 
 @dataclass(frozen=True)
 class Tree:
-    congestion: Row
-    stages: list[Row]  # the deepest first, so the root is last
+    congestion: CongestionRow
+    stages: list[StageRow]  # the deepest first, so the root is last
     rounds: dict[UUID, list[Row]]  # by stage, each with its verdict's columns
 
     @cached_property
-    def children(self) -> dict[UUID, list[Row]]:
+    def children(self) -> dict[UUID | None, list[StageRow]]:
         by_parent = defaultdict(list)
         for stage in self.stages:
             by_parent[stage.parent_id].append(stage)
         return by_parent
 
-    def ids_from(self, stage: Row) -> set[UUID]:
+    def ids_from(self, stage: StageRow) -> set[UUID]:
         """Of the stage, and of all stages below it."""
         return {stage.id}.union(*map(self.ids_from, self.children[stage.id]))
 
-    def phase(self, stage: Row) -> Phase:
+    def phase(self, stage: StageRow) -> Phase:
         if not self.rounds[stage.id]:
             return Phase.TO_CLEAR
         last = self.rounds[stage.id][-1]
@@ -54,7 +55,7 @@ class Tree:
             return Phase.AWAITING_VERDICT if last.verdict_due_at else Phase.SETTLED
         return Phase.TO_CLEAR if last.exclusions and not last.accepted else Phase.SETTLED
 
-    def excluded(self, stage: Row) -> dict[UUID, Reason]:
+    def excluded(self, stage: StageRow) -> dict[UUID, Reason]:
         """The node bids that the stage's verdicts have excluded, with the others of their blocks."""
         excluded: dict[UUID, Reason] = {}
         for round_ in self.rounds[stage.id]:
@@ -66,12 +67,12 @@ class Tree:
                 )
         return excluded
 
-    def winners(self, stage: Row) -> list[Offer]:
+    def winners(self, stage: StageRow) -> list[Offer]:
         """Of a settled stage."""
         last, excluded = self.rounds[stage.id][-1], self.excluded(stage)
         return [award for award in last.proposal.awards if last.accepted and award.id not in excluded]
 
-    def overruled(self, stage: Row) -> dict[UUID, Reason]:
+    def overruled(self, stage: StageRow) -> dict[UUID, Reason]:
         """Why the last round's awards are no winners, where they are not."""
         last = self.rounds[stage.id][-1]
         reason = Reason.NO_VERDICT if last.judge is Judge.TIMEOUT else Reason.REJECTED
@@ -80,9 +81,9 @@ class Tree:
         )
 
 
-def stages_of(tx: Tx, congestion_id: UUID) -> list[Row]:
+def stages_of(tx: Tx, congestion_id: UUID) -> list[StageRow]:
     query = sa.select(stages).where(stages.c.congestion_id == congestion_id)
-    return list(tx.all(query.order_by(stages.c.depth.desc(), stages.c.created_at, stages.c.id)))
+    return tx.all_as(StageRow, query.order_by(stages.c.depth.desc(), stages.c.created_at, stages.c.id))
 
 
 _c, _v = clearings.c, verdicts.c
@@ -98,5 +99,5 @@ def load(tx: Tx, congestion_id: UUID) -> Tree:
     rounds = defaultdict(list)
     for row in tx.all(_rounds.where(stages.c.congestion_id == congestion_id)):
         rounds[row.stage_id].append(row)
-    congestion = tx.one(sa.select(congestions).where(congestions.c.id == congestion_id))
+    congestion = tx.one_as(CongestionRow, sa.select(congestions).where(congestions.c.id == congestion_id))
     return Tree(congestion, stages_of(tx, congestion_id), rounds)

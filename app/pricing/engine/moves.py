@@ -70,7 +70,7 @@ class Moves:
             self.sure_gain & (self.most_gain >= retail.max()) & (self.most_gain > 0) & (self.most_charge == 0)
         )
         amounts = (self.most_charge * efficiency, self.most_discharge * best / efficiency)
-        gained, spent = (np.bincount(self.runs.ravel(), own.ravel()).tolist() for own in amounts)
+        gained, spent = (np.bincount(self.runs.ravel(), amount.ravel()).tolist() for amount in amounts)
         initial = usable if batteries.cyclic else batteries.initial_kwh - batteries.least_kwh
         most = []
         for first, last, full, held in zip(

@@ -27,12 +27,12 @@ class _Programme:
         self._entries: list[list[Floats]] = []
 
     def columns(self, cost: Floats | float, least: Floats | float, most: Floats) -> Ints:
-        first = sum(own.shape[1] for own in self._columns)
+        first = sum(column.shape[1] for column in self._columns)
         self._columns.append(np.array(np.broadcast_arrays(cost, least, most), float))
         return first + np.arange(len(most))
 
     def rows(self, limit: Floats, *, equal: bool = False) -> Ints:
-        first = sum(own.shape[1] for own in self._rows)
+        first = sum(row.shape[1] for row in self._rows)
         self._rows.append(np.array([limit, np.full(len(limit), equal)]))
         return first + np.arange(len(limit))
 

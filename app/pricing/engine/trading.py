@@ -41,10 +41,12 @@ def _schedule(
     figures = (batteries.capacity_kwh, batteries.least_kwh, batteries.initial_kwh, batteries.step_kwh)
     for b, owner in enumerate(batteries.owner):
         series = (pool.load[owner].tobytes(), pool.generation[owner].tobytes())
-        twins[*series, pool.weights[owner], batteries.efficiency[b], *(own[b] for own in figures)].append(b)
+        twins[
+            *series, pool.weights[owner], batteries.efficiency[b], *(figure[b] for figure in figures)
+        ].append(b)
     for alike in twins.values():  # the mean of equal members' schedules is as good, and treats them equally
-        for own in (schedule.charge, schedule.discharge, schedule.initial_kwh):
-            own[alike] = own[alike].mean(axis=0)
+        for amounts in (schedule.charge, schedule.discharge, schedule.initial_kwh):
+            amounts[alike] = amounts[alike].mean(axis=0)
     return schedule
 
 

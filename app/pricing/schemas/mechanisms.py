@@ -67,14 +67,18 @@ class PricingOut(MechanismOut, PeersOut):
 
     def tables(self, zone: ZoneInfo) -> list[Table]:
         each = self.comparison or [self]
-        bills = [(own.mechanism, table_of("", BillOut, own.members, zone)) for own in each]
+        bills = [(priced.mechanism, table_of("", BillOut, priced.members, zone)) for priced in each]
         rows = ([mechanism, *row] for mechanism, table in bills for row in table.rows)
-        titles = [f"{own.mechanism} {side}preisEuroProKwh" for own in each for side in ("kauf", "verkaufs")]
+        titles = [
+            f"{priced.mechanism} {side}preisEuroProKwh" for priced in each for side in ("kauf", "verkaufs")
+        ]
         prices = zip(
-            self.times(zone), *(side or () for own in each for side in (own.buy, own.sell)), strict=True
+            self.times(zone),
+            *(side or () for priced in each for side in (priced.buy, priced.sell)),
+            strict=True,
         )
         figures = ("mechanism", "mean_buy", "mean_sell", "buy_deviation", "sell_deviation")
-        means = ([getattr(own, name) for name in figures] for own in each)
+        means = ([getattr(priced, name) for name in figures] for priced in each)
         return [
             Table("Rechnungen", ["mechanismus", *bills[0][1].header], rows),
             Table("Preise", ["startzeit", *titles], prices),

@@ -72,7 +72,7 @@ def _compute(_tx: Tx, task: Task[MatchingIn], peers: Peers, progress: Progress) 
             for i in sources
         ]
 
-    rows, columns = ([i for i in listed if own[i].any()] for own in (offers, needs))
+    rows, columns = ([i for i in listed if energy[i].any()] for energy in (offers, needs))
     matrix = {"seller_ids": [ids[i] for i in rows], "buyer_ids": [ids[j] for j in columns]}
     return MatchingOut.model_validate(
         {
@@ -81,7 +81,7 @@ def _compute(_tx: Tx, task: Task[MatchingIn], peers: Peers, progress: Progress) 
             "mean_km": (flows * km).sum() / flows.sum() if flows.any() else None,
             "matrix": matrix | {"energy_kwh": flows[rows][:, columns].tolist()},
             "members": [
-                {n: max(round(own[j], 8), 0) for n, own in sums.items()}
+                {n: max(round(energy[j], 8), 0) for n, energy in sums.items()}
                 | {"id": ids[j], "origins": origins(j)}
                 for j in listed
             ],

@@ -151,12 +151,12 @@ def _sent(order: PeersIn) -> Peers:
     values, rows = np.zeros((2, len(ids), steps)), {id_: i for i, id_ in enumerate(ids)}
 
     def check(member: PeerIn) -> Iterator[tuple[Path, object, str]]:
-        for name, own in zip(_SERIES, values[:, rows[member.id]], strict=True):
-            if len(given := getattr(member, name) or own) != steps:
+        for name, row in zip(_SERIES, values[:, rows[member.id]], strict=True):
+            if len(given := getattr(member, name) or row) != steps:
                 yield (name,), given, Message("series-length-differs", count=len(given), others=steps)
                 continue
-            own[:] = given
-            for step in np.flatnonzero((own < 0) | (own > MAX_KWH))[:1].tolist():
+            row[:] = given
+            for step in np.flatnonzero((row < 0) | (row > MAX_KWH))[:1].tolist():
                 yield (name, step), given[step], Message("step-energy-out-of-range", most_kwh=MAX_KWH)
 
     if faults := member_faults(order, check):
@@ -189,10 +189,10 @@ def _uploaded(reading: Reading, zone: ZoneInfo) -> Peers:
     if len(ids) * (end - start) > _MOST_VALUES:
         raise BadInput(Message("file-series-too-large"))
     values, rows, missing = np.zeros((2, len(ids), end - start)), {id_: i for i, id_ in enumerate(ids)}, 0
-    for id_, direction, first, own in entries:
+    for id_, direction, first, values_kwh in entries:
         side, offset = int(direction is Direction.GENERATION), first - start
-        values[side, rows[str(id_)], offset : offset + len(own)] += np.nan_to_num(own)
-        missing += end - start - int((~np.isnan(own)).sum())
+        values[side, rows[str(id_)], offset : offset + len(values_kwh)] += np.nan_to_num(values_kwh)
+        missing += end - start - int((~np.isnan(values_kwh)).sum())
     warnings = [*reading.warnings, *([Message("values-missing", count=missing)] if missing else [])]
     warnings += [Message("sum-column-left-out", column=name) for name in sums]
     return Peers(

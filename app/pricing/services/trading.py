@@ -77,7 +77,7 @@ def _batteries(members: list[PeerIn], order: TradingIn, step_minutes: int) -> Ba
     ]
     capacity, least, initial, step_kwh, efficiency = np.array(figures).reshape(-1, 5).T
     counts = np.array([members[i].count for i in owned])  # equal batteries work as one
-    capacity, least, initial, step_kwh = (own * counts for own in (capacity, least, initial, step_kwh))
+    capacity, least, initial, step_kwh = (size * counts for size in (capacity, least, initial, step_kwh))
     return Batteries(
         np.array(list(owned), np.int64), capacity, least, initial, step_kwh, efficiency, order.cyclic
     )
@@ -93,20 +93,20 @@ def _flows(
     series = {f"{name}_kwh": getattr(trades, name) for name in ("imported", "exported", "bought", "sold")}
     totals = series | {"consumption_kwh": pool.load, "generation_kwh": pool.generation}
     sums = {name: _shown(values.sum(axis=1)) for name, values in totals.items()}
-    rows = [{name: own[i] for name, own in sums.items()} for i in range(len(pool.load))]
+    rows = [{name: energy[i] for name, energy in sums.items()} for i in range(len(pool.load))]
     for i, row in enumerate(rows if with_course else ()):
         row["course"] = {name: _shown(values[i]) for name, values in series.items()}
     schedule, levels = trades.schedule, trading.levels_kwh(batteries, trades.schedule)
     for b, owner in enumerate(batteries.owner):
         moved = {"charge_kwh": schedule.charge[b], "discharge_kwh": schedule.discharge[b]}
-        figures = {name: own.sum() for name, own in moved.items()} | {
+        figures = {name: energy.sum() for name, energy in moved.items()} | {
             "initial_kwh": schedule.initial_kwh[b],
             "final_kwh": levels[b, -1],
         }
         rows[owner] |= {name: _shown(value) for name, value in figures.items()}
         if with_course:
             rows[owner]["course"] |= {
-                name: _shown(own) for name, own in (moved | {"level_kwh": levels[b]}).items()
+                name: _shown(energy) for name, energy in (moved | {"level_kwh": levels[b]}).items()
             }
     return rows
 
@@ -117,7 +117,7 @@ def _compute(tx: Tx, task: Task[TradingIn], peers: Peers, progress: Progress) ->
     members = [given.get(id_) or PeerIn.model_construct(id=id_) for id_ in peers.ids]
     ranked = np.argsort([-member.weight_eur_per_kg for member in members], kind="stable")
     members = [members[i] for i in ranked]
-    load, generation = (own[ranked] for own in peers.arrays(lambda done: progress(0.1 * done)))
+    load, generation = (energy[ranked] for energy in peers.arrays(lambda done: progress(0.1 * done)))
     weights = np.array([member.weight_eur_per_kg for member in members], float)
     pool = Pool(load, generation, retail, export, emissions, weights)
     batteries = _batteries(members, order, peers.step_minutes)

@@ -33,7 +33,7 @@ def keys_page(visit: AsManager, community_id: UUID) -> Response:
         order = ComparisonIn.model_validate(days | {"varianten": [{"verteilung": d} for d in Distribution]})
         result = ComparisonOut.from_json(calculated(visit, comparisons.COMPARISON, order, community_id))
         variants, keys, refusal = result.variants, defaultdict(list), None
-        has_keys = any(own.key_percent is not None for own in community.participations)
+        has_keys = any(participation.key_percent is not None for participation in community.participations)
         static = t("Static", "Statisch") + ("" if has_keys else t(", equal parts", ", gleiche Teile"))
         titles = [t("As it is", "Wie bisher"), t("Dynamic", "Dynamisch"), static]
         try:
@@ -47,16 +47,20 @@ def keys_page(visit: AsManager, community_id: UUID) -> Response:
             variants = [*variants, best.variants[1]]
             titles.append(t("Static, suggested", "Statisch, Vorschlag"))
             member_of = {
-                (own.point_id, own.direction): own.member_id
-                for own in community.participations
-                if own.first_day <= result.last_day
+                (participation.point_id, participation.direction): participation.member_id
+                for participation in community.participations
+                if participation.first_day <= result.last_day
             }
-            for own in best.terms:
-                keys[member_of.get((own.point_id, own.direction))].append(own)
-        rows = [row for row in zip(*(own.members for own in variants), strict=True) if row[0].consumption_kwh]
+            for term in best.terms:
+                keys[member_of.get((term.point_id, term.direction))].append(term)
+        rows = [
+            row
+            for row in zip(*(variant.members for variant in variants), strict=True)
+            if row[0].consumption_kwh
+        ]
         series = [
-            Series(title, [own.total.cover_kwh], colour)
-            for title, own, colour in zip(titles, variants, (6, 3, 1, 2), strict=False)
+            Series(title, [variant.total.cover_kwh], colour)
+            for title, variant, colour in zip(titles, variants, (6, 3, 1, 2), strict=False)
         ]
         return {
             "result": result,
@@ -82,14 +86,17 @@ def prices_page(visit: AsManager, community_id: UUID) -> Response:
     def look(community: CommunityOut) -> Values:
         stored = tariffs.entries(community.tariff)
         cents = {
-            name: own if stored.get(name) is None else stored[name] for name, own in _EXAMPLE_CENTS.items()
+            name: example_cents if stored.get(name) is None else stored[name]
+            for name, example_cents in _EXAMPLE_CENTS.items()
         }
         retail, export = (
             {
-                "euroProKwh": tariffs.euros(form, name, required=True) if name in form else own / 100,
+                "euroProKwh": tariffs.euros(form, name, required=True)
+                if name in form
+                else example_cents / 100,
                 "preisreiheUuid": tariffs.spot_choice(visit, "spot", spot),
             }
-            for name, own in cents.items()
+            for name, example_cents in cents.items()
         )
         asked = {
             "gemeinschaftUuid": community_id,
@@ -101,17 +108,19 @@ def prices_page(visit: AsManager, community_id: UUID) -> Response:
         each = result.comparison or []
         sides = (t("Mainly buyers", "Vor allem Käufer"), t("Mainly sellers", "Vor allem Verkäufer"))
         savings = {
-            own.mechanism: [
+            priced.mechanism: [
                 sum(
-                    bill.saving_eur or 0 for bill in own.members if (bill.sold_kwh > bill.bought_kwh) is sells
+                    bill.saving_eur or 0
+                    for bill in priced.members
+                    if (bill.sold_kwh > bill.bought_kwh) is sells
                 )
                 for sells in (False, True)
             ]
-            for own in each
+            for priced in each
         }
         series = [
-            Series(visit.locale.word(mechanism), list(map(float, own)), colour)
-            for colour, (mechanism, own) in enumerate(savings.items(), 1)
+            Series(visit.locale.word(mechanism), list(map(float, by_group)), colour)
+            for colour, (mechanism, by_group) in enumerate(savings.items(), 1)
         ]
         return {
             "priced": result,
@@ -119,7 +128,7 @@ def prices_page(visit: AsManager, community_id: UUID) -> Response:
             "cents": cents,
             "chart": charts.bars(visit.locale, t("Who saves", "Wer spart"), "EUR", sides, series, False),
             "members": visit.slice(
-                list(zip(result.members, *(own.members for own in each), strict=True)), 50
+                list(zip(result.members, *(priced.members for priced in each), strict=True)), 50
             ),
         }
 

@@ -79,7 +79,10 @@ def preview_page(visit: AsManager, file_id: UUID) -> Response:
             use_zone(visit, taken.zone)
             values = {"taken": taken, "series": visit.slice(taken.series, 50)}
             if changes := taken.community:
-                terms = [*((own, True) for own in changes.added), *((own, False) for own in changes.replaced)]
+                terms = [
+                    *((period, True) for period in changes.added),
+                    *((period, False) for period in changes.replaced),
+                ]
                 terms.sort(key=lambda entry: (entry[0].point_id, entry[1]))
                 values["terms"] = visit.slice(terms, 20, "terms")
             values |= overview.audit_values(visit, taken.audit) if taken.audit else {}
@@ -123,7 +126,8 @@ def confirm(visit: AsManager, file_id: UUID) -> Response:
             "You changed something, so here is the new preview. Please confirm it.",
             "Sie haben etwas geändert. Bitte diese neue Vorschau bestätigen.",
         )
-        return visit.redirect(visit.url(HOME + "/files/{}", file_id, **choices), notice * ("confirm" in form))
+        preview = visit.url(HOME + "/files/{}", file_id, **choices)
+        return visit.redirect(preview, notice if "confirm" in form else "")
     with _checked(visit):
         answer = bytes(
             visit.calculate(files.TAKING, ChoicesIn.model_validate(choices), subject_id=file_id).body

@@ -29,8 +29,8 @@ def list_page(visit: AsManager) -> Response:
 def _energy_chart(visit: Visit, title: str, labels: list[str], calendar: CalendarOut) -> Chart:
     t, is_dense = visit.t, len(labels) > _MOST_BARS
     cover, drawn, made = (
-        [math.nan if kwh is None else kwh for kwh in own or [None] * len(labels)]
-        for own in (calendar.cover_kwh, calendar.grid_draw_kwh, calendar.generation_kwh)
+        [math.nan if kwh is None else kwh for kwh in energies or [None] * len(labels)]
+        for energies in (calendar.cover_kwh, calendar.grid_draw_kwh, calendar.generation_kwh)
     )
     series = [
         Series(t("Own cover", "Eigendeckung"), cover, 3, "line" if is_dense else "bar"),
@@ -101,8 +101,10 @@ def audit_page(visit: AsManager, community_id: UUID) -> Response:
             ]
             if not kept:
                 return {}
-            kept.sort(key=lambda own: own.first_day, reverse=True)
-            chosen = max(kept, key=lambda own: (str(own.id) == visit.query.raw("report"), own.deviating > 0))
+            kept.sort(key=lambda report: report.first_day, reverse=True)
+            chosen = max(
+                kept, key=lambda report: (str(report.id) == visit.query.raw("report"), report.deviating > 0)
+            )
             audit = kept_audits.get(tx, visit.owner_id, community_id, chosen.id)
         reports = {"reports": visit.slice(kept, 12), "chosen": chosen}
         return reports | audit_values(visit, audit) | {"terms": visit.slice(audit.terms, 20, "terms")}

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from fastapi import Response
 
 from app.community.schemas.communities import CommunityIn, CommunityOut, ParticipationIn
-from app.community.services import communities, meters, participations
+from app.community.services import communities, metering_points, participations
 from app.console import routing
 from app.console.pages.community.common import HOME, download, entered_id, page
 from app.console.visits import AsManager
@@ -26,7 +26,7 @@ def points_page(visit: AsManager) -> Response:
     with visit.database.read() as tx:
         if point_id := entered_id(visit.query, "export"):
             return download(exports.point(tx, visit.owner_id, point_id), "zaehlpunkt")
-        listed = meters.list_points(tx, visit.owner_id, Page.whole({}))
+        listed = metering_points.list_points(tx, visit.owner_id, Page.whole({}))
         known = [
             communities.get(tx, visit.owner_id, id_) for id_ in communities.communities_of(tx, visit.owner_id)
         ]
@@ -57,7 +57,7 @@ def join(visit: AsManager) -> Response:
         )
         community = communities.own_community(tx, owner_id, community_id, lock=True)
         zone, entries = ZoneInfo(community.zone), []
-        for point in meters.list_points(tx, owner_id, Page.whole({})):
+        for point in metering_points.list_points(tx, owner_id, Page.whole({})):
             if f"{point.direction} {point.point_id}" in ticked:
                 since = (point.start or tx.now()).astimezone(zone).date()
                 entry = {"zaehlpunktId": point.point_id, "richtung": point.direction, "gueltigAb": since}
