@@ -68,7 +68,7 @@ def service(tmp_path):
 def test_the_grid_operators_tutorial(tmp_path, service):
     shown = follow("tutorial-grid-operator", tmp_path, **service)
     assert "21198.5 V" in shown
-    assert "storage-0 -400.0" in shown
+    assert shown.count("storage-0 -100.0") == 4
     assert "and remove the congestion." in shown
 
 

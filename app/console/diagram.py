@@ -34,6 +34,7 @@ class Diagram:
     nodes: list[Node]
     lines: list[Line]
     is_derived: bool
+    has_room: bool  # for each award's amount below its node
 
 
 def _tree(topology: Topology) -> dict[str, str | None]:
@@ -75,7 +76,7 @@ def draw(topology: Topology, violated: Collection[frozenset[str]], awards: Mappi
     places = _places(parents)
     last_column, last_row = (max(place[axis] for place in places.values()) for axis in (0, 1))
     step_x = min((_WIDTH - _MARGIN - _LABEL_ROOM) / max(last_column, 1), 160)
-    step_y = 52 if last_row < 15 else 22
+    step_y = 52 if last_row < 6 else 26
     at = {node: (round(_MARGIN + x * step_x, 1), _MARGIN + y * step_y) for node, (x, y) in places.items()}
     lines = []
     for ends in topology.lines:
@@ -95,6 +96,7 @@ def draw(topology: Topology, violated: Collection[frozenset[str]], awards: Mappi
         )
         for node, (x, y) in at.items()
     ]
+    has_room = step_x >= _LABEL_ROOM and last_row < 6
     width = round(_MARGIN + last_column * step_x + _LABEL_ROOM)
     lines.sort(key=lambda line: line.is_violated)  # so that these lie on top
-    return Diagram(width, 2 * _MARGIN + last_row * step_y, nodes, lines, topology.is_derived)
+    return Diagram(width, 2 * _MARGIN + last_row * step_y, nodes, lines, topology.is_derived, has_room)

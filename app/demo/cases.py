@@ -60,7 +60,7 @@ class FieldTest:
         for name, cell in self.case["cells"].items():
             connections = [_without(connection, "owner") for connection in cell["connections"]]
             body = {"spannungsebene": cell["spannungsebene"], "anschlussZugangsberechtigungen": connections}
-            made = self.vnbs[name].post("/NetzzellenDaten", body | {"name": name})
+            made = self.vnbs[name].post("/NetzzellenDaten", body | {"name": f"Field test, {name}"})
             self.cell_ids[name] = made["netzzelleUuid"]
             for recorded, created in zip(
                 cell["connections"], made["anschlussZugangsberechtigungen"], strict=True

@@ -127,11 +127,17 @@ def kept_below(
     return Counter(entry.detail or entry.reason for id_, entry in final.items() if id_ not in own)
 
 
-def merit_order(locale: Locale, lines: Sequence[Line], is_final: bool) -> charts.Chart:
-    """Two stairs by price per effect: the winners', and behind it the others'.
+def _worth_drawing(lines: Sequence[Line]) -> list[Line]:
+    """A bid with almost no effect has so high a price per effect that it would flatten all others."""
+    dearest = max((line.eur_per_percent or 0 for line in lines if line.won), default=0) or math.inf
+    return [
+        line for line in lines if line.eur_per_percent is not None and line.eur_per_percent <= 10 * dearest
+    ]
 
-    Bids without effect are left out.
-    """
+
+def merit_order(locale: Locale, lines: Sequence[Line], is_final: bool) -> charts.Chart:
+    """Two stairs by price per effect: the winners', and behind it the others'."""
+    lines = _worth_drawing(lines)
     t, series, reached = locale.t, [], 0.0
     names = {
         True: t("won", "Zuschlag") if is_final else t("proposed", "vorgeschlagen"),
@@ -139,9 +145,7 @@ def merit_order(locale: Locale, lines: Sequence[Line], is_final: bool) -> charts
     }
     for won, name in names.items():
         if steps := sorted(
-            (line.eur_per_percent, line.effect_percent or 0)
-            for line in lines
-            if line.won is won and line.eur_per_percent is not None
+            (line.eur_per_percent or 0, line.effect_percent or 0) for line in lines if line.won is won
         ):
             edges = list(accumulate((percent for _, percent in steps), initial=reached))
             every, reached = math.ceil(len(steps) / _MOST_STEPS), edges[-1]
