@@ -77,7 +77,7 @@ def test_the_bidders_tutorial(tmp_path, service):
     assert blocks("tutorial-bidder", "python") == [(ROOT / "examples/first_bidder.py").read_text()]
     shown = follow("tutorial-bidder", tmp_path, **service)
     assert "ZUSCHLAG -547.528 kW for 12.315" in shown
-    assert '"offenEuro":"12.32"' in shown
+    assert '"offenEuro": "12.32"' in shown
 
 
 @needs_shell

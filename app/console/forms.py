@@ -4,6 +4,7 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time
 from decimal import Decimal
+from uuid import UUID
 
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
@@ -59,6 +60,14 @@ class Form:
         if self.raw(name) not in options:
             self.fail(name, self._locale.t("Choose one of the list.", "Bitte aus der Liste wählen."))
         return self.raw(name)
+
+    def uuid(self, name: str) -> UUID:
+        """For an id that the page itself has put into the form."""
+        try:
+            return UUID(self.raw(name))
+        except ValueError:
+            self.fail("", causes.sentence(self._locale, Message("form-outdated")))
+            return UUID(int=0)
 
     def optional_number(self, name: str, least: float | None = None, most: float = 1e12) -> Decimal | None:
         t, typed = self._locale.t, self._locale.typed

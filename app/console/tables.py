@@ -17,4 +17,4 @@ def labelled(rows: Markup, headings: Sequence[str]) -> Markup:
             return tag[0]
         return f'{tag[0]} data-label="{escape(next(labels, "").lstrip(">"))}"'
 
-    return Markup(re.sub(r"<(tr|td)\b", label, str(rows)))
+    return Markup(re.sub(r"<(tr|td|th)\b", label, str(rows)))

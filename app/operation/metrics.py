@@ -32,7 +32,7 @@ class RequestTimes:
 
 
 def _gauges(tx: Tx) -> Iterator[tuple[str, str, float | dict[str, float]]]:
-    c, state = congestions.c, services.state(tx)
+    c, state = congestions.c, services.workload(tx)
     ended = c.status.in_((Status.DONE, Status.FAILED))
     coming = tx.all(sa.select(c.effect).where(ended, c.end > tx.now()))
     uncovered = sum(not (row.effect and all(relief.holds for relief in row.effect.reliefs)) for row in coming)

@@ -13,7 +13,7 @@ from app.core.jobs import queue
 from app.market.model import Status
 from app.market.services import schedule
 from app.market.tables import congestions
-from app.operation.schemas import OperationOut
+from app.operation.schemas import OperationOut, WorkerOut
 from app.operation.tables import workers
 
 BEAT_S = 5
@@ -39,26 +39,30 @@ def _is_working(worker: Row, now: datetime) -> bool:
     return now - worker.seen_at < SILENT and worker.clock_ahead_s is None
 
 
-def state(tx: Tx) -> OperationOut:
+def workload(tx: Tx) -> OperationOut:
+    """The state without its lists of failures, which the metrics do not need."""
     c, j, now = congestions.c, queue.jobs.c, tx.now()
-    failed = sa.select(
-        c.id, c.start, c.end, c.failure, c.causes, c.created_at, accounts.c.username
-    ).join_from(congestions, accounts)
-    failed = failed.where(c.status == Status.FAILED).order_by(c.end.desc())
+    rows = tx.all(sa.select(workers).order_by(workers.c.started_at))
+    return OperationOut(
+        workers=[WorkerOut(**row._asdict(), alive=_is_working(row, now)) for row in rows],
+        running=tx.scalar(sa.select(sa.func.count()).where(c.due_at.is_not(None))),
+        lag_s=max((now - (schedule.next_due(tx) or now)).total_seconds(), 0),
+        jobs=tx.scalar(sa.select(sa.func.count()).where(j.due_at.is_not(None))),
+        failed=[],
+        failed_jobs=[],
+    )
+
+
+def state(tx: Tx) -> OperationOut:
+    c, j = congestions.c, queue.jobs.c
+    failed = sa.select(c.id, c.start, c.end, c.failure, c.causes, c.created_at, accounts.c.username)
+    failed = failed.join_from(congestions, accounts).where(c.status == Status.FAILED).order_by(c.end.desc())
     jobs = sa.select(queue.jobs, accounts.c.username).join(accounts, accounts.c.id == j.owner_id)
     jobs = jobs.where(j.status == queue.Status.FAILED).order_by(j.created_at.desc())
-    rows = tx.all(sa.select(workers).order_by(workers.c.started_at))
+    # A job's cause is left out, since it can quote its owner's data.
+    failed_jobs = [
+        dict(row._asdict(), failure=None, causes=None) for row in tx.all(jobs.limit(_MOST_FAILURES))
+    ]
     return OperationOut.model_validate(
-        {
-            "workers": [row._asdict() | {"alive": _is_working(row, now)} for row in rows],
-            "running": tx.scalar(sa.select(sa.func.count()).where(c.due_at.is_not(None))),
-            "lag_s": max((now - (schedule.next_due(tx) or now)).total_seconds(), 0),
-            "jobs": tx.scalar(sa.select(sa.func.count()).where(j.due_at.is_not(None))),
-            "failed": tx.all(failed.limit(_MOST_FAILURES)),
-            # A job's cause can quote its owner's data.
-            "failed_jobs": [
-                row._asdict() | {"failure": None, "causes": None}
-                for row in tx.all(jobs.limit(_MOST_FAILURES))
-            ],
-        }
+        dict(workload(tx), failed=tx.all(failed.limit(_MOST_FAILURES)), failed_jobs=failed_jobs)
     )

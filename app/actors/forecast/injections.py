@@ -75,7 +75,7 @@ def _sources(
     sources = Sources(config, units, times, [moment_of(quarter) for quarter in quarters])
     from_history = sources.add_history(latest.series, now, latest.power_va) if latest.series else []
     unknown = [unit.id for at, unit in enumerate(units) if at not in sources.origins]
-    sources.warnings += warning("Without a forecast, so at the grid file's power", unknown)
+    sources.warnings += warning("These units have no forecast, and keep the grid file's power", unknown)
     return sources, from_history, len(times) + np.searchsorted(quarters, latest.quarters)
 
 

@@ -55,6 +55,11 @@ def check(journal: Journal, outlook: Outlook | None, orders: Orders, cell_id: st
             ],
         }
         journal.queue(clearing_id, "/ClearingBewertungen", verdict)
-        log.info("Clearing %s of %s EUR: %d bids excluded", clearing_id, clearing["kostenEuro"], len(harmful))
+        log.info(
+            "Clearing %s of %.2f EUR: %d bids excluded",
+            clearing_id,
+            float(clearing["kostenEuro"]),
+            len(harmful),
+        )
 
     journal.receive("/ClearingErgebnisse", judge, netzzelleUuid=cell_id)

@@ -149,7 +149,7 @@ class Outlook:
         measured = self._latest(now)
         # A row's end is exclusive.
         ages_s = sorted(set(measured.age_s.tolist()) - {np.inf})
-        times = {age_s: now - timedelta(seconds=age_s) - MILLISECOND * bool(age_s) for age_s in ages_s}
+        times = {age_s: now - timedelta(seconds=age_s) - MILLISECOND if age_s else now for age_s in ages_s}
         orders = [
             order
             for age_s, time in times.items()

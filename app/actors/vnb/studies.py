@@ -56,7 +56,7 @@ def show_state(path: Path, start: str | None, hours: float, as_json: bool) -> No
         )
         taps = ", ".join(f"{name} {position:+}" for name, position in worst["taps"].items())
         cause = next(iter(worst["violations"]), "")
-        rows.append((f"{first:%Y-%m-%d %H:%M}", f"{last:%H:%M}", worst["light"], taps, cause))
+        rows.append((f"{first:%Y-%m-%d %H:%M}", f"{last:%Y-%m-%d %H:%M}", worst["light"], taps, cause))
     congested = {*state.congested, *state.diverged}
     print_table(
         console,

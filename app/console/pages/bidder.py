@@ -65,7 +65,7 @@ def tender_page(visit: AsParticipant, tender_id: UUID) -> Response:
     own = {"ausschreibungUuid": tender_id}
     with visit.database.read() as tx:
         tender, connections = _tender(tx, visit, tender_id)
-        is_open = tenders.list_tenders(tx, visit.account, TenderPage.whole(own | {"offen": True}))
+        is_open = tenders.takes_bids(tx, tender.congestion_id)
         placed = bids.list_bids(tx, visit.account, TenderFilter.whole(own))
         ended = results.list_results(tx, visit.account, ResultPage.whole(own))
         passed_on = forwarding.page_values(tx, visit, tender) if visit.role is Role.VNB else {}
@@ -74,7 +74,7 @@ def tender_page(visit: AsParticipant, tender_id: UUID) -> Response:
     return visit.page(
         "bidder/tender.html",
         tender=tender,
-        is_open=bool(is_open),
+        is_open=is_open,
         connections=connections,
         needs={need.id: need for need in tender.needs},
         amounts=visit.slice(amounts, 20, "needs"),
@@ -171,11 +171,9 @@ def place_bid(visit: AsParticipant, tender_id: UUID) -> Response:
         if "forward" in form and visit.role is Role.VNB:
             return forwarding.forward(visit, tender, places)
         if "withdraw" in form:
-            body = TenderFilter.whole({"ausschreibungUuid": tender_id})
-            with visit.database.read() as tx:
-                standing = {str(bid.id): bid.id for bid in bids.list_bids(tx, visit.account, body)}
-            if bid_id := standing.get(form.raw("withdraw")):
-                visit.write(lambda tx: bids.withdraw(tx, visit.account, bid_id))
+            bid_id = form.uuid("withdraw")
+            form.require_right()
+            visit.write(lambda tx: bids.withdraw(tx, visit.account, bid_id))
             return visit.redirect(here, t("The bid is withdrawn.", "Das Gebot ist zurückgezogen."))
         need_id, connection_id = form.choice("need", needs), form.choice("connection", places)
         form.require_right()

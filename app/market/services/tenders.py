@@ -146,6 +146,14 @@ def needs_where(tx: Tx, which: sa.ColumnElement[bool]) -> Sequence[Row]:
     return tx.all(_needs.where(which))
 
 
+def _is_open(tx: Tx) -> sa.ColumnElement[bool]:
+    return (congestions.c.status == Status.OPEN) & (congestions.c.deadline > tx.now())
+
+
+def takes_bids(tx: Tx, congestion_id: UUID) -> bool:
+    return bool(tx.first(sa.select(congestions.c.id).where(congestions.c.id == congestion_id, _is_open(tx))))
+
+
 def _page_rows(tx: Tx, account: Account, page: TenderPage) -> Sequence[Row]:
     if page.after and not page.tender_id and page.is_open is None:
         values = {"bidder": account.id, "after": page.after, "most": page.limit + 1}
@@ -154,8 +162,7 @@ def _page_rows(tx: Tx, account: Account, page: TenderPage) -> Sequence[Row]:
     if page.tender_id:
         query = query.where(tenders.c.id == page.tender_id)
     if page.is_open is not None:
-        takes_bids = (congestions.c.status == Status.OPEN) & (congestions.c.deadline > tx.now())
-        query = query.where(takes_bids if page.is_open else ~takes_bids)
+        query = query.where(_is_open(tx) if page.is_open else ~_is_open(tx))
     return stamps.read_page(tx, query, tenders.c.created_at, page)
 
 
@@ -172,7 +179,7 @@ def list_tenders(tx: Tx, account: Account, page: TenderPage) -> list[TenderOut]:
 
 def open_cascades(tx: Tx, account: Account) -> list[TenderOut]:
     c = congestions.c
-    query = _tenders.where(c.status == Status.OPEN, c.end > tx.now(), c.cascade, c.deadline > tx.now())
+    query = _tenders.where(_is_open(tx), c.end > tx.now(), c.cascade)
     return _with_needs(
         tx, tx.all(query.where(tenders.c.bidder_id == account.id).order_by(tenders.c.created_at))
     )

@@ -55,7 +55,7 @@ class Method(Generic[Request]):
             raise BadInput(*faults) from None
 
     def on_request(self, tx: Tx, task: Task[Request], progress: Progress) -> tuple[Any, Peers]:
-        peers = peer_service.load(tx, task)
+        peers = task.once(peer_service.load, tx)
         return self.compute(tx, task, peers, progress), peers
 
     def calculations(self) -> tuple[Calculation[Request], Calculation[PeersFileIn]]:
@@ -69,7 +69,7 @@ class Method(Generic[Request]):
             return compute
 
         def request_is_long(tx: Tx, task: Task[Request]) -> bool:
-            return self.is_long(tx, task, peer_service.load(tx, task))
+            return self.is_long(tx, task, task.once(peer_service.load, tx))
 
         def file_is_long(_tx: Tx, task: Task[PeersFileIn]) -> bool:
             self.request_of(task.order)

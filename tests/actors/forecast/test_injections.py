@@ -52,7 +52,7 @@ def test_a_table_gives_generator_sign_and_the_rest_keeps_the_grids_power(configu
         configure(injections=hourly("MUEHLE;load-1 [kW];load-1_q_kvar;Park MW", "40;10;3;0,5"))
     )
     assert fix.tolist() == flex.tolist() == [[-40 - 20j, -10 - 3j, -100, 500]] * 2
-    assert warnings == "Without a forecast, so at the grid file's power: load-2."
+    assert warnings == "These units have no forecast, and keep the grid file's power: load-2."
 
 
 def test_a_reversed_sign_and_a_wrong_unit_are_warned_of(configure):
