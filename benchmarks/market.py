@@ -174,7 +174,9 @@ def with_real_deadlines(case: GridCase, reader: Party, runs: int) -> tuple[list[
         posting.append(seconds)
         lags.append(lag_s(case, congestion))
     record = case.vnb.get(f"/NetzengpassDaten/{congestion['netzengpassUuid']}/Protokoll")
-    assert len(record["runden"][0]["kandidaten"]) == len(case.case["fixGebote"])
+    # In the largest grid, a bidder far from every violation gets no tender.
+    placed = sum(len(bid["fixGebote"]) for bid in record["gebote"])
+    assert len(record["runden"][0]["kandidaten"]) == placed >= len(case.case["fixGebote"]) / 5
     return posting, lags
 
 
