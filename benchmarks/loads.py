@@ -85,9 +85,14 @@ def solve(case: GridCase, done: threading.Event) -> None:
         assert case.vnb.get("/ClearingErgebnisse", netzengpassUuid=congestion["netzengpassUuid"], wait=60)
 
 
-def guess_passwords(port: int, name: str | None, done: threading.Event, clients: int = 100) -> Counter[int]:
-    """Wrong passwords for this name, or for ever new ones. Counts the answers by their status."""
-    numbers = itertools.count()
+def guess_passwords(
+    port: int, name: str | None, done: threading.Event, clients: int = 100, address: str = ""
+) -> Counter[int]:
+    """Wrong passwords for this name, or for ever new ones. Counts the answers by their status.
+
+    With `address`, they seem to come through a proxy from there, and do not use up the others' rate.
+    """
+    numbers, origin = itertools.count(), {"X-Forwarded-For": address} if address else {}
 
     def guess(_: int) -> Counter[int]:
         statuses: Counter[int] = Counter()
@@ -95,7 +100,7 @@ def guess_passwords(port: int, name: str | None, done: threading.Event, clients:
         while not done.is_set():
             number = next(numbers)
             secret = base64.b64encode(f"{name or number}:wrong-{number}".encode()).decode()
-            connection.request("GET", "/Konto", headers={"Authorization": f"Basic {secret}"})
+            connection.request("GET", "/Konto", headers={"Authorization": f"Basic {secret}"} | origin)
             with connection.getresponse() as answer:
                 answer.read()
                 statuses[answer.status] += 1
@@ -109,7 +114,7 @@ def guess_passwords(port: int, name: str | None, done: threading.Event, clients:
 def each(operator: Party) -> Iterator[tuple[str, Load, float]]:
     """Each load at full size, with its title and the seconds for which it is watched."""
     importing = partial(import_file, operator)
-    guessing = partial(guess_passwords, operator.http.base_url.port)
+    guessing = partial(guess_passwords, operator.http.base_url.port, address="127.0.0.2")
     yield "A 48 MB file of 2,700 points, as jobs", partial(importing, meter_table(2700, 2976)), 45
     yield "A 9 MB file of 500 points, in the request", partial(importing, meter_table(500, 2976)), 10
     yield "Congestions of 1,000 nodes", partial(post_congestions, *large_congestion(operator, 1000)), 10
